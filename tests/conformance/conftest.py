@@ -1,0 +1,14 @@
+"""Real series and reference values that may not be redistributed, and so live beside the checkout."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(os.environ.get("JAXEV_CONFORMANCE", Path(__file__).parents[3] / "shared"))
+    if not (folder / "reference").is_dir():
+        pytest.skip("the conformance data are absent; set JAXEV_CONFORMANCE to their folder")
+    return folder
