@@ -1,0 +1,48 @@
+"""A column of text cells, stored compactly enough for ten million rows."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+
+import numpy as np
+import pandas as pd
+
+from jaxev.records._wording import quoted
+
+SEPARATOR = "\0"
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Each block is a few thousand stripped cells joined by `SEPARATOR`; `lines` (n,) places them in the file."""
+
+    name: str
+    blocks: list[str]
+    lines: np.ndarray
+    units: str = ""
+
+    @classmethod
+    def of(cls, name: str, cells: Iterable[str], lines: Iterable[int]) -> "Cells":
+        stripped = [cell.strip() for cell in cells]
+        return cls(name, [SEPARATOR.join(stripped)] if stripped else [], np.fromiter(lines, np.int32))
+
+    def __iter__(self) -> Iterator[str]:
+        return chain.from_iterable(block.split(SEPARATOR) for block in self.blocks)
+
+    def factorize(self) -> tuple[np.ndarray, tuple[str, ...]]:
+        """A code (n,) for each cell, and the distinct cells in order of appearance."""
+        known: dict[str, int] = {}
+        codes = []
+        for block in self.blocks:
+            local, distinct = distinct_cells(block)
+            codes.append(np.array([known.setdefault(cell, len(known)) for cell in distinct], np.int32)[local])
+        return np.concatenate(codes), tuple(known)
+
+    def error(self, row: int, problem: str) -> ValueError:
+        cell = next(islice(self, row, None))
+        return ValueError(f"line {self.lines[row]}: {quoted(cell)} in column {quoted(self.name)} {problem}")
+
+
+def distinct_cells(block: str) -> tuple[np.ndarray, np.ndarray]:
+    """The cells of one block as codes into its distinct cells."""
+    return pd.factorize(np.array(block.split(SEPARATOR), object))

@@ -1,0 +1,179 @@
+"""Cells into dates. Cells that differ only in their digits share a spelling, which is worked out once."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from jaxev.records._cells import SEPARATOR, Cells, distinct_cells
+from jaxev.records._numbers import is_missing
+from jaxev.records._wording import option
+from jaxev.records._years import month_number
+
+NO_TIME = np.datetime64("NaT", "s")
+
+_ZEROS = str.maketrans("123456789", "000000000")
+_NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
+_CLOCK = r"(?P<hour>00?):(?P<minute>00)(?::(?P<second>00)(?:[.,]0+)?)? ?(?P<half>[ap]m)?"
+_ZONE = r" ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_hour>00):?(?P<zone_minute>00)?)?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_SPELLINGS = [
+    re.compile(rf"{_WEEKDAY}{date}(?:(?:t|,? +|_){_CLOCK})?(?:{_ZONE})", re.IGNORECASE)
+    for date in (
+        r"(?P<year>0000)[-/. \u5e74](?P<month>00?)[-/. \u6708](?P<day>00?)\u65e5?",
+        r"(?P<left>00?)(?:[-/]|\. ?)(?P<middle>00?)(?:[-/]|\. ?)(?P<right>0000|00)",
+        rf"(?P<day>00?)(?:st|nd|rd|th|\.)?[-/ ]?{_NAME}[-/, ]*(?P<year>0000|00)",
+        rf"{_NAME}[-/ ](?P<day>00?)(?:st|nd|rd|th)?[-/, ]+(?P<year>0000|00)",
+        rf"(?P<year>0000)[-/ ]{_NAME}[-/ ](?P<day>00?)",
+        r"(?P<year>0000)[-/](?P<month>00?)",
+        r"(?P<month>00?)[-/](?P<year>0000)",
+        rf"{_NAME}[-/ ](?P<year>0000)",
+        r"(?P<year>0000)(?P<month>00)(?P<day>00)",
+    )
+] + [re.compile(r"(?P<year>0000)(?P<month>00)(?P<day>00)T?(?P<hour>00)(?P<minute>00)?(?P<second>00)?Z?")]
+_CLOCK_ONLY = re.compile(_CLOCK, re.IGNORECASE)
+# Where the year, month and day stand among the three numbers of a date such as 01/02/03.
+_ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}
+_NO_ZONE = 9999
+
+
+@dataclass
+class _Block:
+    """The fields of a block of dates, before the order of day and month is known."""
+
+    numbers: np.ndarray  # (3, n): year, month and day, or as written where `unordered`
+    unordered: np.ndarray
+    short_year: np.ndarray
+    seconds: np.ndarray
+    zone: np.ndarray  # minutes east of Greenwich
+    present: np.ndarray
+
+
+@lru_cache(maxsize=4096)
+def _spelling(shape: str) -> re.Match[str] | None:
+    matches = (spelling.fullmatch(shape) for spelling in _SPELLINGS)
+    return next((m for m in matches if m and ("name" not in m.groupdict() or month_number(m["name"]))), None)
+
+
+def is_date(cell: str) -> bool:
+    """Whether the cell is spelled like a date. Bare digits must also be a plausible yyyymmdd."""
+    if cell.isdecimal() and not re.match(r"(1[6-9]|2[0-2])\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", cell):
+        return False
+    return _spelling(cell.translate(_ZEROS)) is not None
+
+
+def is_clock(cell: str) -> bool:
+    return _CLOCK_ONLY.fullmatch(cell.translate(_ZEROS)) is not None
+
+
+def compose(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
+    """Midnight on each date (n,), or NaT where the calendar has no such day."""
+    months = ((year.astype(np.int64) - 1970) * 12 + month - 1).astype("M8[M]")
+    dates = months.astype("M8[D]") + (day - 1).astype("m8[D]")
+    real = (year >= 1) & (month >= 1) & (month <= 12) & (dates.astype("M8[M]") == months)
+    return np.where(real, dates.astype("M8[s]"), NO_TIME)
+
+
+def parse_dates(cells: Cells, order: str | None, notes: list[str]) -> np.ndarray:
+    """Times (n,) to the second, NaT where missing. One order of day and month must fit the whole column."""
+    blocks, start = [], 0
+    for text in cells.blocks:
+        blocks.append(_split(text, cells, start))
+        start += len(blocks[-1].present)
+    present = np.concatenate([block.present for block in blocks])
+    unordered = any(block.unordered.any() for block in blocks)
+    short_years = any(block.short_year.any() for block in blocks)
+    orders = [order] if order else ["dmy", "mdy", "ymd"][: 1 + unordered + (unordered and short_years)]
+    readings = {name: np.concatenate([_times(block, name) for block in blocks]) for name in orders}
+    faults = {name: np.isnat(times) & present for name, times in readings.items()}
+    valid = [name for name in orders if not faults[name].any()]
+    if not valid:
+        row = int(np.argmax(min(faults.values(), key=np.count_nonzero)))
+        remedy = f", or check {option('date_order')}" if unordered else ""
+        raise cells.error(row, f"is not a day of the calendar, read like the rest of the column; correct it{remedy}")
+    times = readings[valid[0]]
+    for other in valid[1:]:
+        if (differs := present & (readings[other] != times)).any():
+            raise cells.error(
+                int(np.argmax(differs)), f"is ambiguous; pass {option('date_order')} {' or '.join(valid)}"
+            )
+    if unordered and not order:
+        notes.append(f"Read the dates in the order {valid[0]}, which fits the whole column.")
+    if short_years:
+        notes.append("Read two-digit years as the latest such year that is not in the future.")
+    return _in_one_zone(times, np.concatenate([block.zone for block in blocks]), notes)
+
+
+def _split(text: str, cells: Cells, start: int) -> _Block:
+    shapes = text.translate(_ZEROS)
+    count = text.count(SEPARATOR) + 1
+    characters = np.frombuffer((text + SEPARATOR).encode("utf-32-le"), np.int32)
+    offsets = np.concatenate([[0], np.flatnonzero(characters == 0)[:-1] + 1])
+    first = shapes.partition(SEPARATOR)[0]
+    uniform = (len(first) + 1) * count == len(characters) and (first + SEPARATOR) * count == shapes + SEPARATOR
+    codes, distinct = (np.zeros(count, int), np.array([first], object)) if uniform else distinct_cells(shapes)
+    block = _Block(
+        numbers=np.zeros((3, count), np.int16),
+        unordered=np.zeros(count, bool),
+        short_year=np.zeros(count, bool),
+        seconds=np.zeros(count, np.int32),
+        zone=np.full(count, _NO_ZONE, np.int16),
+        present=np.zeros(count, bool),
+    )
+    for code, shape in enumerate(distinct):
+        if is_missing(shape):
+            continue
+        rows = np.flatnonzero(codes == code)
+        match = _spelling(shape)
+        if match is None:
+            raise cells.error(start + rows[0], f"is not a date; write it as YYYY-MM-DD, or pass {option('time')}")
+        _fill(block, rows, match, characters, offsets[rows])
+    return block
+
+
+def _fill(block: _Block, rows: np.ndarray, match: re.Match[str], characters: np.ndarray, offsets: np.ndarray) -> None:
+    found = {name: text for name, text in match.groupdict().items() if text}
+
+    def field(name: str, default: int = 0) -> np.ndarray:
+        if name not in found:
+            return np.full(len(rows), default)
+        number = np.zeros(len(rows), int)
+        for position in range(*match.span(name)):
+            number = 10 * number + characters[offsets + position] - ord("0")
+        return number
+
+    if "left" in found:
+        block.numbers[:, rows] = field("left"), field("middle"), field("right")
+    else:
+        block.numbers[:, rows] = field("year"), field("month", month_number(found.get("name", ""))), field("day", 1)
+    hour, minute = field("hour"), field("minute")
+    block.numbers[1, rows[(hour > 24) | (minute > 59)]] = 0  # no calendar has this month
+    if "half" in found:
+        hour = hour % 12 + 12 * (found["half"].lower() == "pm")
+    if "sign" in found:
+        block.zone[rows] = (60 * field("zone_hour") + field("zone_minute")) * (-1 if found["sign"] == "-" else 1)
+    elif match[0].lower().endswith(("z", "utc", "gmt")):
+        block.zone[rows] = 0
+    block.seconds[rows] = 3600 * hour + 60 * minute + field("second")
+    block.unordered[rows] = "left" in found
+    block.short_year[rows] = len(found.get("year") or found["right"]) == 2
+    block.present[rows] = True
+
+
+def _times(block: _Block, order: str) -> np.ndarray:
+    year, month, day = np.where(block.unordered, block.numbers[list(_ORDERS[order])], block.numbers)
+    this_year = np.datetime64("today", "Y").astype(int) + 1970
+    year = np.where(block.short_year, this_year - (this_year - year) % 100, year)
+    return compose(year, month, day) + block.seconds.astype("m8[s]")
+
+
+def _in_one_zone(times: np.ndarray, zones: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Keep the local clock, so that days and years are the site's own, but take daylight saving out of it."""
+    zoned = zones != _NO_ZONE
+    if zoned.any():
+        standard = int(zones[zoned].min())
+        times -= np.where(zoned, zones - standard, 0).astype("m8[m]")
+        hours, minutes = divmod(abs(standard), 60)
+        notes.append(f"Times are in UTC{'-' if standard < 0 else '+'}{hours:02d}:{minutes:02d}.")
+    return times

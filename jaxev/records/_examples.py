@@ -1,0 +1,41 @@
+"""The published records that ship with the package."""
+
+from dataclasses import replace
+from importlib.resources import files
+
+from jaxev.records._read import read
+from jaxev.records._record import Record
+from jaxev.records._wording import listed, quoted
+
+_EXAMPLES = {
+    "portpirie": ("Port Pirie", "Annual maximum sea levels at Port Pirie, 1923-87, from Coles (2001)"),
+    "saskatchewan": (
+        "North Saskatchewan at Edmonton",
+        "Annual floods of the North Saskatchewan at Edmonton, sorted by size, from van Montfort (1970)",
+    ),
+    "dover_harwich": (
+        "Dover and Harwich",
+        "Annual maximum sea levels at Dover and Harwich, 1912-92, from Coles and Tawn (1990)",
+    ),
+}
+
+
+def example(name: str, column: str | int | None = None, *, wide: bool = False) -> Record:
+    """A published record of annual maxima, with its credit as the first note.
+
+    Args:
+        name: "portpirie" (65 sea levels), "saskatchewan" (48 floods) or "dover_harwich" (sea levels at two ports).
+        column: For "dover_harwich", "dover" or "harwich".
+        wide: For "dover_harwich", read both ports as stations, with values of shape (2, n).
+
+    >>> example("dover_harwich", column="dover").values.shape
+    (72,)
+    """
+    if name not in _EXAMPLES:
+        raise ValueError(f"there is no example {quoted(name)}; choose from {listed(_EXAMPLES)}")
+    title, credit = _EXAMPLES[name]
+    with (files("jaxev.records") / "data" / f"{name}.csv").open("rb") as stream:
+        record = read(stream, column, wide=wide)
+    if name == "dover_harwich" and column is not None:
+        title += f" ({column})"
+    return replace(record, name=title, notes=(f"{credit}, as carried by R's evd package.", *record.notes))

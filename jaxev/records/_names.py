@@ -1,0 +1,66 @@
+"""What a column's name says: the part that it plays, and its units."""
+
+import re
+
+_ROLES = {
+    "year": "year years yr yyyy jahr annee année año ano anno jaar år rok calendar_year 年",
+    "water_year": "water_year wateryear water_yr wy wyear hydrological_year hydro_year hyd_year season",
+    "month": "month mon mo monat mois mes mese maand 月",
+    "day": "day days dy dd tag jour dia día giorno dag 日",
+    "day_of_year": "doy day_of_year dayofyear yday jday julian_day",
+    "hour": "hour hours hr hh stunde heure hora",
+    "minute": "minute minutes",
+    "date": "date dates time datetime date_time timestamp datum fecha zeit yyyymmdd yyyy_mm_dd",
+    "index": "index idx rank id no nr num number row obs order unnamed_0",
+    "station": "site station gauge gage stn location river catchment basin city estacion estación pegel",
+    "detail": "lat latitude lon long longitude flag flags quality qc qual code symbol status",
+}
+_ROLE_OF = {word: name for name, words in _ROLES.items() for word in words.split()}
+_SUFFIX_UNITS = {
+    **{unit: unit for unit in ("mm", "cm", "m", "ft", "in", "mph", "knots", "hpa")},
+    **dict.fromkeys(("m3s", "m3_s", "cms", "cumecs"), "m3/s"),
+    **dict.fromkeys(("cfs", "ft3s", "ft3_s"), "ft3/s"),
+    "kcfs": "1000 ft3/s",
+    "kmh": "km/h",
+    "degc": "°C",
+}
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
+_UNITS = re.compile(
+    r"[(\[].*[)\]]|\S{1,6}/[a-z]{1,4}|(deg ?|°)[cfk]?|%|units?|met(er|re)s|feet|inch(es)?"
+    r"|[ymdh]{2,4}([-/.: ][ymdhs]{2,4})*",
+    re.IGNORECASE,
+)
+
+
+def key(name: str) -> str:
+    """A name without its letter case, spacing or punctuation."""
+    return "_".join(re.findall(r"[^\W_]+", name.casefold()))
+
+
+def bare(name: str) -> str:
+    """The key of a name without its units."""
+    return re.sub(rf"_({'|'.join(_SUFFIX_UNITS)})$", "", key(_BRACKETED.sub("", name)))
+
+
+def role(name: str) -> str | None:
+    """One of the keys of `_ROLES`, or None for what may be a measurement."""
+    word = key(_BRACKETED.sub("", name))
+    stem = re.sub(r"_?(id|no|nr|number|name|code)$", "", word)
+    if _ROLE_OF.get(stem) == "station":
+        return "station"
+    if word.endswith(("_cd", "_flag", "_qc", "_quality", "_code")):
+        return "detail"
+    return _ROLE_OF.get(word) or ("date" if {"date", "datum"} & set(word.split("_")) else None)
+
+
+def is_units(cell: str) -> bool:
+    return cell.casefold() in _SUFFIX_UNITS or _UNITS.fullmatch(cell) is not None
+
+
+def units_of(name: str, stated: str = "") -> str:
+    """Units from the units row, from brackets in the name, or from an ending such as `_cfs`."""
+    if stated := stated.strip("()[] -"):
+        return stated
+    if bracketed := _BRACKETED.search(name):
+        return bracketed[1].strip()
+    return _SUFFIX_UNITS.get(key(name).removeprefix(bare(name) + "_"), "") if bare(name) != key(name) else ""

@@ -1,0 +1,29 @@
+"""The choices that settle what a file leaves open. `read` documents each."""
+
+from dataclasses import dataclass
+
+from jaxev.records._wording import option, require_choice
+
+
+@dataclass(frozen=True)
+class Options:
+    column: str | int | None = None
+    time: str | int | None = None
+    by: str | int | None = None
+    wide: bool = False
+    delimiter: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    missing: tuple[str, ...] = ()
+    repeats: str | None = None
+    kind: str | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("decimal", self.decimal, (None, ".", ","))
+        require_choice("date_order", self.date_order, (None, "dmy", "mdy", "ymd"))
+        require_choice("repeats", self.repeats, (None, "first", "last", "max", "min"))
+        require_choice("kind", self.kind, (None, "maxima", "series"))
+        if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n\0'):
+            raise ValueError(f"{option('delimiter')} must be one character, 'tab' or 'space'")
+        if self.wide and (self.by is not None or self.column is not None):
+            raise ValueError(f"{option('wide')} reads every column as a station; drop it, or drop column and by")

@@ -1,0 +1,98 @@
+"""The front door: recognise a file by its content and hand it to its reader."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from jaxev.records import _grdc, _nrfa, _usgs
+from jaxev.records._layout import find_layout
+from jaxev.records._options import Options
+from jaxev.records._plain import read_columns
+from jaxev.records._record import Record
+from jaxev.records._source import Source, load, to_utf8
+from jaxev.records._table import read_table
+from jaxev.records._wording import option
+from jaxev.records._workbook import is_workbook, sheet_text
+
+_AGENCY_FORMATS = (
+    (_usgs.is_rdb, _usgs.read_rdb),
+    (_nrfa.is_nrfa, _nrfa.read_nrfa),
+    (_grdc.is_grdc, _grdc.read_grdc),
+    (_usgs.is_watstore, _usgs.read_watstore),
+)
+_NAMED_DELIMITERS: dict[str | None, str] = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+def read(
+    source: Source,
+    column: str | int | None = None,
+    *,
+    time: str | int | None = None,
+    by: str | int | None = None,
+    wide: bool = False,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    date_order: str | None = None,
+    missing: str | float | Sequence[str | float] = (),
+    repeats: str | None = None,
+    kind: str | None = None,
+    units: str | None = None,
+) -> Record:
+    r"""Read a text table, an Excel workbook, or a USGS, NRFA or GRDC file, of up to 1 GiB.
+
+    The options are needed only where the file is ambiguous, and the error then names the one to pass. Columns and
+    sheets are given by name, in any letter case, or by position from 1.
+
+    Args:
+        source: A path, an open file, or "-" for standard input.
+        column: The column of values.
+        time: The column of dates or years.
+        by: The column that names each row's station.
+        wide: Read every column of values as a station.
+        sheet: The sheet of a workbook.
+        encoding: The text encoding. By default a byte-order mark decides, then UTF-8, then Windows-1252.
+        delimiter: One character, "tab" or "space".
+        decimal: The decimal mark, "." or ",".
+        date_order: "dmy", "mdy" or "ymd", for dates such as 01/02/2003.
+        missing: Further words or numbers that mean a missing value.
+        repeats: Which of several values for one time to keep: "first", "last", "max" or "min".
+        kind: "maxima" or "series", to overrule what the spacing of a table's rows suggests.
+        units: The units of the values, in place of what the file states. Nothing is converted.
+
+    Returns:
+        A record whose values have shape (n,), or (stations, n) with `by`, `wide` or a USGS file of several stations.
+
+    Raises:
+        ValueError: The content is faulty or ambiguous. The message is one line, with the cause and the remedy.
+        OSError: The file cannot be opened.
+
+    >>> import io
+    >>> record = read(io.StringIO("Year;Flow (m3/s)\n2001;12,5\n2002;-999\n2003;9,75\n"))
+    >>> record.values, record.years, record.units
+    (array([12.5 ,  9.75]), array([2001., 2003.]), 'm3/s')
+    """
+    marks = tuple(map(str, [missing] if isinstance(missing, str | int | float) else missing))
+    delimiter = _NAMED_DELIMITERS.get(delimiter, delimiter)
+    options = Options(column, time, by, wide, delimiter, decimal, date_order, marks, repeats, kind)
+    notes: list[str] = []
+    data, name = load(source)
+    workbook = False
+    if isinstance(data, bytes) and is_workbook(data):
+        data, workbook = sheet_text(data, sheet, notes), True
+        if "\t" in data:
+            options = replace(options, delimiter="\t")
+    elif sheet is not None:
+        raise ValueError(f"the file is not an Excel workbook; drop {option('sheet')}")
+    data = to_utf8(data, encoding, notes)
+    reader = next((reader for recognises, reader in _AGENCY_FORMATS if recognises(data[:200_000])), None)
+    if reader is not None:
+        record = reader(data, options, notes)
+    else:
+        layout = find_layout(data, options, notes)
+        columns = read_table(data, layout)
+        del data
+        # A workbook's numbers were written with a decimal point, as those between commas are.
+        record = read_columns(columns, "," if workbook else layout.delimiter, options, notes)
+    units = record.units if units is None else units
+    return replace(record, name=record.name or name, units=units, notes=tuple(dict.fromkeys(notes)))

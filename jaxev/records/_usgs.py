@@ -1,0 +1,211 @@
+"""US Geological Survey files: peaks and daily values in RDB, and peaks in WATSTORE cards."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from jaxev.records._assemble import Rows, assemble
+from jaxev.records._cells import Cells
+from jaxev.records._dates import compose, parse_dates
+from jaxev.records._historic import perception_periods
+from jaxev.records._layout import Layout, split_line
+from jaxev.records._numbers import mask_sentinels, parse_numbers
+from jaxev.records._options import Options
+from jaxev.records._record import Record
+from jaxev.records._table import column_names, find_column, read_table
+from jaxev.records._wording import counted, listed, option, quoted
+from jaxev.records._years import Blocks, block_years
+
+_OCTOBER = 10
+_HEADER = re.compile(rb'^"?agency_cd"? *([\t,;]).*site_no.*(?:peak_dt|datetime).*$', re.MULTILINE | re.IGNORECASE)
+_FIELD_WIDTHS = re.compile(rb'\n(?:\s*\n)*"?\d+[sdn]\b')
+_PEAK_CARD = re.compile(rb"^3[ \d]{8}[ \w]{7}\d{4}[ \d]{4}[ \d.]{6}[\d.]", re.MULTILINE)
+_STATION_CARD = re.compile(rb"^[ZHNY2] ?\d{7}", re.MULTILINE)
+_PARAMETER_UNITS = {"00060": "ft3/s", "00065": "ft", "00045": "in", "00010": "°C", "30208": "m3/s", "72137": "ft3/s"}
+_NO_VALUE = ("Ice", "Eqp", "Ssn", "Dis", "Bkw", "Fld", "Rat", "Mnt", "Dry", "ZFl", "Pr", "Pmp", "Tst")
+_NOTED_CODES = {
+    "1": "a maximum daily average, not an instantaneous peak",
+    "2": "estimated",
+    "3": "affected by dam failure",
+    "5": "affected to an unknown degree by regulation or diversion",
+    "6": "affected by regulation or diversion",
+    "9": "due to snowmelt, a hurricane, an ice jam or a debris dam",
+    "A": "year not exact",
+    "C": "affected by urbanization, mining, agriculture or channelization",
+}
+
+
+def is_rdb(head: bytes) -> bool:
+    return _HEADER.search(head) is not None
+
+
+def is_watstore(head: bytes) -> bool:
+    cards = len(_PEAK_CARD.findall(head))
+    return cards > 0 and (_STATION_CARD.search(head) is not None or cards > 0.8 * head.count(b"\n"))
+
+
+def read_rdb(data: bytes, options: Options, notes: list[str]) -> Record:
+    sections = _sections(data)
+    peaks = "peak_dt" in sections[0]
+    for section in sections:
+        for name in ("site_no", *(("peak_dt", "peak_va") if peaks else ("datetime",))):
+            if name not in section:
+                raise ValueError(f"the USGS file has no column {name!r}; download it again")
+    if peaks:
+        shared = [name for name in sections[0] if all(name in section for section in sections)]
+        record = _peaks({name: _joined([section[name] for section in sections]) for name in shared}, options, notes)
+    else:
+        record = _series(sections, options, notes)
+    title = re.search(rb"^#\s+(USGS \d{8,15} [^\t\n]*\w)", data[:100_000], re.MULTILINE)
+    return replace(record, name=title[1].decode(errors="replace")) if title and not record.stations else record
+
+
+def read_watstore(data: bytes, options: Options, notes: list[str]) -> Record:
+    """Card 3 holds the station in columns 2-16, the date in 17-24, the discharge in 25-31 and its codes in 32-43."""
+    lines = dict(enumerate(data.decode().split("\n"), 1))
+    cards = {number: line for number, line in lines.items() if line.startswith("3")}
+    for number, line in lines.items():
+        if line.strip() and not line.startswith(tuple("ZHNYI234*#`")):
+            if min(cards) < number < max(cards):
+                raise ValueError(f"line {number}: {quoted(line)} is not a WATSTORE card; correct or remove it")
+            notes.append(f"Skipped line {number}, which is not a WATSTORE card: {quoted(line)}.")
+    for mark, what in (("4", "partial-duration peak"), ("I", "card of analysis options")):
+        if count := sum(line.startswith(mark) for line in lines.values()):
+            notes.append(f"Ignored {counted(count, 'line')} of type {mark} ({what}).")
+    fields = {
+        "site_no": [card[1:16] for card in cards.values()],
+        "peak_dt": [f"{card[16:20]}-{card[20:22].strip() or 0}-{card[22:24].strip() or 0}" for card in cards.values()],
+        "peak_va": [card[24:31] for card in cards.values()],
+        "peak_cd": [card[31:43] for card in cards.values()],
+        "gage_ht": [card[43:51] for card in cards.values()],
+        "gage_ht_cd": [card[51:55] for card in cards.values()],
+        "year_last_pk": [_highest_since(card) for card in cards.values()],
+    }
+    record = _peaks({name: Cells.of(name, cells, cards) for name, cells in fields.items()}, options, notes)
+    title = next((line[16:].strip() for line in lines.values() if line.startswith("N")), "")
+    return record if record.stations else replace(record, name=f"{record.name} {title}".strip())
+
+
+def _highest_since(card: str) -> str:
+    """Columns 56-59, or 60-63 where those hold a year and not the month and day of the highest stage."""
+    later = card[59:63]
+    return card[55:59].strip() or (later if later.isdecimal() and int(later) > 1231 else "")
+
+
+def _sections(data: bytes) -> list[dict[str, Cells]]:
+    """A download of several stations repeats the header, with other column names, for each."""
+    headers = list(_HEADER.finditer(data))
+    sections, line, position = [], 1, 0
+    for header, end in zip(headers, [*(header.start() for header in headers[1:]), len(data)], strict=True):
+        widths = _FIELD_WIDTHS.match(data, header.end())
+        start = data.find(b"\n", widths.end() if widths else header.end()) + 1 or len(data)
+        line, position = line + data.count(b"\n", position, start), start
+        delimiter = header[1].decode()
+        names = [name.lower() for name in split_line(header[0].decode(), delimiter)]
+        body = data[start:end]
+        if re.search(rb"^[^#`\s]", body, re.MULTILINE):
+            columns = read_table(body, Layout(delimiter, names, [], 1), lines_before=line - 1)
+            sections.append({column.name: column for column in columns})
+    if not sections:
+        raise ValueError("the USGS file has no rows of data; check the station and dates, and download it again")
+    return sections
+
+
+def _joined(parts: list[Cells]) -> Cells:
+    blocks = [block for part in parts for block in part.blocks]
+    return Cells(parts[0].name, blocks, np.concatenate([part.lines for part in parts]))
+
+
+def _flags(cells: Cells | None, pattern: str, count: int) -> np.ndarray:
+    if cells is None:
+        return np.zeros(count, bool)
+    codes, distinct = cells.factorize()
+    return np.array([re.search(pattern, cell) is not None for cell in distinct])[codes]
+
+
+def _place(rows: Rows, sites: Cells, options: Options) -> str:
+    """Give the rows their stations if there are several, and return a name for the record."""
+    codes, names = sites.factorize()
+    for code, name in enumerate(names):
+        if not name.isalnum():
+            raise sites.error(int(np.argmax(codes == code)), "is not a station number; correct or remove the line")
+    if len(names) > 1 or options.by is not None:
+        rows.station, rows.stations = codes, names
+    return f"USGS {listed(names, 3)}"
+
+
+def _peaks(table: dict[str, Cells], options: Options, notes: list[str]) -> Record:
+    choices = [table[name] for name in ("peak_va", "gage_ht") if name in table]
+    cells = choices[0] if options.column is None else find_column(choices, options.column, "column")
+    discharge, count = cells is choices[0], len(cells.lines)
+    values, censored = parse_numbers(cells, options.decimal or ".", options.missing)
+    mask_sentinels(values, cells.name, notes)
+    codes = table.get("peak_cd")
+    censored[_flags(codes if discharge else table.get("gage_ht_cd"), "4", count)] = -1
+    censored[_flags(codes if discharge else None, "8", count)] = 1
+    times, years = _peak_dates(table["peak_dt"], options, notes)
+    rows = Rows(values, cells.lines, times, years, censored, historic=_flags(codes, "[7O]", count))
+    name = _place(rows, table["site_no"], options)
+    notes.append(f"USGS annual peaks, in {Blocks(_OCTOBER)}.")
+    for code, meaning in _NOTED_CODES.items():
+        if flagged := np.count_nonzero(_flags(codes, code, count) & ~np.isnan(values)):
+            notes.append(f"Kept {counted(flagged, 'peak')} with code {code}: {meaning}.")
+    since = parse_numbers(table["year_last_pk"])[0] if "year_last_pk" in table else np.full(count, np.nan)
+    perception = perception_periods(rows, since, notes)
+    record = assemble(rows, options, notes, "maxima", _OCTOBER)
+    return replace(record, name=name, units="ft3/s" if discharge else "ft", perception=perception)
+
+
+def _peak_dates(cells: Cells, options: Options, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Times and water years. An unknown month or day is zero or absent, and a year alone is the water year."""
+    matches = [re.fullmatch(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?))?)?", cell) for cell in cells]
+    year, month, day = np.array([[int(part or 0) for part in m.groups()] if m else [0, 0, 0] for m in matches]).T
+    partial = (year > 0) & (month <= 12) & ((month == 0) | (day == 0))
+    whole = Cells.of(cells.name, ("" if skip else cell for cell, skip in zip(cells, partial, strict=True)), cells.lines)
+    times = np.where(partial, compose(year, month, day), parse_dates(whole, options.date_order, notes))
+    return times, np.where(partial, year + (month >= _OCTOBER), block_years(times, _OCTOBER))
+
+
+def _series(sections: list[dict[str, Cells]], options: Options, notes: list[str]) -> Record:
+    chosen = [_parameter(section, options.column) for section in sections]
+    cells = _joined(chosen)
+    values, censored = parse_numbers(cells, options.decimal or ".", (*_NO_VALUE, *options.missing))
+    mask_sentinels(values, cells.name, notes)
+
+    def flags(names: list[str], pattern: str) -> np.ndarray:
+        parts = zip(sections, names, chosen, strict=True)
+        return np.concatenate([_flags(section.get(name), pattern, len(own.lines)) for section, name, own in parts])
+
+    qualifiers = [f"{column.name}_cd" for column in chosen]
+    censored[flags(qualifiers, "<")], censored[flags(qualifiers, ">")] = -1, 1
+    times = parse_dates(_joined([section["datetime"] for section in sections]), options.date_order, notes)
+    times -= flags(["tz_cd"] * len(sections), "DT$") * np.timedelta64(3600, "s")  # daylight time to standard time
+    rows = Rows(values, cells.lines, times, censored=censored)
+    name = _place(rows, _joined([section["site_no"] for section in sections]), options)
+    notes.append(f"USGS time series; the values are column {quoted(cells.name)}.")
+    if marks := Counter(cell for cell in cells if cell in _NO_VALUE):
+        notes.append(f"Read as missing: {listed(f'{mark} ({count:,})' for mark, count in marks.items())}.")
+    for pattern, meaning in ((r"\bP\b", "provisional"), (r"\be\b", "estimated")):
+        if count := np.count_nonzero(flags(qualifiers, pattern) & ~np.isnan(values)):
+            notes.append(f"Kept {counted(count, f'{meaning} value')}.")
+    units = _PARAMETER_UNITS.get(_parameter_code(cells.name), "")
+    return replace(assemble(rows, options, notes, "series", _OCTOBER), name=name, units=units)
+
+
+def _parameter_code(name: str) -> str:
+    """Columns are named series_parameter_statistic, or series_parameter for instantaneous values."""
+    match = re.fullmatch(r"[a-z]?\d*_(\d{5})(_\d{5})?", name)
+    return match[1] if match else ""
+
+
+def _parameter(section: dict[str, Cells], wanted: str | int | None) -> Cells:
+    measured = [cells for name, cells in section.items() if _parameter_code(name)]
+    found = [cells for cells in measured if _parameter_code(cells.name) == (wanted or "00060")]
+    if wanted is not None and not found:
+        return find_column(list(section.values()), wanted, "column")
+    if len(found or measured) != 1:
+        choices = column_names(found or measured or list(section.values()))
+        raise ValueError(f"the USGS file has no single column of discharge; pass {option('column')} one of {choices}")
+    return (found or measured)[0]

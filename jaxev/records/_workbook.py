@@ -1,0 +1,124 @@
+"""One sheet of an Excel workbook as tab-separated text, a line for each row, so that the text reader serves it."""
+
+import csv
+import datetime
+import io
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import islice
+from typing import Any
+
+from jaxev.records._numbers import is_number
+from jaxev.records._source import require_size
+from jaxev.records._wording import listed, option, quoted
+
+Sheets = dict[str, Callable[[], Iterable[Sequence[Any]]]]
+
+_ZIP, _COMPOUND_DOCUMENT = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+class _Refusal(ValueError):
+    """One of our own messages, as opposed to whatever a library raises on a damaged file."""
+
+
+def is_workbook(data: bytes) -> bool:
+    return data.startswith((_ZIP, _COMPOUND_DOCUMENT))
+
+
+def sheet_text(data: bytes, sheet: str | int | None, notes: list[str]) -> str:
+    """The chosen sheet, or the only one that holds numbers."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions, which hold no data
+            sheets = _xlsx_sheets(data) if data.startswith(_ZIP) else _xls_sheets(data)
+            name = _choose(sheets, sheet)
+            if len(sheets) > 1:
+                notes.append(f"Read sheet {quoted(name)}, of {len(sheets)}.")
+            return _as_text(sheets[name]())
+    except _Refusal:
+        raise
+    except Exception as error:  # the libraries raise a dozen unrelated types on damaged files
+        raise ValueError(
+            f"the file is not a readable Excel workbook ({quoted(error, 80)}); save it again as .xlsx or CSV"
+        ) from error
+
+
+def _require_unpacked_size(size: int) -> None:
+    try:
+        require_size(size, "the unpacked workbook")
+    except ValueError as error:
+        raise _Refusal(*error.args) from None
+
+
+def _xlsx_sheets(data: bytes) -> Sheets:
+    import openpyxl
+
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        _require_unpacked_size(sum(member.file_size for member in archive.infolist()))
+
+    def rows(sheet: Any) -> Iterable[Sequence[Any]]:
+        sheet.reset_dimensions()  # some writers declare a smaller range than they fill
+        return sheet.iter_rows(values_only=True)
+
+    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    return {sheet.title: partial(rows, sheet) for sheet in book.worksheets}
+
+
+def _xls_sheets(data: bytes) -> Sheets:
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO())
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            return moment.time() if 0 <= cell.value < 1 else moment
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+    def rows(sheet: Any) -> Iterator[Sequence[Any]]:
+        return ([value(cell) for cell in row] for row in sheet.get_rows())
+
+    return {sheet.name: partial(rows, sheet) for sheet in book.sheets()}
+
+
+def _choose(sheets: Sheets, wanted: str | int | None) -> str:
+    names = list(sheets)
+    if wanted is None:
+        filled = [name for name in names if _holds_numbers(sheets[name]())] or names[:1]
+        if len(filled) > 1:
+            raise _Refusal(f"several sheets hold numbers ({listed(map(quoted, filled))}); pass {option('sheet')}")
+        return filled[0]
+    for name in names:
+        if name.strip().casefold() == str(wanted).strip().casefold():
+            return name
+    if str(wanted).isdecimal() and 1 <= int(wanted) <= len(names):
+        return names[int(wanted) - 1]
+    raise _Refusal(f"there is no sheet {quoted(wanted)}; {option('sheet')} takes {listed(map(quoted, names))}")
+
+
+def _holds_numbers(rows: Iterable[Sequence[Any]]) -> bool:
+    return sum(any(is_number(_cell_text(cell)) for cell in row) for row in islice(rows, 1000)) >= 3
+
+
+def _as_text(rows: Iterable[Sequence[Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    size = 0
+    for row in rows:
+        size += writer.writerow(map(_cell_text, row))
+        _require_unpacked_size(size)
+    return text.getvalue()
+
+
+def _cell_text(cell: Any) -> str:
+    if cell is None:
+        return ""
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    if isinstance(cell, datetime.datetime):  # stored as fractions of a day, so 01:00 may be 00:59:59.999
+        return (cell + datetime.timedelta(milliseconds=500)).isoformat(" ", "seconds")
+    return " ".join(str(cell).split())

@@ -1,0 +1,114 @@
+"""Which block a month belongs to, and when a block has enough data.
+
+These rules take only integer years and months and lengths of time, so they hold in any calendar.
+"""
+
+import unicodedata
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxev.records._wording import option, quoted
+
+MONTHS = (
+    "January", "February", "March", "April", "May", "June",
+    "July", "August", "September", "October", "November", "December",
+)  # fmt: skip
+
+# German, French, Spanish, Italian, Portuguese and Dutch, without accents.
+_OTHER_NAMES = (
+    "januari janner janvier enero gennaio janeiro",
+    "februari fevrier febrero febbraio fevereiro",
+    "marz mrz mars marzo marco maart mrt",
+    "avril abril aprile",
+    "mai mayo maggio maio mei",
+    "juni juin junio giugno junho",
+    "juli juillet julio luglio julho",
+    "aout agosto augustus",
+    "septembre septiembre settembre setembro",
+    "oktober octobre octubre ottobre outubro",
+    "novembre noviembre novembro",
+    "dezember decembre diciembre dicembre dezembro",
+)
+
+
+def month_number(name: str) -> int:
+    """1 to 12 for a month's name or three or more of its first letters, else 0."""
+    start = "".join(c for c in unicodedata.normalize("NFKD", name.casefold()) if not unicodedata.combining(c))
+    numbers = [
+        number
+        for number, (english, others) in enumerate(zip(MONTHS, _OTHER_NAMES, strict=True), 1)
+        if any(word.startswith(start) for word in (english.lower(), *others.split()))
+    ]
+    return numbers[0] if len(start) >= 3 and len(numbers) == 1 else 0
+
+
+def _month(month: str | int, name: str) -> int:
+    text = str(month).strip()
+    number = int(text) if text.isdecimal() else month_number(text)
+    if not 1 <= number <= 12:
+        raise ValueError(f"{quoted(month)} is not a month; {option(name)} takes names such as 'oct', or 1 to 12")
+    return number
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """`length` months of each year, from month `start`. A block is named for the calendar year in which it ends."""
+
+    start: int = 1
+    length: int = 12
+
+    @classmethod
+    def parse(cls, year_start: str | int | None = None, season: str | None = None, default: int = 1) -> "Blocks":
+        """From a first month, or from a season such as "DJF", "nov-mar" or "jul"."""
+        if season is None:
+            return cls(default if year_start is None else _month(year_start, "year_start"))
+        if year_start is not None:
+            raise ValueError(f"a season sets its own start; pass {option('season')} or {option('year_start')}")
+        initials = "".join(month[0] for month in MONTHS) * 2
+        if 2 <= len(season) <= 12 and season.upper() in initials:
+            return cls(initials.index(season.upper()) + 1, len(season))
+        first, _, last = season.partition("-")
+        start = _month(first, "season")
+        return cls(start, (_month(last or first, "season") - start) % 12 + 1)
+
+    def contains(self, month: np.ndarray) -> np.ndarray:
+        return (month - self.start) % 12 < self.length
+
+    def label(self, year: np.ndarray, month: np.ndarray) -> np.ndarray:
+        """The name of the block that holds each calendar year and month."""
+        return year - (month < self.start) + self._crosses_new_year
+
+    def bounds(self, label: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A block's first month and the month after its last, each as 12 * year + month - 1."""
+        first = 12 * (label - self._crosses_new_year) + self.start - 1
+        return first, first + self.length
+
+    @property
+    def _crosses_new_year(self) -> bool:
+        return self.start + self.length > 13
+
+    def __str__(self) -> str:
+        if self == Blocks():
+            return "calendar years"
+        months = f"{MONTHS[self.start - 1]} to {MONTHS[(self.start + self.length - 2) % 12]}"
+        naming = ", named for the year in which they end" if self._crosses_new_year else ""
+        return f"{'water years' if self.length == 12 else 'seasons'} ({months}{naming})"
+
+
+def is_covered(observed: np.ndarray, expected: np.ndarray | float, min_coverage: float) -> np.ndarray:
+    """Whether blocks have enough data, from the time observed in each and its full length in the same unit."""
+    if not 0 <= min_coverage <= 1:
+        raise ValueError(f"{option('min_coverage')} is a fraction from 0 to 1, not {min_coverage}")
+    return (observed > 0) & (observed >= min_coverage * expected * (1 - 1e-12))
+
+
+def year_and_month(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The calendar year and month (1 to 12) of numpy datetimes."""
+    year, month = np.divmod(times.astype("M8[M]").astype(np.int32), 12)
+    return year + 1970, month + 1
+
+
+def block_years(times: np.ndarray, start: int = 1) -> np.ndarray:
+    """The year of each numpy datetime, for years that begin in month `start`; NaN for NaT."""
+    return np.where(np.isnat(times), np.nan, Blocks(start).label(*year_and_month(times)))
