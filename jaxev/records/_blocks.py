@@ -126,7 +126,7 @@ def _coverage(station: Record, blocks: Blocks, per_year: float | None) -> tuple[
     labels = first + np.arange(len(observed))
     if station.times is not None:
         start, end = ((months - 12 * 1970).astype("M8[M]").astype("M8[s]") for months in blocks.bounds(labels))
-        observed /= (end - start) / SECOND
+        return label, labels, observed / ((end - start) / SECOND)
     return label, labels, observed
 
 

@@ -13,7 +13,7 @@ from jaxev.records._years import month_number
 
 NO_TIME = np.datetime64("NaT", "s")
 
-_ZEROS = str.maketrans("123456789", "000000000")
+_ZEROS = str.maketrans("123456789\u00a0\u202f", "000000000  ")
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
 _CLOCK = r"(?P<hour>00?):(?P<minute>00)(?::(?P<second>00)(?:[.,]0+)?)? ?(?P<half>[ap]m)?"
 _ZONE = r" ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_hour>00):?(?P<zone_minute>00)?)?"

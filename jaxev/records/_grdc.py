@@ -8,7 +8,7 @@ import numpy as np
 from jaxev.records._assemble import Rows, assemble
 from jaxev.records._dates import parse_dates
 from jaxev.records._layout import Layout, split_line
-from jaxev.records._numbers import decimal_mark, mask_sentinels, parse_numbers
+from jaxev.records._numbers import mask_sentinels, parse_numbers
 from jaxev.records._options import Options
 from jaxev.records._record import Record
 from jaxev.records._table import find_column, read_table
@@ -32,7 +32,7 @@ def read_grdc(data: bytes, options: Options, notes: list[str]) -> Record:
     table = {column.name: column for column in columns[2:]}
 
     def numbers(name: str) -> np.ndarray:
-        decimal = options.decimal or decimal_mark(table[name], [], delimiter, [])
+        decimal = options.decimal or ("," if any("," in block for block in table[name].blocks) else ".")
         return parse_numbers(table[name], decimal, ("-999", *options.missing))[0]
 
     if options.column is not None:

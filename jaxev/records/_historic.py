@@ -29,8 +29,7 @@ def _station_periods(rows: Rows, since: np.ndarray, prefix: str, notes: list[str
     years, measured = rows.years, ~np.isnan(rows.values)
     gauged = years[measured & ~rows.historic]
     dated = measured & (since >= 0) & (since < years) & (rows.censored == 0)
-    floods = np.flatnonzero(dated & rows.historic)
-    floods = floods[np.argsort(rows.values[floods])]
+    floods = sorted(np.flatnonzero(dated & rows.historic).tolist(), key=rows.values.__getitem__)
     # A year takes the lowest flood that is stated to exceed it. Between a flood and the gauged years after it,
     # a higher flood would have been recorded too.
     owner: dict[int, int] = {}
@@ -44,7 +43,7 @@ def _station_periods(rows: Rows, since: np.ndarray, prefix: str, notes: list[str
     periods: list[Period] = []
     for flood in floods:
         if own := [year for year in owner if owner[year] == flood]:
-            count = np.count_nonzero(~np.isin(own, years))
+            count = int(np.count_nonzero(~np.isin(own, years)))
             periods.append((min(own), max(own), rows.values[flood], count))
             notes.append(
                 f"{prefix}The historic peak of {years[flood]:.0f} is the highest since {since[flood]:.0f}, so"
@@ -56,7 +55,7 @@ def _station_periods(rows: Rows, since: np.ndarray, prefix: str, notes: list[str
             f"{prefix}Left out of the fit: {counted(len(unused), 'historic peak')} ({listed(unused)}), for which the"
             " file gives no period of observation."
         )
-    for flood in np.flatnonzero(dated & ~rows.historic):
+    for flood in np.flatnonzero(dated & ~rows.historic).tolist():
         notes.append(
             f"{prefix}The peak of {years[flood]:.0f} is the highest since {since[flood]:.0f}, but is not coded as"
             " historic: it counts as one gauged year."

@@ -24,6 +24,7 @@ _COMMENT = re.compile(r'"?(?:#(?!(?:N/?A|NV|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!
 _RULE = re.compile(r"(?=.*[-=_]{4}|\|.*--)[-=_+|: \t]+")
 _YEAR = re.compile(r"(1\d|2[0-4])\d\d(\.0+|[-/\u2013](\d\d)?\d\d)?")
 _ANNOTATED_NUMBER = re.compile(r"\W*(?:[^\W\d]+\.? ?)?\d[-\d.,/: ]*\W*(?:[^\W\d]\S{0,5})?")
+_FAILED_NUMBER = re.compile(r"[-+]?inf(inity)?|#.*", re.IGNORECASE)
 _SUMMARY = re.compile(
     r"(grand )?(totals?|sum|summe|mean|average|avg|median|max(imum)?|min(imum)?|count|st\.? ?dev)\W*", re.I
 )
@@ -85,16 +86,21 @@ class _Pattern:
         tallies = [Counter(kind for kind in map(_kind, column) if kind != "missing") for column in columns]
         self.data = [j for j, tally in enumerate(tallies) if tally and 2 * tally["text"] <= tally.total()]
         self.keys = [j for j in self.data if tallies[j]["year"] + tallies[j]["date"] >= 0.8 * tallies[j].total()]
+        first_cells = Counter(row[0] for row in rows if _kind(row[0]) == "text" and any(map(is_datum, row)))
+        self.stations = {cell for cell, count in first_cells.items() if count > 1 and 0 not in self.data}
 
     def _cells(self, row: Row, columns: list[int]) -> Row:
         return [row[j] if j < len(row) else "" for j in columns]
 
     def is_data(self, row: Row) -> bool:
+        if row[0] in self.stations:
+            return True
         cells = self._cells(row, self.data)
         if _SUMMARY.fullmatch(next(filter(None, row), "")) and not any(map(is_datum, self._cells(row, self.keys))):
             return False
         if not any(map(is_datum, cells)):
-            return any(cells) and all(map(is_missing, cells))
+            labelled = self.width == 1 or not all(map(is_missing, row))
+            return labelled and any(cells) and all(map(is_missing, cells))
         leading = self._cells(row, self.keys[:1] or self.data[:1])[0]
         if _kind(leading) == "text":  # a damaged year or date still makes a row, and then an error with its line
             others = self._cells(row, [j for j in self.keys[1:] if j < self.keys[0] + 2 and self.width > 2])
@@ -102,8 +108,11 @@ class _Pattern:
         return True
 
     def is_damaged(self, row: Row) -> bool:
-        """Whether the row's only number has text stuck to it."""
-        return len(self.data) == 1 and bool(_ANNOTATED_NUMBER.fullmatch(self._cells(row, self.data)[0]))
+        """Whether the row's only number has text stuck to it, or is a failed calculation."""
+        if len(self.data) != 1:
+            return False
+        cell = self._cells(row, self.data)[0]
+        return bool(_ANNOTATED_NUMBER.fullmatch(cell) or _FAILED_NUMBER.fullmatch(cell))
 
     def is_header(self, row: Row) -> bool:
         return bool(self.data) and all(_kind(cell) == "text" for cell in self._cells(row, self.data))
@@ -124,10 +133,11 @@ def find_layout(data: bytes, options: Options, notes: list[str]) -> Layout:
     first = numbers[start]
 
     def fields(number: int) -> Row:
-        return _align(lines[number], rows[first], delimiter) if delimiter == " " else rows[number]
+        return _align(lines[number], rows[first]) if delimiter == " " else rows[number]
 
     units: Row = []
     if len(above) > 1 and _is_units_row(fields(above[-1]), fields(above[-2]), pattern):
+        notes.append(f"Read line {above[-1]}, {quoted(lines[above[-1]])}, as units.")
         units = fields(above.pop())
     names: Row = []
     if above and _can_name(fields(above[-1]), pattern):
@@ -201,11 +211,9 @@ def _is_one_column(lines: list[str], delimiter: str, decimal: str | None) -> boo
     if counts_up or (all(map(is_year, leading)) and len(set(leading)) > 0.8 * len(leading)):
         return False
     header = rows[: rows.index(numeric[0])][-1:]
-    return (
-        len(header[0]) == 1
-        if header and delimiter == ","
-        else len(set(map(len, numeric))) > 1 or (bool(header) and len(header[0]) == 1)
-    )
+    if header and (delimiter == "," or len(header[0]) == 1):
+        return len(header[0]) == 1
+    return len(set(map(len, numeric))) > 1
 
 
 def _first_data_row(rows: list[Row], pattern: _Pattern) -> int:
@@ -226,9 +234,9 @@ def _first_data_row(rows: list[Row], pattern: _Pattern) -> int:
     return start
 
 
-def _align(line: str, sample: Row, delimiter: str) -> Row:
+def _align(line: str, sample: Row) -> Row:
     """The header of a whitespace table, whose names may hold spaces or leave a column out."""
-    words = split_line(line, delimiter)
+    words = split_line(line, " ")
     for names in (words, re.split(r"\s{2,}|\t", line.strip()), re.split(r"\s+(?![(\[])", line.strip())):
         if len(names) == len(sample):
             return names
@@ -265,7 +273,8 @@ def _last_data_line(data: bytes, first: int, delimiter: str, pattern: _Pattern, 
         row = split_line(line, delimiter)
         if any(row) and not is_comment(line.lstrip()) and not _RULE.fullmatch(line):
             closes_quote = line.count('"') % 2 and re.search(r'[^,;\t]"([,;\t]|$)', line)
-            if pattern.is_data(row) or pattern.is_damaged(row) or closes_quote or len(footer) > 100:
+            stray_word = pattern.width == 1 and line.isalpha() and line.lower() != "end"
+            if pattern.is_data(row) or pattern.is_damaged(row) or closes_quote or stray_word or len(footer) > 100:
                 break
             footer.append(line)
         number, end = number - 1, start - 1

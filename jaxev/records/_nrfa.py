@@ -13,7 +13,7 @@ from jaxev.records._options import Options
 from jaxev.records._record import Record
 from jaxev.records._spacing import DAY, YEAR
 from jaxev.records._table import find_column
-from jaxev.records._wording import counted, listed, quoted
+from jaxev.records._wording import counted, listed, option, quoted
 from jaxev.records._years import Blocks, block_years, month_number
 
 Section = dict[int, list[str]]  # the fields of each line, by line number
@@ -40,7 +40,7 @@ def read_nrfa(data: bytes, options: Options, notes: list[str]) -> Record:
     mask_sentinels(values, cells.name, notes)
     rows = Rows(values, cells.lines, _dates(table, 0, options, notes), censored=censored)
     if peaks and cells is not choices[0]:
-        raise ValueError("the threshold of an NRFA peaks file is a flow, so only its column 'flow' can be read")
+        raise ValueError(f"the threshold of an NRFA peaks file is a flow; drop {option('column')}")
     record = (_peaks if peaks else _maxima)(rows, sections, options, notes)
     station = next(iter(sections.get("station number", {}).values()), [""])[0]
     return replace(record, name=f"NRFA {station}".strip(), units="m3/s" if cells is choices[0] else "m")
@@ -50,9 +50,9 @@ def _sections(text: str) -> dict[str, Section]:
     sections: dict[str, Section] = {}
     name = None
     for number, line in enumerate(text.split("\n"), 1):
-        fields = [field.strip().strip('"') for field in re.split("[,;\t]", line)]
+        fields = [" ".join(field.split()).strip('"') for field in re.split("[,;\t]", line)]
         if heading := re.fullmatch(r"\[(.*)\]", fields[0]):
-            name = " ".join(heading[1].lower().split())
+            name = heading[1].lower()
             if name in sections:
                 raise ValueError(f"line {number}: a second {quoted(fields[0])}; keep one station in each NRFA file")
             if name == "end":

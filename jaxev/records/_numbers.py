@@ -78,8 +78,8 @@ def decimal_mark(cells: Cells, neighbours: Sequence[Cells], delimiter: str, note
     row, sample = next((row, cell) for row, cell in enumerate(cells) if mark in cell)
     if not is_number(sample) or (mark == "." and not hundreds and delimiter != ";"):
         return "."
-    if not hundreds and delimiter == ";":
-        decimal = mark
+    if mark == "," and not hundreds and delimiter == ";":
+        decimal = ","
     elif mark == "," and delimiter != ";" and (hundreds or delimiter == ","):
         decimal = "."
     else:
@@ -125,7 +125,8 @@ def _plain_numbers(block: str, decimal: str) -> np.ndarray | None:
     block = block.replace(decimal, ".")
     if not block.translate(_PLAIN_CHARACTERS):
         with suppress(ValueError):
-            return np.array([cell or "nan" for cell in block.split(SEPARATOR)], float)
+            cells = block.split(SEPARATOR)
+            return np.fromiter(map(float, cells if all(cells) else (cell or "nan" for cell in cells)), float)
     return None
 
 

@@ -62,7 +62,7 @@ def peaks_over_threshold(
         above = np.flatnonzero(station.values > level)
         starts = _cluster_starts(station, above, run, per_year)
         parts.append(Rows(np.maximum.reduceat(station.values[above], starts), starts))
-        exceedances, censored = exceedances + len(above), censored + np.count_nonzero(station.censored[above])
+        exceedances, censored = exceedances + len(above), censored + int(np.count_nonzero(station.censored[above]))
     if not exceedances:
         raise ValueError(f"the largest value is only {np.nanmax(record.values):g}; lower {option('threshold')}")
     rows = Rows.of_stations(parts, record.stations)

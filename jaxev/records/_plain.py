@@ -18,7 +18,10 @@ from jaxev.records._wording import counted, option, quoted
 
 def read_columns(columns: list[Cells], delimiter: str, options: Options, notes: list[str]) -> Record:
     """`columns` is emptied once it has been parsed, which frees its text before the rows are sorted."""
-    roles = assign_roles(columns, options)
+    if len(columns) >= 5 and len(columns[0].lines) == 1 and columns[0].name == "column 1" and not options.wide:
+        notes.append("Read the one row as a list of values.")
+        columns = [Cells.of("value", [c.blocks[0] for c in columns], [c.lines[0] for c in columns])]
+    roles = assign_roles(columns, options, notes)
     rows = _parse(roles, delimiter, options, notes)
     if len(roles.values) == 1 and options.column is None and len(columns) > 1:
         notes.append(f"The values are column {quoted(roles.values[0].name)}.")

@@ -95,4 +95,5 @@ def read(
         # A workbook's numbers were written with a decimal point, as those between commas are.
         record = read_columns(columns, "," if workbook else layout.delimiter, options, notes)
     units = record.units if units is None else units
-    return replace(record, name=record.name or name, units=units, notes=tuple(dict.fromkeys(notes)))
+    name = "".join(filter(str.isprintable, record.name or name))
+    return replace(record, name=name, units=units, notes=tuple(dict.fromkeys(notes)))

@@ -26,7 +26,7 @@ class Roles:
     numeric: list[Cells]  # whatever else might serve as a covariate
 
 
-def assign_roles(columns: list[Cells], options: Options) -> Roles:
+def assign_roles(columns: list[Cells], options: Options, notes: list[str]) -> Roles:
     station = None if options.by is None else find_column(columns, options.by, "by")
     chosen = None if options.column is None else find_column(columns, options.column, "column")
     time = None if options.time is None else find_column(columns, options.time, "time")
@@ -48,6 +48,9 @@ def assign_roles(columns: list[Cells], options: Options) -> Roles:
         calendar = {part: calendar[part] for part in kept if part in calendar} | {parts[time]: time}
     if station is None and not options.wide:
         _require_one_station(parts)
+        labels = samples[columns[0]]
+        if not calendar and parts[columns[0]] == "text" and 1 < len(set(labels)) <= len(labels) / 2:
+            notes.append(f"Pooled all rows; if {quoted(columns[0].name)} names stations, pass {option('by')}.")
     values = [chosen] if chosen is not None else _value_columns(columns, parts, options.wide)
     numeric = [column for column in parts if column not in values and _is_numeric(samples[column])]
     return Roles(values, calendar, station, [column for column in numeric if parts[column] not in ("date", "station")])
@@ -68,10 +71,9 @@ def _part(column: Cells, sample: list[str]) -> str:
     if not sample:
         return "empty"
     if named == "station":  # unless it is a reading, as in "Gauge (m)"
-        reading = bool(column.units) or (
-            all(map(is_number, sample)) and any(re.search(r"[.,]\d*[1-9]", c) for c in sample)
-        )
-        return "value" if reading and _is_numeric(sample) and len(set(sample)) > len(sample) / 4 else named
+        fractions = any(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", cell) for cell in sample)
+        varied = len(set(sample)) > len(sample) / 4
+        return "value" if (column.units or fractions) and varied and _is_numeric(sample) else named
     if 2 * sum(map(is_clock, sample)) > len(sample):
         return "clock"
     numbers = np.array([number[0] for number in map(to_number, sample) if number])
@@ -82,11 +84,13 @@ def _part(column: Cells, sample: list[str]) -> str:
     counts_up = len(numbers) >= 3 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
     if named == "water_year" and not len(numbers):
         return "text"
-    if named is not None and not (named == "date" and counts_up):
+    elapsed = key(column.name).startswith("time") and len(numbers) == len(sample) and numbers.min() < 1000
+    if named is not None and not (named == "date" and (counts_up or elapsed)):
         return named
-    if counts_up:
+    if counts_up or named == "date":
         return "index"
-    return "value" if _is_numeric(sample) else "text"
+    with_units = sum(re.fullmatch(r"-?\d[\d.,]*(?: \D\S{0,5}|c?m|mm|cfs)", cell) is not None for cell in sample)
+    return "value" if _is_numeric(sample) or 2 * with_units > len(sample) else "text"
 
 
 def _are_years(sample: list[str], numbers: np.ndarray, expected: bool) -> bool:
@@ -128,6 +132,8 @@ def _value_columns(columns: list[Cells], parts: dict[Cells, str], wide: bool) ->
     found = [column for column, part in parts.items() if part == "value"]
     if wide:  # stations may be named "Station 1" or "River"
         found = [c for c, part in parts.items() if part == "value" or (part == "station" and _is_measured(c))]
+    if not found and {"date", "year", "water_year"} & set(parts.values()):  # measurements that happen to count up
+        found = [c for c, part in parts.items() if part == "index" and not role(c.name) and c is not columns[0]]
     if not found:
         raise ValueError(f"found no column of measurements among {column_names(columns)}; pass {option('column')}")
     if len(found) > 1 and not wide:

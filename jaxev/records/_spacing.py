@@ -19,7 +19,7 @@ def regular_step(gaps: np.ndarray) -> np.timedelta64 | None:
     """The usual gap between values, `MONTH` for a monthly series, or None for scattered events and annual values."""
     if not len(gaps):
         return None
-    usual = np.partition(gaps, (len(gaps) - 1) // 2)[(len(gaps) - 1) // 2]
+    usual = int(np.quantile(gaps.astype("m8[s]", copy=False).view(np.int64), 0.5, method="lower")) * SECOND
     if usual <= DAY:
         return usual
     if len(gaps) < 3:

@@ -2,8 +2,8 @@
 
 import csv
 import io
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice, repeat
 
 import numpy as np
 
@@ -19,11 +19,7 @@ def read_table(data: bytes, layout: Layout, lines_before: int = 0) -> list[Cells
     """The columns, without blank rows, comments or repeats of the header. `lines_before` precede `data` in its file."""
     blocks: list[list[str]] = [[] for _ in layout.names]
     numbers = []
-    for rows, lines in _row_blocks(data, layout, layout.first + lines_before):
-        texts = _join(rows) if set(map(len, rows)) == {len(blocks)} else None
-        if texts is None or _may_hold_other_rows(texts[0], layout):
-            kept = [i for i, row in enumerate(rows) if _is_row(row, layout)]
-            texts, lines = _join([_fit(rows[i], lines[i], layout) for i in kept]), lines[kept]
+    for texts, lines in _blocks(data, layout, layout.first + lines_before):
         if len(lines):
             numbers.append(lines)
             for column, text in zip(blocks, texts, strict=True):
@@ -59,60 +55,74 @@ def column_names(columns: Sequence[Cells]) -> str:
     return listed(quoted(column.name) for column in columns)
 
 
-def _row_blocks(data: bytes, layout: Layout, first_line: int) -> Iterator[tuple[list[Row], np.ndarray]]:
-    text: Iterator[str] = islice(
-        io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="\n"), layout.first - 1, layout.last
-    )
+def _blocks(data: bytes, layout: Layout, line: int) -> Iterator[tuple[list[str], np.ndarray]]:
+    """For each block of rows, the joined cells of each column and the rows' line numbers."""
+    stream = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="\n")
+    text: Iterator[str] = islice(stream, layout.first - 1, layout.last)
     if layout.delimiter == " ":
-        text = (line.replace("\t", " ").strip() for line in text)
+        text = (" ".join(each.split()) + "\n" for each in text)
+    while batch := list(islice(text, _BLOCK_ROWS)):
+        if (texts := _split_plain(batch, layout)) is not None:
+            lines, used = np.arange(line, line + len(batch), dtype=np.int32), len(batch)
+        else:
+            texts, lines, used = _split_rows(chain(batch, text), len(batch), layout, line)
+        line += used
+        yield texts, lines
+
+
+def _split_plain(batch: list[str], layout: Layout) -> list[str] | None:
+    """Full rows with no quotes split in one call, several times faster than row by row; None for anything else."""
+    width, text = len(layout.names), "".join(batch).removesuffix("\n")
+    if '"' in text or set(map(str.count, batch, repeat(layout.delimiter))) != {width - 1}:
+        return None
+    cells = text.replace("\n", layout.delimiter).split(layout.delimiter)
+    texts = _join(cells[j::width] for j in range(width))
+    return None if _may_hold_other_rows(texts[0], layout) else texts
+
+
+def _split_rows(text: Iterator[str], count: int, layout: Layout, first: int) -> tuple[list[str], np.ndarray, int]:
+    """The rows that start in the next `count` lines, and how many lines they take up."""
     reader = csv.reader(text, delimiter=layout.delimiter, skipinitialspace=True)
-    done = 0
-    while True:
+    rows, lines = [], []
+    while reader.line_num < count:
+        line = first + reader.line_num
         try:
-            rows = list(islice(reader, _BLOCK_ROWS))
+            row = next(reader)
         except csv.Error:
-            raise ValueError(
-                f"a quotation mark after line {first_line + done - 1} is never closed; remove it"
-            ) from None
-        if not rows:
-            return
-        lines = np.arange(len(rows), dtype=np.int32) + first_line + done
-        if reader.line_num - done > len(rows):
-            extra = np.array([_extra_lines(row, line, layout) for row, line in zip(rows, lines, strict=True)])
-            lines += np.cumsum(extra) - extra
-        done = reader.line_num
-        yield rows, lines
+            raise ValueError(f"line {line}: a cell is too long; close or remove its quotation mark") from None
+        if first + reader.line_num > line + 1:
+            _require_closed_quotes(row, line, layout)
+        row = list(map(str.strip, row))
+        if any(row) and not is_comment(row[0]) and row != layout.names:
+            rows.append(tuple(row if len(row) == len(layout.names) else _fit(row, line, layout)))
+            lines.append(line)
+    return _join(zip(*rows, strict=True)), np.array(lines, np.int32), reader.line_num
 
 
-def _extra_lines(row: Row, line: int, layout: Layout) -> int:
-    """How many more lines a row takes up. A stray quotation mark must not swallow the rows after it."""
-    continued = [part for cell in row for part in cell.split("\n")[1:]]
-    for part in continued:
-        cells = part.split(layout.delimiter)
-        if len(cells) >= len(layout.names) - 1 and any(is_datum(cell.strip()) for cell in cells):
-            raise ValueError(f"line {line}: a quotation mark runs on into the next rows; remove or close it")
-    return len(continued)
+def _require_closed_quotes(row: Row, line: int, layout: Layout) -> None:
+    """A quoted cell may take up several lines, but a stray quotation mark must not swallow the rows after it."""
+    for cell in row:
+        for part in cell.split("\n")[1:]:
+            cells = [each.strip() for each in part.split(layout.delimiter)]
+            if len(cells) >= len(layout.names) - 1 and any(map(is_datum, cells)):
+                raise ValueError(f"line {line}: a quotation mark runs on into the next rows; remove or close it")
 
 
-def _join(rows: list[Row]) -> list[str]:
-    return [SEPARATOR.join(map(str.strip, column)) for column in zip(*rows, strict=True)]
+def _join(columns: Iterable[Iterable[str]]) -> list[str]:
+    return [SEPARATOR.join(map(str.strip, column)) for column in columns]
 
 
 def _may_hold_other_rows(first_column: str, layout: Layout) -> bool:
+    """Whether a row may be blank, a comment or the header again."""
     text = SEPARATOR + first_column + SEPARATOR
     starts = (SEPARATOR, "#", "%", "//", "```", layout.names[0] + SEPARATOR)
-    return any(SEPARATOR + start in text for start in starts)
-
-
-def _is_row(row: Row, layout: Layout) -> bool:
-    cells = [cell.strip() for cell in row]
-    return any(cells) and not is_comment(cells[0]) and cells != layout.names
+    return any(start[0] in text and SEPARATOR + start in text for start in starts)
 
 
 def _fit(row: Row, line: int, layout: Layout) -> Row:
     """A row at the table's width. Between spaces, nothing says which cell of a short row is absent."""
     width = len(layout.names)
-    if any(cell.strip() for cell in row[width:]):
+    if any(row[width:]):
         remedy = "quote cells that hold the delimiter" if layout.delimiter != ONE_COLUMN else "remove the extra ones"
     elif layout.delimiter == " " and (1 < len(row) < width):
         remedy = "write NA for a missing value"

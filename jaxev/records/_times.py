@@ -23,7 +23,7 @@ def row_times(
     years = None if year is None else _years(year, notes)
     if "date" in calendar:
         try:
-            times = _dates(calendar["date"], order, notes)
+            times = column_times(calendar["date"], order, notes)
         except ValueError as error:
             if years is None or len(np.unique(years)) < len(years):
                 raise
@@ -97,9 +97,10 @@ def _time_of_day(calendar: dict[str, Cells]) -> np.ndarray:
     return seconds.astype(np.int64).astype("m8[s]")
 
 
-def _dates(cells: Cells, order: str | None, notes: list[str]) -> np.ndarray:
+def column_times(cells: Cells, order: str | None, notes: list[str]) -> np.ndarray:
+    """Times (n,) from a column of dates, or of the numbers that programs write for them."""
     sample = list(islice((cell for cell in cells if not is_missing(cell)), 50))
-    if any(map(is_date, sample)) or not all(map(is_number, sample)):
+    if not sample or any(map(is_date, sample)) or not all(map(is_number, sample)):
         return parse_dates(cells, order, notes)
     numbers = np.fromiter(map(_exact, cells), float, len(cells.lines))
     known = ~np.fromiter(map(is_missing, cells), bool, len(cells.lines))

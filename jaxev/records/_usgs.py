@@ -8,19 +8,21 @@ import numpy as np
 
 from jaxev.records._assemble import Rows, assemble
 from jaxev.records._cells import Cells
-from jaxev.records._dates import compose, parse_dates
+from jaxev.records._dates import compose
 from jaxev.records._historic import perception_periods
-from jaxev.records._layout import Layout, split_line
+from jaxev.records._layout import Layout, is_comment, split_line
+from jaxev.records._names import key
 from jaxev.records._numbers import mask_sentinels, parse_numbers
 from jaxev.records._options import Options
 from jaxev.records._record import Record
 from jaxev.records._table import column_names, find_column, read_table
+from jaxev.records._times import column_times
 from jaxev.records._wording import counted, listed, option, quoted
 from jaxev.records._years import Blocks, block_years
 
 _OCTOBER = 10
-_HEADER = re.compile(rb'^"?agency_cd"? *([\t,;]).*site_no.*(?:peak_dt|datetime).*$', re.MULTILINE | re.IGNORECASE)
-_FIELD_WIDTHS = re.compile(rb'\n(?:\s*\n)*"?\d+[sdn]\b')
+_TIME_NAME = re.compile(rb"(?i)peak[_ ]dt|datetime")
+_FIELD_WIDTHS = re.compile(rb'[\s,;"]*\d+[sdn]\b')
 _PEAK_CARD = re.compile(rb"^3[ \d]{8}[ \w]{7}\d{4}[ \d]{4}[ \d.]{6}[\d.]", re.MULTILINE)
 _STATION_CARD = re.compile(rb"^[ZHNY2] ?\d{7}", re.MULTILINE)
 _PARAMETER_UNITS = {"00060": "ft3/s", "00065": "ft", "00045": "in", "00010": "°C", "30208": "m3/s", "72137": "ft3/s"}
@@ -38,7 +40,7 @@ _NOTED_CODES = {
 
 
 def is_rdb(head: bytes) -> bool:
-    return _HEADER.search(head) is not None
+    return bool(_headers(head))
 
 
 def is_watstore(head: bytes) -> bool:
@@ -50,7 +52,7 @@ def read_rdb(data: bytes, options: Options, notes: list[str]) -> Record:
     sections = _sections(data)
     peaks = "peak_dt" in sections[0]
     for section in sections:
-        for name in ("site_no", *(("peak_dt", "peak_va") if peaks else ("datetime",))):
+        for name in ("peak_dt", "peak_va") if peaks else ("site_no", "datetime"):
             if name not in section:
                 raise ValueError(f"the USGS file has no column {name!r}; download it again")
     if peaks:
@@ -94,16 +96,28 @@ def _highest_since(card: str) -> str:
     return card[55:59].strip() or (later if later.isdecimal() and int(later) > 1231 else "")
 
 
+def _headers(data: bytes) -> dict[int, tuple[int, str, list[str]]]:
+    """The end, delimiter and names of each header line, by its start."""
+    headers = {}
+    for found in _TIME_NAME.finditer(data):
+        start = data.rfind(b"\n", 0, found.start()) + 1
+        end = data.find(b"\n", start) % (len(data) + 1)
+        line = data[start:end].decode(errors="replace")
+        delimiter = max("\t,;", key=line.count)
+        names = [key(name) for name in split_line(line, delimiter)]
+        if not is_comment(line) and ({"peak_dt", "peak_va"} <= set(names) or {"agency_cd", "datetime"} <= set(names)):
+            headers[start] = end, delimiter, names
+    return headers
+
+
 def _sections(data: bytes) -> list[dict[str, Cells]]:
     """A download of several stations repeats the header, with other column names, for each."""
-    headers = list(_HEADER.finditer(data))
+    headers = _headers(data)
     sections, line, position = [], 1, 0
-    for header, end in zip(headers, [*(header.start() for header in headers[1:]), len(data)], strict=True):
-        widths = _FIELD_WIDTHS.match(data, header.end())
-        start = data.find(b"\n", widths.end() if widths else header.end()) + 1 or len(data)
+    for (header_end, delimiter, names), end in zip(headers.values(), [*headers, len(data)][1:], strict=True):
+        widths = _FIELD_WIDTHS.match(data, header_end)
+        start = data.find(b"\n", widths.end() if widths else header_end) + 1 or len(data)
         line, position = line + data.count(b"\n", position, start), start
-        delimiter = header[1].decode()
-        names = [name.lower() for name in split_line(header[0].decode(), delimiter)]
         body = data[start:end]
         if re.search(rb"^[^#`\s]", body, re.MULTILINE):
             columns = read_table(body, Layout(delimiter, names, [], 1), lines_before=line - 1)
@@ -125,8 +139,10 @@ def _flags(cells: Cells | None, pattern: str, count: int) -> np.ndarray:
     return np.array([re.search(pattern, cell) is not None for cell in distinct])[codes]
 
 
-def _place(rows: Rows, sites: Cells, options: Options) -> str:
+def _place(rows: Rows, sites: Cells | None, options: Options) -> str:
     """Give the rows their stations if there are several, and return a name for the record."""
+    if sites is None:
+        return ""
     codes, names = sites.factorize()
     for code, name in enumerate(names):
         if not name.isalnum():
@@ -147,7 +163,7 @@ def _peaks(table: dict[str, Cells], options: Options, notes: list[str]) -> Recor
     censored[_flags(codes if discharge else None, "8", count)] = 1
     times, years = _peak_dates(table["peak_dt"], options, notes)
     rows = Rows(values, cells.lines, times, years, censored, historic=_flags(codes, "[7O]", count))
-    name = _place(rows, table["site_no"], options)
+    name = _place(rows, table.get("site_no"), options)
     notes.append(f"USGS annual peaks, in {Blocks(_OCTOBER)}.")
     for code, meaning in _NOTED_CODES.items():
         if flagged := np.count_nonzero(_flags(codes, code, count) & ~np.isnan(values)):
@@ -164,7 +180,7 @@ def _peak_dates(cells: Cells, options: Options, notes: list[str]) -> tuple[np.nd
     year, month, day = np.array([[int(part or 0) for part in m.groups()] if m else [0, 0, 0] for m in matches]).T
     partial = (year > 0) & (month <= 12) & ((month == 0) | (day == 0))
     whole = Cells.of(cells.name, ("" if skip else cell for cell, skip in zip(cells, partial, strict=True)), cells.lines)
-    times = np.where(partial, compose(year, month, day), parse_dates(whole, options.date_order, notes))
+    times = np.where(partial, compose(year, month, day), column_times(whole, options.date_order, notes))
     return times, np.where(partial, year + (month >= _OCTOBER), block_years(times, _OCTOBER))
 
 
@@ -180,7 +196,7 @@ def _series(sections: list[dict[str, Cells]], options: Options, notes: list[str]
 
     qualifiers = [f"{column.name}_cd" for column in chosen]
     censored[flags(qualifiers, "<")], censored[flags(qualifiers, ">")] = -1, 1
-    times = parse_dates(_joined([section["datetime"] for section in sections]), options.date_order, notes)
+    times = column_times(_joined([section["datetime"] for section in sections]), options.date_order, notes)
     times -= flags(["tz_cd"] * len(sections), "DT$") * np.timedelta64(3600, "s")  # daylight time to standard time
     rows = Rows(values, cells.lines, times, censored=censored)
     name = _place(rows, _joined([section["site_no"] for section in sections]), options)

@@ -1,6 +1,7 @@
 """Pieces of notes and error messages, which are one line each and serve both Python and the command."""
 
 from collections.abc import Iterable
+from typing import SupportsInt
 
 
 def option(name: str) -> str:
@@ -14,7 +15,7 @@ def quoted(text: object, width: int = 50) -> str:
     return repr(text if len(text) <= width else text[:width] + "...")
 
 
-def counted(count: float, noun: str) -> str:
+def counted(count: SupportsInt, noun: str) -> str:
     return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
 
 

@@ -1,0 +1,76 @@
+"""Excel workbooks."""
+
+import datetime
+import io
+import subprocess
+import sys
+
+import numpy as np
+import openpyxl
+import pytest
+import xlwt
+from numpy.testing import assert_array_equal
+
+from jaxev.records import _source
+
+DATES = [datetime.datetime(1950, 3, 4), datetime.datetime(1951, 4, 5, 1), datetime.datetime(1952, 5, 6)]
+FLOODS = [
+    ["Floods"],
+    [],
+    [None, "Date", "Peak\nflow (m3/s)"],
+    *([None, *row] for row in zip(DATES, [1.234, 850, "<5"], strict=True)),
+]
+
+
+def xlsx(sheets):
+    book = openpyxl.Workbook()
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(stream := io.BytesIO())
+    return stream.getvalue()
+
+
+def xls(sheets):
+    book, dated = xlwt.Workbook(), xlwt.easyxf(num_format_str="dd/mm/yyyy")
+    for name, rows in sheets.items():
+        sheet = book.add_sheet(name)
+        for i, row in enumerate(rows):
+            for j, cell in enumerate(row):
+                sheet.write(i, j, cell, *[dated] * (cell in DATES))
+    book.save(stream := io.BytesIO())
+    return stream.getvalue()
+
+
+@pytest.mark.parametrize("save", [xlsx, xls])
+def test_the_only_sheet_with_numbers_is_read(read_text, save):
+    record = read_text(save({"About": [["Made by the agency"]], "Floods": FLOODS}))
+    assert_array_equal(record.values, [1.234, 850, 5])
+    assert_array_equal(record.censored, [0, 0, -1])
+    assert_array_equal(record.times, np.array(DATES, "M8[s]"))
+    assert record.units == "m3/s"
+
+
+@pytest.mark.parametrize("save", [xlsx, xls])
+def test_a_sheet_is_asked_for_and_errors_give_its_row(read_text, save):
+    book = save({"Tay": FLOODS, "Spey": [["flow"], [3], [], [9], ["high"], [4]]})
+    with pytest.raises(ValueError, match=r"'Tay', 'Spey'.*--sheet"):
+        read_text(book)
+    assert len(read_text(book, sheet="tay").values) == 3
+    with pytest.raises(ValueError, match="line 5: 'high'"):
+        read_text(book, sheet="Spey")
+    with pytest.raises(ValueError, match="not a readable Excel workbook"):
+        read_text(book[:600])
+
+
+def test_a_workbook_too_large_to_unpack_is_refused(read_text, monkeypatch):
+    book = xlsx({"Floods": FLOODS})
+    monkeypatch.setattr(_source, "MAX_BYTES", len(book))
+    with pytest.raises(ValueError, match="unpacked workbook is over the limit"):
+        read_text(book)
+
+
+def test_the_excel_libraries_load_only_when_needed():
+    code = "import sys, jaxev.records; print({'openpyxl', 'xlrd'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
