@@ -69,14 +69,19 @@ def peaks_over_threshold(
     how = "with no declustering" if run is None else f"in clusters parted by runs of {run}"
     notes = [
         f"Took {counted(len(rows.values), 'peak')} from {counted(exceedances, 'value')} above the threshold, {how},"
-        f" over {np.nansum(lengths):.2f} {'station-' if record.stations else ''}years"
+        f" over {lengths.sum():.2f} {'station-' if record.stations else ''}years"
         f" {'observed' if years is None else 'as given'}."
     ]
     if censored:
         notes.append(f"Took {counted(censored, 'censored value')} above the threshold at the figure given.")
     shape = record.values.shape[:-1]
     values = rows.to_record("peaks").values
-    return Peaks(values, levels.reshape(shape), lengths.reshape(shape), notes=(*record.notes, *notes))
+    # A station with no data has no peaks either; any positive length lets it fail alone, and not the whole batch.
+    lengths = np.where(lengths > 0, lengths, 1.0).reshape(shape)
+    # Each value of a whole series is a trial, which makes the number of peaks binomial.
+    whole = record.kind == "series" and years is None
+    trials = np.count_nonzero(~np.isnan(record.values), axis=-1) if whole else np.full(shape, np.inf)
+    return Peaks(values, levels.reshape(shape), lengths, trials=trials, notes=(*record.notes, *notes))
 
 
 def extremal_index(
@@ -139,9 +144,7 @@ def _observed_years(station: Record, per_year: float | None) -> float:
         raise ValueError(
             f"the values are irregular in time, so gaps cannot be told from quiet spells; pass {option('years')}"
         )
-    return (
-        float(observed_seconds(station.times, station.step).sum() / (YEAR / SECOND)) if len(station.times) else np.nan
-    )
+    return float(observed_seconds(station.times, station.step).sum() / (YEAR / SECOND)) if len(station.times) else 0.0
 
 
 def _cluster_starts(station: Record, above: np.ndarray, run: str | int | None, per_year: float | None) -> np.ndarray:

@@ -89,6 +89,13 @@ def test_a_cluster_ends_after_a_run_at_or_below_the_threshold(run, expected):
     assert_array_equal(peaks_over_threshold(values, 4, run, per_year=365).values, expected)
 
 
+def test_a_station_with_no_data_does_not_spoil_the_batch(read_text):
+    record = read_text("site,date,flow\nA,2001-01-01,5\nA,2001-01-02,2\nB,2001-01-01,NA\n", by="site")
+    peaks = peaks_over_threshold(record, 3)
+    assert_array_equal(peaks.values, [[5], [np.nan]])
+    assert_array_equal(peaks.trials, [2, 0])
+
+
 def test_gaps_are_not_observed_time(daily):
     gappy = daily.drop(daily["1900":"1901"].index)
     assert float(peaks_over_threshold(gappy, 60).years) == pytest.approx(len(gappy) / 365.25)
