@@ -1,0 +1,1 @@
+"""Newton steps, roots, implicit derivatives, special functions and batching. Knows nothing of extremes."""

@@ -1,0 +1,78 @@
+"""Derivatives of solutions, kept apart from the iteration that found them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxev.numerics.linalg import inverse, product
+from jaxev.numerics.minimize import Minimum
+from jaxev.numerics.newton import Objective
+from jaxev.numerics.tree import is_traced
+
+
+def _only_if(ok: Array, tree: Any) -> Any:
+    """The same values, cut off from their derivatives unless `ok`: not even a NaN gets through."""
+    return jax.tree.map(lambda a: jnp.where(ok, a, lax.stop_gradient(a)), tree)
+
+
+@jax.custom_jvp
+def differentiable(objective: Objective, minimum: Minimum) -> tuple[Array, Array, Array]:
+    """The minimum's point, value and Hessian, with derivatives of every order in the objective's arrays."""
+    return minimum.point, minimum.value, minimum.hessian
+
+
+@differentiable.defjvp
+def _implicit_function_theorem(primals: tuple[Objective, Minimum], tangents: tuple[Objective, Any]) -> tuple[Any, Any]:
+    objective, minimum = primals
+    # Calling itself, and not reusing the stored numbers, is what makes the higher derivatives right.
+    point, value, hessian = differentiable(objective, minimum)
+    moving = objective.free().at[-1].min(~minimum.held)
+
+    # Checkpoints keep reverse mode from storing each row's intermediate results.
+    @jax.checkpoint
+    def stationarity(objective: Objective) -> tuple[Array, Array]:
+        objective = _only_if(minimum.converged, objective)
+        pinned = objective.pin(point)
+        return pinned, objective.expand(pinned).gradient
+
+    @jax.checkpoint
+    def curvature(objective: Objective, point: Array) -> tuple[Array, Array]:
+        objective, point = _only_if(minimum.converged, (objective, point))
+        return objective.expand(point)[::2]
+
+    d_pinned, d_gradient = jax.jvp(stationarity, (objective,), (tangents[0],))[1]
+    d_point = d_pinned - product(inverse(hessian, moving)[0], jnp.where(moving, d_gradient, 0))
+    d_value, d_hessian = jax.jvp(curvature, (objective, point), (tangents[0], d_point))[1]
+    return (point, value, hessian), (d_point, d_value, d_hessian)
+
+
+def isolated(function: Callable[[Any], tuple[Any, Array]], argument: Any) -> tuple[Any, Array]:
+    """`function(argument)`, which returns (values, code). Unless the code is 0, the derivatives are exactly zero."""
+
+    @jax.custom_jvp
+    def guarded(argument: Any) -> tuple[Any, Array]:
+        return function(argument)
+
+    @guarded.defjvp
+    def rule(primals: tuple[Any], tangents: tuple[Any]) -> tuple[Any, Any]:
+        ok = function(lax.stop_gradient(primals[0]))[1] == 0
+        return jax.jvp(lambda argument: _only_if(ok, function(_only_if(ok, argument))), primals, tangents)
+
+    return guarded(argument)
+
+
+def not_differentiable(tree: Any, what: str) -> Any:
+    """The same tree. Differentiating through it raises, where a loop would give a silent zero."""
+
+    @jax.custom_jvp
+    def identity(tree: Any) -> Any:
+        return tree
+
+    @identity.defjvp
+    def refuse(primals: Any, tangents: Any) -> Any:
+        raise ValueError(f"{what} has no derivative; pass it jax.lax.stop_gradient(fit)")
+
+    return identity(tree) if is_traced(tree) else tree

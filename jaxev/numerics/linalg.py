@@ -1,0 +1,52 @@
+"""Small symmetric systems by Gauss-Jordan elimination, which under `vmap` is far cheaper than batched LAPACK."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+_UNROLLED = 6
+
+
+def eliminate(system: Array, count: int) -> tuple[Array, Array]:
+    """Reduce the first `count` columns of an augmented symmetric system (p, p + m) to the identity.
+
+    A pivot that is not positive is replaced by its size, as in a modified Cholesky factorisation, so a Newton step
+    from the result always descends. Also returns the pivots as they were found, (count,).
+    """
+    rows = jnp.arange(system.shape[0])
+    floor = jnp.finfo(system.dtype).tiny ** 0.5
+
+    def reduce_column(system: Array, k: Array | int) -> tuple[Array, Array]:
+        row, column = system[k], system[:, k]
+        scaled = row / jnp.maximum(jnp.abs(row[k]), floor)
+        return jnp.where((rows == k)[:, None], scaled[None, :], system - column[:, None] * scaled[None, :]), row[k]
+
+    if count > _UNROLLED:
+        return lax.scan(reduce_column, system, jnp.arange(count))
+    pivots = []
+    for k in range(count):
+        system, pivot = reduce_column(system, k)
+        pivots.append(pivot)
+    return system, jnp.stack(pivots)
+
+
+def restrict(matrix: Array, free: Array) -> Array:
+    """The matrix with the rows and columns that are not free replaced by those of the identity."""
+    return jnp.where(free[:, None] & free[None, :], matrix, jnp.eye(len(free), dtype=matrix.dtype))
+
+
+def inverse(matrix: Array, free: Array) -> tuple[Array, Array]:
+    """Inverse of a symmetric matrix's free block, zero elsewhere, and whether that block is positive definite."""
+    size = len(free)
+    system, pivots = eliminate(jnp.hstack([restrict(matrix, free), jnp.eye(size, dtype=matrix.dtype)]), size)
+    result = jnp.where(free[:, None] & free[None, :], system[:, size:], 0)
+    return (result + result.T) / 2, jnp.all(pivots > 0)
+
+
+def log_determinant(matrix: Array, free: Array) -> Array:
+    """Of a symmetric matrix's free block; NaN unless that is positive definite."""
+    return jnp.sum(jnp.log(eliminate(restrict(matrix, free), len(free))[1]))
+
+
+def product(a: Array, b: Array) -> Array:
+    """a @ b for a small matrix a, as a sum that fuses; batched matrix products this small are slow."""
+    return jnp.sum(a * b[None, :], axis=1) if b.ndim == 1 else jnp.sum(a[:, :, None] * b[None, :, :], axis=1)

@@ -1,0 +1,29 @@
+"""Order statistics without XLA's sort, which on CPU costs as much as a whole fit."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+_PAIRWISE_UP_TO = 256
+
+
+def ranks(x: Array) -> Array:
+    """Ranks from 1 of a vector, as floats. Ties are broken by position, and NaN comes last."""
+    key = lax.stop_gradient(jnp.where(jnp.isnan(x), jnp.inf, x))
+    position = jnp.arange(len(x), dtype=jnp.int32)
+    if len(x) > _PAIRWISE_UP_TO:
+        return jnp.zeros_like(key).at[jnp.argsort(key)].set((position + 1).astype(x.dtype))
+    group = 8
+    others = jnp.pad(key, (0, -len(x) % group), constant_values=jnp.inf).reshape(-1, group)
+
+    def count_smaller(k: Array, count: Array) -> Array:
+        for j, other in enumerate(others[k]):
+            count += jnp.where(k * group + j < position, other <= key, other < key).astype(x.dtype)
+        return count
+
+    return lax.fori_loop(0, len(others), count_smaller, jnp.ones_like(key))
+
+
+def ranked(x: Array) -> tuple[Array, Array, Array, Array]:
+    """For a vector with NaN for missing: the values with 0 there, their ranks with 1 there, the mask, and the count."""
+    present = ~jnp.isnan(x)
+    return jnp.where(present, x, 0), jnp.where(present, ranks(x), 1), present, jnp.sum(present, dtype=x.dtype)

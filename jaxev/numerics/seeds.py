@@ -1,0 +1,37 @@
+"""A random key for each sample of a batch, whatever the chunks that it is cut into."""
+
+import math
+from typing import Any, Self
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxev.numerics.tree import Node, static
+
+
+class Seeds(Node):
+    """One key and each sample's position in the batch, or a key for each sample."""
+
+    data: Any
+    index: Any
+    implementation: Any = static(None)
+
+    @classmethod
+    def of(cls, key: Any, batch: tuple[int, ...], needed_by: str) -> Self:
+        typed = isinstance(key, jax.Array) and jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key)
+        if not typed and (getattr(key, "dtype", None) != np.uint32 or not key.ndim):
+            raise ValueError(f"{needed_by} is random and needs a JAX key, such as key=jax.random.key(0)")
+        data = jax.random.key_data(key) if typed else key
+        if data.ndim > 1 and data.shape[:-1] != batch:
+            raise ValueError(f"give one key, or one for each sample with shape {batch}, not {data.shape[:-1]}")
+        index = np.arange(math.prod(batch), dtype=np.uint32).reshape(batch)
+        data = data if data.ndim > len(batch) else data.reshape((1,) * len(batch) + data.shape)
+        return cls(data, index if key.ndim == (not typed) else 0 * index, jax.random.key_impl(key) if typed else None)
+
+    def key(self) -> Array:
+        """One sample's."""
+        return jax.random.fold_in(jax.random.wrap_key_data(self.data, impl=self.implementation), self.index)
+
+    def _event_ndims(self) -> Self:
+        return self._replace(data=1, index=0)

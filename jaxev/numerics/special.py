@@ -1,0 +1,143 @@
+"""Functions with a removable singularity, exact through it in value and in every derivative."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
+from jax.scipy.special import gammaln
+
+
+def polynomial(coefficients: Sequence[float], x: Array) -> Array:
+    """Horner's rule, constant term first, unrolled so that it fuses with its neighbours."""
+    total = x * coefficients[-1] + coefficients[-2]
+    for coefficient in reversed(coefficients[:-2]):
+        total = total * x + coefficient
+    return total
+
+
+def _log_of_sum(t: Array, u: Array) -> Array:
+    """log(t), given also u = t - 1 unrounded. XLA's own is a scalar library call on CPU; this one vectorises."""
+    double = u.dtype == jnp.float64
+    integer, mantissa, terms = (jnp.int64, 52, 10) if double else (jnp.int32, 23, 5)
+    bits = lax.bitcast_convert_type(t, integer)
+    root_half = lax.bitcast_convert_type(jnp.asarray(math.sqrt(0.5), u.dtype), integer)
+    exponent = (bits - root_half) >> mantissa
+    reduced = lax.bitcast_convert_type(bits - (exponent << mantissa), u.dtype)
+    power = exponent.astype(jnp.int32).astype(u.dtype)
+    excess = jnp.where(power == 0, u, reduced - 1)
+    s = excess / (2 + excess)
+    return s * polynomial([2 / (2 * k + 1) for k in range(terms)], s * s) + power * math.log(2)
+
+
+def fast_log(x: Array) -> Array:
+    """log(x) for positive normal x, without a derivative rule: for inner loops that are never differentiated."""
+    return _log_of_sum(x, x - 1)
+
+
+def _series_plan(order: int, dtype: jnp.dtype) -> tuple[float, int]:
+    """Radius and length of the series that replaces a recurrence which loses radius**-order to cancellation."""
+    if dtype == jnp.float64:
+        return (0.02, 9) if order <= 2 else (0.2, 26)
+    return (0.1, 6) if order <= 2 else (0.3, 18)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _log1p_over(order: int, c: Array, z: Array) -> Array:
+    """Derivative of log1p(c*z)/c in c, of the given order."""
+    u = c * z
+    if order == 0:
+        # Ending on a division makes XLA store the result, and not repeat the logarithm wherever it is used.
+        near = jnp.abs(u) < jnp.finfo(u.dtype).eps
+        return jnp.where(near, z, _log_of_sum(1 + u, u)) / jnp.where(near, 1, c)
+    reciprocal = 1 / jnp.where(c == 0, 1, c)
+    radius, terms = _series_plan(order, u.dtype)
+    series = [(-1) ** (k + order) * math.perm(k + order, order) / (k + order + 1) for k in range(terms)]
+    log_derivative = (-1) ** (order - 1) * math.factorial(order - 1) * (z * _inverse(1 + u)) ** order
+    recurrence = (log_derivative - order * _log1p_over(order - 1, c, z)) * reciprocal
+    return jnp.where(jnp.abs(u) < radius, z ** (order + 1) * polynomial(series, u), recurrence)
+
+
+@jax.custom_jvp
+def _inverse(t: Array) -> Array:
+    return 1 / t
+
+
+# Every derivative then reuses the one division.
+_inverse.defjvps(lambda tangent, inverse, t: -tangent * inverse * inverse)
+
+
+@partial(_log1p_over.defjvp, symbolic_zeros=True)
+def _log1p_over_jvp(order: int, primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    (c, z), (dc, dz) = primals, tangents
+    parts = []
+    if not isinstance(dc, SymbolicZero):
+        parts.append(dc * _log1p_over(order + 1, c, z))
+    if not isinstance(dz, SymbolicZero):
+        inverse = _inverse(1 + c * z)
+        parts.append(dz * (math.factorial(order) * (-z * inverse) ** order * inverse if order else inverse))
+    return _log1p_over(order, c, z), sum(parts[1:], parts[0])
+
+
+def log1p_over(c: Array, z: Array) -> Array:
+    """log1p(c*z)/c, which is z at c = 0. The caller keeps z finite and 1 + c*z positive."""
+    return _log1p_over(0, c, z)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _exprel(order: int, u: Array) -> Array:
+    """Derivative of expm1(u)/u, of the given order."""
+    radius, terms = (0.25, 13) if order <= 2 else (1.0, 19)
+    near = jnp.abs(u) < radius
+    series = polynomial([1 / (math.factorial(k) * (k + order + 1)) for k in range(terms)], u)
+    recurrence = jnp.exp(u) - (order * _exprel(order - 1, u) if order else 1)
+    return jnp.where(near, series, recurrence) / jnp.where(near, 1, u)
+
+
+@_exprel.defjvp
+def _exprel_jvp(order: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    return _exprel(order, *primals), _exprel(order + 1, *primals) * tangents[0]
+
+
+def expm1_over(c: Array, y: Array) -> Array:
+    """expm1(c*y)/c, which is y at c = 0: the inverse of `log1p_over` in its second argument. y is finite."""
+    return y * _exprel(0, c * y)
+
+
+def exp_remainder(u: Array) -> Array:
+    """(exp(u) - 1 - u - u**2/2)/u**3, which is 1/6 at 0."""
+    near = jnp.abs(u) < 0.5
+    far = jnp.where(near, 1, u)
+    series = polynomial([1 / math.factorial(k + 3) for k in range(14)], jnp.where(near, u, 0))
+    return jnp.where(near, series, (jnp.exp(far) - 1 - far - far**2 / 2) / far**3)
+
+
+def log1mexp(a: Array) -> Array:
+    """log(1 - exp(-a)) for a > 0, accurate at both ends."""
+    small = a < math.log(2)
+    return jnp.where(small, jnp.log(-jnp.expm1(-jnp.where(small, a, 1))), jnp.log1p(-jnp.exp(-jnp.where(small, 1, a))))
+
+
+EULER = 0.5772156649015329
+
+
+def _zeta(k: int, n: int = 40) -> float:
+    """Riemann's zeta at an integer k > 1, by Euler-Maclaurin summation from n."""
+    corrections = ((1, 12), (3, -720), (5, 30240), (7, -1209600))
+    tail = sum(math.perm(k + j - 1, j) / divisor / n ** (k + j) for j, divisor in corrections)
+    return math.fsum([*(j**-k for j in range(1, n)), n ** (1 - k) / (k - 1), n**-k / 2, tail])
+
+
+def log_gamma_difference(weights: dict[int, int], order: int, c: Array) -> Array:
+    """sum(w * log Gamma(1 - m*c) for m, w in weights) / c**order, for weights that cancel all lower powers of c."""
+    near = jnp.abs(c) < 0.2 / max(weights)
+    series = [
+        (EULER if k == 1 else _zeta(k) / k) * sum(w * m**k for m, w in weights.items())
+        for k in range(order, order + 26)
+    ]
+    far = jnp.where(near, -1, c)
+    direct = sum(w * gammaln(1 - m * far) for m, w in weights.items()) / far**order
+    return jnp.where(near, polynomial(series, jnp.where(near, c, 0)), direct)

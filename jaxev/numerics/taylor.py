@@ -1,0 +1,117 @@
+"""Value, gradient and Hessian by forward-mode autodiff, arranged for sums over many rows."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+
+class Taylor(NamedTuple):
+    """A function's value (), gradient (p,) and Hessian (p, p) at one point."""
+
+    value: Array
+    gradient: Array
+    hessian: Array
+
+
+def add(a: Taylor, b: Taylor) -> Taylor:
+    return jax.tree.map(jnp.add, a, b)
+
+
+def expand(function: Callable[[Array], Array], point: Array) -> Taylor:
+    """Any scalar function of a vector."""
+
+    def gradient(point: Array) -> tuple[Array, tuple[Array, Array]]:
+        value, slope = jax.value_and_grad(function)(point)
+        return slope, (value, slope)
+
+    hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(point)
+    return Taylor(value, slope, hessian)
+
+
+def compose(outer: Callable[[Array], Taylor], inner: Callable[[Array], Array], point: Array) -> Taylor:
+    """outer(inner(point)) by the chain rule, for a cheap `inner`."""
+    value, gradient, hessian = outer(inner(point))
+    jacobian = jax.jacfwd(inner)(point)
+    slope, bend = expand(lambda point: gradient @ inner(point), point)[1:]
+    return Taylor(value, slope, jacobian.T @ hessian @ jacobian + bend)
+
+
+Partials = dict[tuple[int, ...], Array]  # the value under (), and derivatives under (i,) and (i, j) with i <= j
+
+
+def _along(function: Callable[..., Any], i: int) -> Callable[..., Any]:
+    def with_derivative(*args: Array) -> Any:
+        return jax.jvp(lambda a: function(*args[:i], a, *args[i + 1 :]), (args[i],), (jnp.ones_like(args[i]),))
+
+    return with_derivative
+
+
+def partials(function: Callable[..., Array], *args: Array) -> Partials:
+    """Of a function that works row by row, forward over forward."""
+    terms: Partials = {}
+    for i in range(len(args)):
+        for j in range(i, len(args)):
+            (terms[()], terms[i,]), (_, terms[i, j]) = _along(_along(function, i), j)(*args)
+    return terms
+
+
+def location_scale_partials(g: Partials, z: Array, inverse_scale: Array) -> Partials:
+    """Of g(z, c) + log_scale in (loc, log_scale, c), with z = (x - loc)/scale. The value passes through as given.
+
+    This chain rule halves the work of differentiating in all three.
+    """
+    mixed = g[0,] + z * g[0, 0]
+    return {
+        (): g[()],
+        (0,): -g[0,] * inverse_scale,
+        (1,): 1 - z * g[0,],
+        (2,): g[1,],
+        (0, 0): g[0, 0] * (inverse_scale * inverse_scale),
+        (0, 1): mixed * inverse_scale,
+        (0, 2): -g[0, 1] * inverse_scale,
+        (1, 1): z * mixed,
+        (1, 2): -z * g[0, 1],
+        (2, 2): g[1, 1],
+    }
+
+
+@jax.custom_jvp
+def fused_sums(terms: list[Array]) -> Array:
+    """The sums of several vectors that share their intermediate results.
+
+    XLA's CPU backend gives each sum its own loop and repeats the shared work in each. One reduction of all the
+    vectors at once, over neighbouring pairs only, becomes a single loop that still vectorises.
+    """
+    if len(terms[0]) % 2 == 0:
+        pairs = tuple(term.reshape(-1, 2) for term in terms)
+        zeros = tuple(np.zeros((), term.dtype) for term in terms)
+        terms = lax.reduce(pairs, zeros, lambda a, b: tuple(map(lax.add, a, b)), (1,))
+    return jnp.stack([jnp.dot(term, jnp.ones_like(term), precision="highest") for term in terms])
+
+
+@fused_sums.defjvp
+def _fused_sums_jvp(primals: tuple[list[Array]], tangents: tuple[list[Array]]) -> tuple[Array, Array]:
+    return fused_sums(*primals), jnp.stack([jnp.sum(tangent) for tangent in tangents[0]])
+
+
+def total(terms: Partials) -> Taylor:
+    """The sum over rows that share their arguments."""
+    sums = dict(zip(terms, fused_sums(list(terms.values())), strict=True))
+    axis = [key[0] for key in terms if len(key) == 1]
+    hessian = jnp.stack([sums[min(i, j), max(i, j)] for i in axis for j in axis]).reshape(len(axis), -1)
+    return Taylor(sums[()], jnp.stack([sums[i,] for i in axis]), hessian)
+
+
+def linear_total(terms: Partials, designs: Sequence[Array]) -> Taylor:
+    """The sum over rows whose i-th argument is designs[i] @ coefficients[i], in all the coefficients side by side.
+
+    Each row is differentiated in its few arguments only, so memory does not grow with the square of the columns.
+    """
+    axis = range(len(designs))
+    upper = {(i, j): (designs[i] * terms[i, j][:, None]).T @ designs[j] for i in axis for j in axis if i <= j}
+    hessian = jnp.block([[upper[i, j] if i <= j else upper[j, i].T for j in axis] for i in axis])
+    return Taylor(jnp.sum(terms[()]), jnp.concatenate([terms[i,] @ designs[i] for i in axis]), hessian)

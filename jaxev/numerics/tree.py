@@ -1,0 +1,127 @@
+"""Immutable values that pass through JAX's transformations, and small helpers for pytrees and arrays."""
+
+import dataclasses
+from typing import Any, Self, TypeVar, dataclass_transform
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+T = TypeVar("T")
+
+
+def static(default: Any = dataclasses.MISSING, *, kw_only: bool = False) -> Any:
+    """A field that is part of the pytree's structure: hashable, and a new value compiles again."""
+    return dataclasses.field(default=default, kw_only=kw_only, metadata={"static": True})
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(static, dataclasses.field))
+class Node:
+    """A frozen dataclass and a pytree. `__post_init__` checks what a user gave; JAX rebuilds without it."""
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(frozen=True, eq=False, repr=cls.__repr__ is object.__repr__ or _generated(cls))(cls)
+        fields = dataclasses.fields(cls)  # type: ignore[arg-type]
+        fixed = tuple(f.name for f in fields if f.metadata.get("static"))
+        leaves = tuple(f.name for f in fields if f.name not in fixed)
+        keys = tuple(jax.tree_util.GetAttrKey(name) for name in leaves)
+
+        def flatten(node: Node) -> tuple[list[Any], tuple[Any, ...]]:
+            return [getattr(node, name) for name in leaves], tuple(getattr(node, name) for name in fixed)
+
+        def flatten_with_keys(node: Node) -> tuple[Any, tuple[Any, ...]]:
+            children, structure = flatten(node)
+            return list(zip(keys, children, strict=True)), structure
+
+        def unflatten(structure: tuple[Any, ...], children: Any) -> Node:
+            node = object.__new__(cls)
+            node.__dict__.update(zip(fixed + leaves, (*structure, *children), strict=True))
+            return node
+
+        jax.tree_util.register_pytree_with_keys(cls, flatten_with_keys, unflatten, flatten)
+
+    def _replace(self, **changes: Any) -> Self:
+        node = object.__new__(type(self))
+        node.__dict__.update(self.__dict__, **changes)
+        return node
+
+    def _set(self, **values: Any) -> None:
+        """Store normalised fields; for `__post_init__` alone."""
+        self.__dict__.update(values)
+
+
+def _generated(cls: type) -> bool:
+    return hasattr(cls.__repr__, "__wrapped__")
+
+
+def default_float() -> np.dtype:
+    """float64, or float32 where JAX's 64-bit mode is off."""
+    return np.dtype(np.float64 if jax.config.read("jax_enable_x64") else np.float32)
+
+
+def is_traced(tree: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def as_float(x: Any, name: str) -> Any:
+    """A float array that nobody else can change: JAX arrays stay where they are, all else is copied into NumPy."""
+    dtype = default_float()
+    if isinstance(x, list | tuple) and x and not np.isscalar(x[0]) and is_traced(x):
+        x = jnp.asarray(x)
+    try:
+        array = x if isinstance(x, jax.Array | np.ndarray) else _from_container(x)
+        if array.dtype.kind in "cmMUS":
+            raise TypeError(f"got dtype {array.dtype}")
+        if isinstance(array, jax.Array):
+            return array if array.dtype == dtype else array.astype(dtype)
+        copy = np.array(np.ma.getdata(array), dtype=dtype, order="C")
+    except (TypeError, ValueError) as error:
+        raise ValueError(
+            f"{name} must be a rectangular array of real numbers, with NaN for a missing value; "
+            f"pad records of different lengths with NaN ({error})"
+        ) from None
+    if np.ma.is_masked(array):
+        copy[np.ma.getmaskarray(array)] = np.nan
+    copy.flags.writeable = False
+    return copy
+
+
+def _from_container(x: Any) -> Any:
+    if x is None:
+        raise TypeError("got None")
+    if hasattr(x, "isna") and hasattr(x, "to_numpy"):  # pandas' own missing value is not a float
+        array = np.asarray(x)
+        return np.where(np.asarray(x.isna()), np.nan, array) if array.dtype == object else array
+    if isinstance(x, list | tuple) and any(np.ma.isMaskedArray(row) for row in x):
+        return np.ma.array(x)
+    try:
+        return np.asarray(x)
+    except jax.errors.TracerArrayConversionError:
+        return jnp.asarray(x)
+
+
+def namespace(*trees: Any) -> Any:
+    """NumPy for host arrays, where a reshape or a pad is free of compilation; otherwise jax.numpy."""
+    return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
+
+
+def require(condition: Any, value: Any, message: str) -> None:
+    """Raise unless `condition(value)` holds throughout. A traced value cannot be checked and passes."""
+    if not is_traced(value) and not np.all(condition(jax.tree.map(np.asarray, value))):
+        raise ValueError(message)
+
+
+def select(condition: Array, if_true: T, if_false: T) -> T:
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
+
+
+def cast(tree: T, dtype: Any) -> T:
+    """The tree with its floating-point leaves converted."""
+    return jax.tree.map(lambda a: a.astype(dtype) if jnp.issubdtype(a.dtype, jnp.floating) else a, tree)
+
+
+def whole_number(value: Any, name: str, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
