@@ -1,0 +1,1 @@
+"""The methods, the penalties, `fit` and its result."""

@@ -1,0 +1,114 @@
+"""What `Fit` computes on demand, each written for one sample."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxev.distributions import FAMILIES, Params, standard
+from jaxev.estimators.estimate import Estimate, Target, standard_error
+from jaxev.models.model import Model
+from jaxev.models.peaks import Peaks
+from jaxev.numerics.linalg import product
+from jaxev.numerics.roots import root_between
+
+
+def value(fitted: Estimate, target: Target) -> Array:
+    return target.value(fitted)
+
+
+def se(fitted: Estimate, target: Target) -> Array:
+    return target.se(fitted)
+
+
+def _transformed_cov(fitted: Estimate, jacobian: Array) -> Array:
+    return product(product(jacobian, fitted.cov), jacobian.T)
+
+
+def params_cov(fitted: Estimate) -> Array:
+    return _transformed_cov(fitted, jnp.stack(jax.jacfwd(fitted.params)(fitted.point)))
+
+
+def params_se(fitted: Estimate) -> Params:
+    return Params(*standard_error(jnp.diagonal(params_cov(fitted))))
+
+
+def _joined_coefficients(fitted: Estimate, point: Array) -> Array:
+    layout = fitted.form.layout
+    intercepts = layout.predictors(point, -fitted.center)
+    if fitted.form.has_rate:
+        intercepts = intercepts.at[0].set(fitted.params().loc)
+    return jnp.concatenate([part for i in range(3) for part in (intercepts[i, None], point[layout.slopes(i)])])
+
+
+def _by_parameter(fitted: Estimate, joined: Array) -> dict[str, Array]:
+    ends = np.cumsum([1 + len(names) for names in fitted.form.layout])
+    return dict(zip(Params._fields, jnp.split(joined, ends[:2]), strict=True))
+
+
+def coefficients(fitted: Estimate) -> dict[str, Array]:
+    return _by_parameter(fitted, _joined_coefficients(fitted, fitted.point))
+
+
+def coefficient_cov(fitted: Estimate) -> Array:
+    return _transformed_cov(fitted, jax.jacfwd(partial(_joined_coefficients, fitted))(fitted.point))
+
+
+def coefficient_se(fitted: Estimate) -> dict[str, Array]:
+    return _by_parameter(fitted, standard_error(jnp.diagonal(coefficient_cov(fitted))))
+
+
+@partial(jax.jit, static_argnums=2)
+def moved(fitted: Estimate, where: Array, batch: tuple[int, ...]) -> Estimate:
+    """A batch of estimates at the covariates `where`, broadcast to `batch`."""
+    fitted = jax.tree.map(lambda a: jnp.broadcast_to(a, batch + a.shape[len(batch) :]), fitted)
+    return fitted._replace(offset=jnp.broadcast_to(where, fitted.center.shape) - fitted.center)
+
+
+def reduced(fitted: Estimate, x: Array) -> Array:
+    """The reduced variate of x."""
+    (loc, scale, shape), sign = fitted.params(), fitted.form.sign
+    y = standard.reduce(sign * x, sign * loc, 1 / scale, shape)
+    return jnp.where(jnp.isnan(x) | jnp.isnan(scale), jnp.nan, y)
+
+
+def on_rows(model: Model, fitted: Estimate) -> Estimate:
+    """At each row's own covariates."""
+    return fitted._replace(offset=model.design() - fitted.center[None, :])
+
+
+def residuals(model: Model, fitted: Estimate) -> Array:
+    fitted = on_rows(model, fitted)
+    y = reduced(fitted, model.data._exact())
+    return y - reduced(fitted, model.data.threshold) if isinstance(model.data, Peaks) else y
+
+
+def exceedance(fitted: Estimate, kind: str, x: Array) -> Array:
+    """One over the return period of x."""
+    y = reduced(fitted, x)
+    if not fitted.form.has_rate:
+        return FAMILIES[fitted.form.family]._law.sf(y)
+    y = jnp.where(y < 0, jnp.nan, y) - fitted.log_rate()
+    return standard.Maximum.sf(y) if kind == "annual level" else jnp.exp(-y)
+
+
+def return_period(fitted: Estimate, target: Target) -> Array:
+    return 1 / exceedance(fitted, target.kind, target.argument)
+
+
+def design_life_level(fitted: Estimate, target: Target, life: Array) -> Array:
+    """The level above which -log(1 - risk) points of the process of extremes are expected in all the years."""
+    years, expected = fitted._replace(offset=life - fitted.center[None, :]), -jnp.log1p(-target.argument)
+    # The answer lies between the levels that would hold if every year were like the lowest or like the highest.
+    bounds = Target("annual level", -1 / jnp.expm1(-expected / len(life))).value(years)
+    low, high = jax.lax.stop_gradient((jnp.min(bounds), jnp.max(bounds)))
+    width = jax.lax.stop_gradient(high - low + jnp.mean(years.params().scale))
+    middle, unit = (low + high) / 2, fitted.form.sign * width
+
+    def surplus(u: Array) -> Array:
+        yearly = -jnp.log1p(-exceedance(years, "annual level", middle + unit * u))
+        return jnp.log(expected / jnp.sum(yearly))
+
+    return middle + unit * root_between(surplus, 0 * middle, -0.5, 0.5)

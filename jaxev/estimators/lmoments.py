@@ -1,0 +1,158 @@
+"""L-moments, trimmed L-moments and probability-weighted moments."""
+
+import math
+import operator
+from functools import cache
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxev.distributions import FAMILIES, Params
+from jaxev.distributions.lmoments import Trim, lmoment, order_statistics, ratio
+from jaxev.estimators.method import DirectMethod
+from jaxev.models.model import Likelihood, Model, first_that_holds
+from jaxev.models.status import Status
+from jaxev.numerics.batching import map_samples, padded_length
+from jaxev.numerics.ranks import ranked
+from jaxev.numerics.roots import root_between
+from jaxev.numerics.taylor import fused_sums
+from jaxev.numerics.tree import static, whole_number
+
+_LOWEST_SHAPE = -20.0
+
+
+class LMoments(DirectMethod):
+    """Match the first three L-moments, trimmed by `trim` = (smallest, largest) values, by exact inversion.
+
+    With a known threshold, or for the Gumbel, the first two are matched.
+
+    >>> x = [4.1, 3.9, 4.6, 3.7, 4.0, 5.2, 4.3]
+    >>> round(float(jaxev.fit(x, "gumbel", jaxev.LMoments(trim=(0, 1))).params.scale), 4)
+    0.3244
+    """
+
+    trim: Trim = static((0, 0))
+
+    _PEAKS = True
+
+    def __post_init__(self) -> None:
+        self._set(trim=_checked(self.trim))
+
+    def _estimate(self, x: Array, likelihood: Likelihood) -> tuple[Params, Array]:
+        params, status = _match(unbiased(x, 3, self.trim), self.trim, likelihood)
+        return params, first_that_holds({Status.TOO_FEW_VALUES: likelihood.n_obs < 3 + sum(self.trim)}, status)
+
+
+class PWM(DirectMethod):
+    """Probability-weighted moments at the plotting positions (i - 0.35)/n, or with `unbiased`, (i - 1)/(n - 1).
+
+    The plotting-position form changes with the data's origin; the unbiased one does not, and for the GEV is
+    `LMoments()`. The three-parameter Pareto matches the mean, the second L-moment and the sample minimum.
+
+    >>> round(float(jaxev.fit([1.2, 0.3, 2.9, 0.8, 0.1, 5.0, 1.7], "gpd", jaxev.PWM(unbiased=True)).params.shape), 4)
+    0.0851
+    """
+
+    unbiased: bool = static(False)
+
+    _PEAKS = True
+
+    def _estimate(self, x: Array, likelihood: Likelihood) -> tuple[Params, Array]:
+        form = likelihood.form
+        origin = 0 if form.has_rate or self.unbiased else likelihood.origin / likelihood.unit
+        x = x + origin
+        moments = unbiased(x, 3, (0, 0)) if self.unbiased else _plotting(x)
+        if form.family == "gpd" and not form.has_rate:
+            params, status = _pareto_with_minimum(x, moments)
+        else:
+            params, status = _match(moments, (0, 0), likelihood)
+        return params._replace(loc=params.loc - origin), status
+
+
+def unbiased(x: Array, count: int, trim: Trim) -> Array:
+    """The first `count` sample L-moments of a vector."""
+    x, j, _, n = ranked(x)
+
+    def chance(i: int, m: int) -> Array:
+        """That the j-th smallest of n is the i-th smallest of a random m: C(j-1, i-1) C(n-j, m-i) / C(n, m)."""
+        product = float(i * math.comb(m, i)) / (n - m + 1)
+        for k, factor in enumerate([j - 1 - k for k in range(i - 1)] + [n - j - k for k in range(m - i)]):
+            product = product * factor * (1 / (n - k))
+        return product
+
+    return fused_sums(
+        [x * sum(float(w) * chance(i, m) for w, i, m in order_statistics(r, trim)) for r in range(1, count + 1)]
+    )
+
+
+def _plotting(x: Array) -> Array:
+    x, i, _, n = ranked(x)
+    p = (i - 0.35) / n
+    return fused_sums([x, (2 * p - 1) * x, (6 * p**2 - 6 * p + 1) * x]) / n
+
+
+def _match(moments: Array, trim: Trim, likelihood: Likelihood) -> tuple[Params, Array]:
+    """The parameters whose L-moments are these."""
+    form, (l1, l2, l3) = likelihood.form, moments
+    law, highest = FAMILIES[form.family]._law, trim[1] + 1
+    if form.family == "gumbel":
+        shape = jnp.zeros_like(l1)
+    else:
+        r, target = (2, l2 / l1) if form.has_rate else (3, l3 / l2)
+        start = jnp.clip(1.45 * target - 0.26, -1, 0.9)
+        shape = root_between(lambda shape: ratio(law, r, trim, shape) - target, start, _LOWEST_SHAPE, highest)
+    scale = l2 / lmoment(law, 2, trim, shape)
+    margin = jnp.finfo(shape.dtype).eps ** 0.5
+    checks = {
+        Status.NO_SPREAD: jnp.abs(l2) < 16 * jnp.finfo(l2.dtype).eps * jnp.abs(l1) + jnp.finfo(l2.dtype).tiny,
+        Status.NO_ROOT: ~((shape > _LOWEST_SHAPE + 1) & (shape < highest - margin) & (l2 > 0)),
+    }
+    return Params(l1 - scale * lmoment(law, 1, trim, shape), scale, shape), first_that_holds(checks)
+
+
+def _pareto_with_minimum(x: Array, moments: Array) -> tuple[Params, Array]:
+    """Oztekin (2005), eqs 9-11, with the sign in eq 9 corrected."""
+    n, lowest = jnp.sum(~jnp.isnan(x)), jnp.nanmin(x)
+    d, l2 = moments[0] - lowest, moments[1]
+    shape = (2 * (n - 1) * l2 - n * d) / ((n - 1) * l2 - d)
+    scale = (1 - shape) * (2 - shape) * l2
+    found = (shape > -1e6) & (shape < 1 - jnp.finfo(shape.dtype).eps ** 0.5)
+    return Params(lowest - scale / (n - shape), scale, shape), first_that_holds({Status.NO_ROOT: ~found})
+
+
+def _checked(trim: Any) -> Trim:
+    try:
+        smallest, largest = map(operator.index, trim)
+    except (TypeError, ValueError):
+        smallest = largest = -1
+    if min(smallest, largest) < 0:
+        raise ValueError(f"trim must be two whole numbers of values, (smallest, largest), as in (0, 1); not {trim!r}")
+    return smallest, largest
+
+
+def sample_lmoments(x: Any, count: int = 4, trim: Trim = (0, 0)) -> Array:
+    """The first `count` unbiased sample L-moments, (..., count), of x, (..., n), trimmed by (smallest, largest).
+
+    These are the moments l_r and not their ratios. One is NaN where the sample has fewer than r + sum(trim) values.
+
+    >>> jaxev.sample_lmoments([1.0, 2.0, 4.0, 8.0], count=2).round(4).tolist()
+    [3.75, 1.9167]
+    """
+    count = whole_number(count, "count", least=1)
+    model = Model.build(x, "gev", None, False)
+    LMoments()._check(model)
+    batch = model.data.values.shape[:-1]  # type: ignore[attr-defined]
+    n = padded_length(model.data._length(), math.prod(batch))
+    return map_samples(_of_one_sample(count, _checked(trim)), (model.padded(n),), batch, n)
+
+
+@cache
+def _of_one_sample(count: int, trim: Trim) -> Any:
+    def lmoments(model: Model) -> Array:
+        x = model.data._typical()
+        offset = jnp.nanmin(x)  # all but the first are free of it, and lose no digits to it
+        moments = unbiased(x - offset, count, trim).at[0].add(offset)
+        return jnp.where(model.data._count() >= jnp.arange(1, count + 1) + sum(trim), moments, jnp.nan)
+
+    return lmoments

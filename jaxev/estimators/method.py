@@ -1,0 +1,88 @@
+"""The contract between `fit` and a method."""
+
+from typing import Any, ClassVar, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxev.distributions import Params
+from jaxev.models.model import Likelihood, Model
+from jaxev.models.observations import Values
+from jaxev.models.status import Status
+from jaxev.numerics.implicit import isolated
+from jaxev.numerics.tree import Node
+
+
+class Solution(NamedTuple):
+    """One sample's result in the units of its `Likelihood`."""
+
+    point: Array
+    status: Array
+    cov: Array
+    nll: Array
+    n_outside: Array
+    chosen: Any = None  # a penalty that the method chose
+
+
+class Method(Node):
+    """A way to estimate. Its array fields are hyperparameters, which broadcast against the batch."""
+
+    _FAMILIES: ClassVar[tuple[str, ...]] = ("gev", "gumbel", "gpd")
+    _RANDOM: ClassVar[bool] = False
+
+    def _solve(self, likelihood: Likelihood, key: Array | None) -> Solution:
+        raise NotImplementedError
+
+    def _check(self, model: Model) -> None:
+        """Raise if the method cannot fit this kind of model."""
+        if model.form.family not in self._FAMILIES:
+            raise ValueError(
+                f"{type(self).__name__} does not fit the family {model.form.family}; "
+                f"use the family {' or '.join(self._FAMILIES)}, or another method"
+            )
+
+    def _n_fixed(self) -> int:
+        return 0
+
+    def _cost(self) -> int:
+        """How many fits it holds in memory at once."""
+        return 1
+
+
+class DirectMethod(Method):
+    """A method that works on exact values and has no likelihood, and so no Hessian."""
+
+    _PEAKS: ClassVar[bool] = False
+
+    def _estimate(self, x: Array, likelihood: Likelihood) -> tuple[Params, Array]:
+        """Parameters and a status from values (n,) in [0, 1], some of them NaN. Excesses have their threshold at 0."""
+        raise NotImplementedError
+
+    def _check(self, model: Model) -> None:
+        super()._check(model)
+        name = type(self).__name__
+        if not (isinstance(model.data, Values) or (self._PEAKS and model.form.has_rate)):
+            raise ValueError(
+                f"{name} cannot fit {type(model.data).__name__} data with the family {model.form.family}; "
+                "use a likelihood method such as mle or gml"
+            )
+        if model.covariates:
+            raise ValueError(f"{name} cannot fit covariates; use a likelihood method such as mle, or Detrended")
+
+    def _point(self, likelihood: Likelihood) -> tuple[Array, Array]:
+        (loc, scale, shape), status = self._estimate(likelihood.data._typical(), likelihood)
+        first = likelihood.log_rate() if likelihood.form.has_rate else loc
+        return jnp.stack([first, jnp.log(scale), shape]), status
+
+    def _solve(self, likelihood: Likelihood, key: Array | None) -> Solution:
+        def solve(arguments: tuple[DirectMethod, Likelihood]) -> tuple[tuple[Array, Array, Array], Array]:
+            method, likelihood = arguments
+            point, status = method._point(likelihood)
+            status = likelihood.status_after({Status.NO_ROOT: (status == 0) & ~jnp.isfinite(point).all()}, status)
+            terms = likelihood.row_nll(point)
+            outside = terms == jnp.inf
+            nll = jnp.where(outside.any(), jnp.inf, jnp.sum(jnp.where(outside, 0, terms)))
+            return (point, nll, jnp.sum(outside, dtype=jnp.int32)), status
+
+        (point, nll, n_outside), status = isolated(solve, (self, likelihood))
+        return Solution(point, status, jnp.full((len(point), len(point)), jnp.nan), nll, n_outside)

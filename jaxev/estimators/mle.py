@@ -1,0 +1,144 @@
+"""Maximum likelihood, plain or penalised."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxev.distributions import Params
+from jaxev.estimators.method import Method, Solution
+from jaxev.estimators.objective import HIGHEST_SHAPE, LOWEST_SHAPE, PenalisedLikelihood
+from jaxev.estimators.penalties import FunctionPenalty, Penalty
+from jaxev.estimators.start import Start
+from jaxev.models.model import Likelihood, Model
+from jaxev.models.status import Status
+from jaxev.numerics.descent import descend
+from jaxev.numerics.implicit import differentiable
+from jaxev.numerics.linalg import inverse
+from jaxev.numerics.minimize import Minimum, minimize, unsolved
+from jaxev.numerics.tree import as_float, require, select, static
+
+_RESTART_SHAPES = (-0.6, 0.0, 0.6)
+
+
+class MLE(Method):
+    """The interior local maximum of the likelihood, with shape above -1.
+
+    `penalty` is added to the negative log-likelihood: a `BetaPenalty`, a `ColesDixonPenalty`, or any JAX function of
+    `Params` in the data's units. With covariates it sees the parameters at their means. `fixed` holds parameters at
+    given values, which broadcast against the batch. `optimizer` is an optax transformation that does the search;
+    Newton steps then finish and verify its result.
+
+    >>> x = [4.1, 3.9, 4.6, 3.7, 4.0, 5.2, 4.3]
+    >>> float(jaxev.fit(x, method=jaxev.MLE(fixed={"shape": 0.1})).params.shape)
+    0.1
+    """
+
+    penalty: Any = None
+    fixed: Any = None
+    optimizer: Any = static(None)
+
+    def __post_init__(self) -> None:
+        if self.penalty is not None and not isinstance(self.penalty, Penalty):
+            if not callable(self.penalty) or isinstance(self.penalty, type):
+                raise ValueError("penalty must be a value such as BetaPenalty(9, 6), or a function of Params")
+            self._set(penalty=FunctionPenalty.trace(self.penalty))
+        if self.optimizer is not None and not (hasattr(self.optimizer, "init") and hasattr(self.optimizer, "update")):
+            raise ValueError("optimizer must be an optax transformation, such as optax.lbfgs()")
+        fixed = {} if self.fixed is None else self.fixed
+        if not isinstance(fixed, Mapping) or not set(fixed) <= set(Params._fields):
+            raise ValueError('fixed must be a dict with keys among "loc", "scale" and "shape", as in {"shape": 0.1}')
+        fixed = {name: as_float(value, f"the fixed {name}") for name, value in fixed.items()}
+        for name, value in fixed.items():
+            lowest = {"loc": -np.inf, "scale": 0, "shape": -1}[name]
+            require(np.isfinite, value, f"the fixed {name} must be finite")
+            require(lambda a: a[0] > a[1], (value, lowest), f"the fixed {name} must be above {lowest}")
+        self._set(fixed=fixed)
+
+    def _check(self, model: Model) -> None:
+        form = model.form
+        if form.family == "gumbel" and "shape" in self.fixed:
+            raise ValueError("the Gumbel's shape is already 0; use the family gev to fix another shape")
+        if form.has_rate and "loc" in self.fixed:
+            raise ValueError("the location of Pareto excesses is their threshold; leave it out of fixed")
+        for name in self.fixed.keys() & model.covariates.keys():
+            raise ValueError(f"{name} is both fixed and given covariates; choose one")
+
+    def _n_fixed(self) -> int:
+        return len(self.fixed)
+
+    def _solve(self, likelihood: Likelihood, key: Array | None) -> Solution:
+        objective = penalised(likelihood, self.penalty, self.fixed)
+        return solution(objective, search(objective, self.optimizer))
+
+
+def penalised(likelihood: Likelihood, penalty: Penalty | None, fixed: dict[str, Any]) -> PenalisedLikelihood:
+    limits = jnp.asarray([LOWEST_SHAPE, HIGHEST_SHAPE], likelihood.unit.dtype)
+    return PenalisedLikelihood(likelihood, penalty, fixed, (limits[0], limits[1]))
+
+
+def search(objective: PenalisedLikelihood, optimizer: Any = None) -> Minimum:
+    """The local minimum from the usual start. Other starts are tried if there is none, or if there may be several."""
+    objective = lax.stop_gradient(objective)
+    likelihood = objective.likelihood
+    start = Start.of(likelihood)
+    shapes = jnp.append(start.shape, jnp.asarray(_RESTART_SHAPES, start.shape.dtype))
+    several = likelihood.form.family == "gpd" and not likelihood.form.has_rate
+    several |= objective.penalty is not None and objective.penalty._two_minima()
+
+    def unfinished(state: tuple[Array, Minimum]) -> Array:
+        attempt, best = state
+        return (likelihood.status == 0) & (attempt < len(shapes)) & (several | ~best.converged)
+
+    def attempt(state: tuple[Array, Minimum]) -> tuple[Array, Minimum]:
+        count, best = state
+        point = start.point(objective, shapes[count])
+        if optimizer is not None:
+            point = jnp.where(count == 0, _descend(objective, point, optimizer), point)
+        found = _inside_limits(objective, minimize(objective, point, unfinished(state)))
+        better = found.converged & (~best.converged | (found.value < best.value - 1e-9))
+        return count + 1, select(better | ~jnp.isfinite(best.value), found, best)
+
+    nothing = unsolved(jnp.zeros(3 + likelihood.form.layout.n_slopes, shapes.dtype))
+    return lax.while_loop(unfinished, attempt, (jnp.int32(0), nothing))[1]
+
+
+def _descend(objective: PenalisedLikelihood, point: Array, optimizer: Any) -> Array:
+    of_loc = (objective.likelihood.form.layout.owner() == 0) & (not objective.likelihood.form.has_rate)
+    units = jnp.where(objective.free(), jnp.where(of_loc, jnp.exp(point[-2]), 1), 0)
+
+    def mean_value(step: Array) -> Array:
+        trial = point + units * step
+        allowed = (trial[-1] > LOWEST_SHAPE) & (trial[-1] < HIGHEST_SHAPE)
+        return jnp.where(allowed, objective.value(trial) / objective.size(), jnp.inf)
+
+    return point + units * descend(mean_value, jnp.zeros_like(point), optimizer)
+
+
+def _inside_limits(objective: PenalisedLikelihood, found: Minimum) -> Minimum:
+    """Only a true stationary point counts: not one on the search's own limits, nor with any row's shape past them."""
+    if not objective.moves(-1):
+        return found
+    shape = objective.likelihood.rows(found.point).shape
+    inside = jnp.all((shape > objective.limits[0]) & (shape < objective.limits[1]))
+    return found._replace(converged=found.converged & inside)
+
+
+def solution(objective: PenalisedLikelihood, found: Minimum) -> Solution:
+    """The result of a search, with its status, covariance and derivatives."""
+    likelihood = objective.likelihood
+    point, value, hessian = differentiable(objective, found)
+    shape = lax.stop_gradient(likelihood).rows(found.point).shape
+    failed, moved = ~found.converged, objective.moves(-1)
+    checks = {
+        Status.INFEASIBLE: failed & ~jnp.isfinite(found.value),
+        Status.SHAPE_TO_MINUS_ONE: failed & moved & jnp.any(shape < -0.9),
+        Status.SHAPE_RAN_AWAY: failed & moved & jnp.any(shape > 0.99),
+        Status.SCALE_TO_ZERO: failed & (found.point[-2] < -12),
+        Status.OUT_OF_STEPS: failed,
+    }
+    cov, definite = inverse(hessian, objective.free())
+    nll = value - objective.penalty_at(point) - likelihood.rate_nll(point)
+    return Solution(point, likelihood.status_after(checks), jnp.where(definite, cov, jnp.nan), nll, jnp.int32(0))

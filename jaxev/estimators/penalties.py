@@ -1,0 +1,188 @@
+"""Penalties: amounts added to the negative log-likelihood to keep the shape plausible."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import gammaln
+
+from jaxev.distributions import Params
+from jaxev.numerics.newton import Bounds
+from jaxev.numerics.tree import Node, as_float, default_float, require, static
+
+
+class Penalty(Node):
+    def __call__(self, params: Params) -> Array:
+        raise NotImplementedError
+
+    def _bounds(self) -> Bounds:
+        """The shapes that it allows."""
+        return Bounds()
+
+    def _first_shape(self, guess: Array, params: Params) -> Array:
+        """A shape near `guess` at which the penalty is finite."""
+        return guess
+
+    def _two_minima(self) -> Array | bool:
+        """Whether the penalty itself can give the objective a second local minimum."""
+        return False
+
+    def _positive(self, *names: str) -> None:
+        for name in names:
+            self._set(**{name: as_float(getattr(self, name), name)})
+            message = f"{type(self).__name__}'s {name} must be positive and finite"
+            require(lambda a: (a > 0) & np.isfinite(a), getattr(self, name), message)
+
+
+class BetaPenalty(Penalty):
+    """A beta prior on the shape in [-0.5, 0.5]: -(a - 1)*log(0.5 + shape) - (b - 1)*log(0.5 - shape).
+
+    `a` and `b` broadcast against the batch. Martins and Stedinger (2000) take (9, 6). With an exponent of 1 or less
+    the estimate can lie on that edge.
+
+    >>> penalty = jaxev.BetaPenalty.from_moments(mean=0.1, sd=0.1)
+    >>> round(float(penalty.a), 6), round(float(penalty.b), 6)
+    (13.8, 9.2)
+    """
+
+    a: Any
+    b: Any
+
+    def __post_init__(self) -> None:
+        self._positive("a", "b")
+
+    @classmethod
+    def from_moments(cls, mean: Any, sd: Any) -> Self:
+        """The penalty whose prior has this mean and standard deviation."""
+        u, sd = as_float(mean, "mean") + 0.5, as_float(sd, "sd")
+        require(
+            lambda a: (a[1] > 0) & (a[1] ** 2 < a[0] * (1 - a[0])),
+            (u, sd),
+            "a beta prior needs a mean in (-0.5, 0.5) and an sd in (0, sqrt(0.25 - mean**2))",
+        )
+        total = u * (1 - u) / sd**2 - 1
+        return cls(u * total, (1 - u) * total)
+
+    @property
+    def mean(self) -> Array:
+        """The prior's mean shape."""
+        return self.a / (self.a + self.b) - 0.5
+
+    @property
+    def sd(self) -> Array:
+        """The prior's standard deviation."""
+        return (self.a * self.b / (self.a + self.b + 1)) ** 0.5 / (self.a + self.b)
+
+    def __call__(self, params: Params) -> Array:
+        return _minus_log_power(0.5 + params.shape, self.a - 1) + _minus_log_power(0.5 - params.shape, self.b - 1)
+
+    def _log_beta(self) -> Array:
+        """What makes the prior a density. JAX's betaln loses seven digits, hence three gammas."""
+        return gammaln(self.a) + gammaln(self.b) - gammaln(self.a + self.b)
+
+    def _log_density(self, shape: Array) -> Array:
+        return -self(Params(shape, shape, shape)) - self._log_beta()
+
+    def _bounds(self) -> Bounds:
+        # Below 1 the prior is infinite on the edge itself, so the edge is moved in by a hair.
+        hair = jnp.finfo(self.a.dtype).eps ** 0.75
+        return Bounds(hair * (self.a < 1) - 0.5, 0.5 - hair * (self.b < 1), self.a > 1, self.b > 1)
+
+    def _first_shape(self, guess: Array, params: Params) -> Array:
+        weight = self.sd**2 / (self.sd**2 + 0.02)  # a guess from a typical record has about this variance
+        return jnp.clip(weight * guess + (1 - weight) * self.mean, -0.45, 0.45)
+
+
+def _minus_log_power(x: Array, exponent: Array) -> Array:
+    """-exponent*log(x), with 0*log(0) = 0, and infinite for negative x."""
+    x, exponent = jnp.broadcast_arrays(x, exponent)
+    beyond = jnp.where((x == 0) & (exponent <= 0), jnp.where(exponent == 0, 0, -jnp.inf), jnp.inf)
+    return jnp.where(x > 0, -exponent * jnp.log(jnp.where(x > 0, x, 1)), beyond)
+
+
+class ColesDixonPenalty(Penalty):
+    """weight * (shape/(1 - shape))**alpha for a shape in (0, 1), 0 below and infinite above (Coles and Dixon, 1999).
+
+    `weight` is their lambda. Both broadcast against the batch. For alpha <= 1 there is a kink at 0, and the estimate
+    is then often exactly 0.
+
+    >>> float(jaxev.ColesDixonPenalty()(jaxev.Params(0.0, 1.0, 0.5)))
+    1.0
+    """
+
+    alpha: Any = 1.0
+    weight: Any = 1.0
+
+    def __post_init__(self) -> None:
+        self._positive("alpha")
+        self._set(weight=as_float(self.weight, "weight"))
+        require(lambda w: (w >= 0) & np.isfinite(w), self.weight, "the penalty's weight must be finite and at least 0")
+
+    def __call__(self, params: Params) -> Array:
+        shape, alpha, weight = jnp.broadcast_arrays(params.shape, self.alpha, self.weight)
+        inside = (shape > 0) & (shape < 1)
+        safe = jnp.where(inside, shape, 0.5)
+        return jnp.where(inside, weight * (safe / (1 - safe)) ** alpha, jnp.where(shape >= 1, jnp.inf, 0))
+
+    def _bounds(self) -> Bounds:
+        jump = jnp.where(self.alpha == 1, self.weight, jnp.where((self.alpha < 1) & (self.weight > 0), jnp.inf, 0))
+        return Bounds(upper=1.0, upper_barrier=True, kink=jump)
+
+    def _first_shape(self, guess: Array, params: Params) -> Array:
+        return jnp.minimum(guess, 0.6)
+
+    def _two_minima(self) -> Array:
+        return self.alpha < 1
+
+
+@dataclasses.dataclass(frozen=True)
+class _Program:
+    function: Callable[[Params], Array]
+    text: str  # the same function can trace differently once something that it refers to has changed
+    jaxpr: Any = dataclasses.field(compare=False, repr=False)
+
+
+class FunctionPenalty(Penalty):
+    """A user's function. The arrays that it closes over become leaves, so that they differentiate."""
+
+    program: _Program = static()
+    constants: list[Any]
+
+    @classmethod
+    def trace(cls, function: Callable[[Params], Array]) -> Self:
+        scalar = jax.ShapeDtypeStruct((), default_float())
+        try:
+            traced = jax.make_jaxpr(lambda params: jnp.asarray(function(params), scalar.dtype))(Params(*[scalar] * 3))  # type: ignore[arg-type]
+        except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
+            raise ValueError("a penalty must be a JAX function: use jax.numpy, and jnp.where in place of if") from error
+        if traced.out_avals[0].shape != ():
+            raise ValueError("a penalty must return one number for one Params; use jax.vmap to batch its settings")
+        return cls(_Program(function, str(traced), traced.jaxpr), [jnp.asarray(a) for a in traced.consts])
+
+    def __call__(self, params: Params) -> Array:
+        jaxpr = self.program.jaxpr
+
+        def one(*params: Array) -> Array:
+            given = zip([*self.constants, *params], [*jaxpr.constvars, *jaxpr.invars], strict=True)
+            *constants, loc, scale, shape = (jnp.asarray(a, v.aval.dtype).reshape(v.aval.shape) for a, v in given)
+            return jax.core.eval_jaxpr(jaxpr, constants, loc, scale, shape)[0]
+
+        return jnp.vectorize(one)(*params).astype(jnp.result_type(*params))
+
+    def __repr__(self) -> str:
+        return getattr(self.program.function, "__name__", "function")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FunctionPenalty.trace, (self.program.function,)
+
+    def _first_shape(self, guess: Array, params: Params) -> Array:
+        candidates = jnp.append(jnp.arange(-0.93, 2, 0.04, dtype=guess.dtype), guess)
+        allowed = jnp.isfinite(self(params._replace(shape=candidates)))
+        return candidates[jnp.argmin(jnp.where(allowed, jnp.abs(candidates - guess), jnp.inf))]
+
+    def _event_ndims(self) -> Self:
+        return self._replace(constants=[v.aval.ndim for v in self.program.jaxpr.constvars])

@@ -1,0 +1,75 @@
+"""The methods that have a name."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import jax
+
+from jaxev.estimators.detrended import Detrended
+from jaxev.estimators.distance import MinimumDistance
+from jaxev.estimators.lmoments import PWM, LMoments
+from jaxev.estimators.method import Method
+from jaxev.estimators.mle import MLE
+from jaxev.estimators.moments import Moments
+from jaxev.estimators.pareto import LeastSquares, MaximumEntropy
+from jaxev.estimators.penalties import BetaPenalty, ColesDixonPenalty
+from jaxev.estimators.selection import BSHM, SHM, SHPSE
+from jaxev.models.model import Model
+
+PRESETS: dict[str, Callable[[], Method]] = {
+    "mle": MLE,
+    "gml": lambda: MLE(BetaPenalty(9, 6)),
+    "park": lambda: MLE(BetaPenalty(2.5, 2.5)),
+    "coles-dixon": lambda: MLE(ColesDixonPenalty()),
+    "shm": SHM,
+    "bshm": BSHM,
+    "shpse": SHPSE,
+    "lmom": LMoments,
+    "tl01": lambda: LMoments((0, 1)),
+    "tl11": lambda: LMoments((1, 1)),
+    "pwm": PWM,
+    "mom": Moments,
+    "cvm": MinimumDistance,
+    "pome": MaximumEntropy,
+    "ls": LeastSquares,
+    "detrended": Detrended,
+    "detrended-iterated": lambda: Detrended(iterate=True),
+}
+
+
+def resolve(method: Any) -> Method:
+    if isinstance(method, Method):
+        return method
+    if isinstance(method, str) and method in PRESETS:
+        return PRESETS[method]()
+    raise ValueError(f"unknown method {method!r}; give a value such as jaxev.MLE(...), or one of {', '.join(PRESETS)}")
+
+
+def name_of(method: Method) -> str:
+    """Its preset's name, or else its repr."""
+    leaves, structure = jax.tree.flatten(method)
+    for name in PRESETS:
+        known, known_structure = _flat_preset(name)
+        if structure == known_structure and all((a == b).all() for a, b in zip(leaves, known, strict=True)):
+            return name
+    return repr(jax.tree.map(lambda a: float(f"{a.item():.6g}") if a.size == 1 else ..., method))
+
+
+@cache
+def _flat_preset(name: str) -> tuple[list[Any], Any]:
+    return jax.tree.flatten(PRESETS[name]())
+
+
+def suitable(model: Model) -> list[str]:
+    """The presets that can fit this kind of model. A penalty on the Gumbel's constant shape would change nothing."""
+    names = []
+    for name, make in PRESETS.items():
+        method = make()
+        try:
+            method._check(model)
+        except ValueError:
+            continue
+        if model.form.family != "gumbel" or getattr(method, "penalty", None) is None:
+            names.append(name)
+    return names

@@ -1,0 +1,289 @@
+"""The result of a fit."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxev.distributions import FAMILIES, Distribution, Params
+from jaxev.distributions.families import probability
+from jaxev.estimators import derived
+from jaxev.estimators.estimate import Estimate, Target
+from jaxev.estimators.method import Method
+from jaxev.models.model import Model
+from jaxev.numerics.batching import broadcast_map, insert_axes, on_host, unalign
+from jaxev.numerics.tree import Node, as_float, is_traced, namespace, require, static
+
+
+class Fit(Node):
+    """The estimates for one sample or a batch, with the data and the method that gave them. Made by `jaxev.fit`.
+
+    Every attribute has the batch's shape unless it says otherwise, and is NaN for a sample that did not converge.
+    `fit[i]` picks samples from a batch.
+
+    >>> fit = jaxev.fit(jaxev.example("portpirie"))
+    >>> round(float(fit.params.shape), 4), round(float(fit.return_level(100)), 3)
+    (-0.0501, 4.688)
+    """
+
+    # All three are aligned: each array starts with the batch's axes, or with axes of size 1.
+    _model: Model
+    _method: Method
+    _estimate: Estimate
+    _placed: bool = static(False)  # `at` has said for which covariates results are wanted
+    _formula: Any = static(None)
+
+    @property
+    def family(self) -> str:
+        return self._model.form.family
+
+    @property
+    def minima(self) -> bool:
+        return self._model.form.minima
+
+    @property
+    def method(self) -> Any:
+        """The method, as a value."""
+        return unalign(self._method, self.status.ndim)
+
+    @property
+    def penalty(self) -> Any:
+        """The penalty that was used, or that the method chose for each sample; otherwise None."""
+        return getattr(self.method, "penalty", self._estimate.chosen)
+
+    @property
+    def status(self) -> Array:
+        """Integers, named by `jaxev.Status`."""
+        return self._estimate.status
+
+    @property
+    def converged(self) -> Array:
+        return self.status == 0
+
+    @property
+    def n_obs(self) -> Array:
+        """The values fitted: peaks above the threshold, blocks, or censored years with their counts."""
+        return self._estimate.n_obs
+
+    @property
+    def n_dropped(self) -> Array:
+        """The values left out for a missing covariate."""
+        return self._estimate.n_dropped
+
+    @property
+    def n_outside_support(self) -> Array:
+        """The values that the fitted distribution calls impossible, as a moment-type fit can."""
+        return self._estimate.n_outside
+
+    @property
+    def log_likelihood(self) -> Array:
+        """Without any penalty, in the data's units; -inf with a value outside the support."""
+        return self._estimate.log_likelihood
+
+    @property
+    def n_params(self) -> int:
+        """The number of estimated parameters in `log_likelihood`."""
+        form = self._model.form
+        return 3 + form.layout.n_slopes - (form.family == "gumbel") - form.has_rate - self._method._n_fixed()
+
+    @property
+    def aic(self) -> Array:
+        return 2 * self.n_params - 2 * self.log_likelihood
+
+    @property
+    def bic(self) -> Array:
+        return self.n_params * jnp.log(self.n_obs.astype(self.log_likelihood.dtype)) - 2 * self.log_likelihood
+
+    @property
+    def params(self) -> Params:
+        """With covariates, at their means or where `at` says."""
+        return self._each(Estimate.params)
+
+    @property
+    def cov(self) -> Array:
+        """Of (loc, scale, shape), (..., 3, 3): the inverse of the objective's exact Hessian.
+
+        It is zero for a fixed parameter, and NaN for a method with no likelihood, which needs the bootstrap.
+        """
+        return self._each(derived.params_cov)
+
+    @property
+    def se(self) -> Params:
+        """The square roots of `cov`'s diagonal."""
+        return self._each(derived.params_se)
+
+    @property
+    def rate(self) -> Array:
+        """The peaks a year, for Pareto excesses of a threshold."""
+        if not self._model.form.has_rate:
+            raise AttributeError('only a fit of Peaks with the family "gpd" has a rate')
+        return self._each(derived.value, Target("rate"))
+
+    @property
+    def coefficients(self) -> dict[str, Array]:
+        """For "loc", "scale" (its logarithm) and "shape": the intercept and then the slopes, (..., 1 + k)."""
+        return self._each(derived.coefficients)
+
+    @property
+    def coefficient_se(self) -> dict[str, Array]:
+        """Shaped as `coefficients`."""
+        return self._each(derived.coefficient_se)
+
+    @property
+    def coefficient_cov(self) -> Array:
+        """Of the coefficients of loc, scale and shape, joined in that order, (..., p, p)."""
+        return self._each(derived.coefficient_cov)
+
+    @property
+    def coefficient_names(self) -> dict[str, tuple[str, ...]]:
+        return {name: ("intercept", *names) for name, names in self._model.form.layout._asdict().items()}
+
+    @property
+    def distribution(self) -> Distribution:
+        """Of the block maximum, or of a peak above the threshold."""
+        self._require_placed()
+        return FAMILIES[self.family](minima=self.minima)._replace(**self.params._asdict())
+
+    def quantile(self, p: ArrayLike) -> Array:
+        """Of `distribution`. The result has the batch's shape and then that of the argument, as for those below."""
+        return self._for_each(derived.value, Target("quantile", probability(p)))
+
+    def quantile_se(self, p: ArrayLike) -> Array:
+        """By the delta method."""
+        return self._for_each(derived.se, Target("quantile", probability(p)))
+
+    def return_level(self, years: ArrayLike, *, annual_maximum: bool = False) -> Array:
+        """The level that a block's extreme passes with probability 1/years.
+
+        For Pareto excesses it is the level passed once in `years` on average, and NaN if that is under the threshold;
+        `annual_maximum` asks for the first definition instead.
+        """
+        return self._for_each(derived.value, self._level(years, annual_maximum))
+
+    def return_level_se(self, years: ArrayLike, *, annual_maximum: bool = False) -> Array:
+        """By the delta method, with the uncertainty of a rate. `jaxev.interval` gives better intervals."""
+        return self._for_each(derived.se, self._level(years, annual_maximum))
+
+    def return_period(self, value: ArrayLike, *, annual_maximum: bool = False) -> Array:
+        """The inverse of `return_level`. It is infinite beyond the end of the support."""
+        return self._for_each(derived.return_period, Target(_LEVELS[annual_maximum], as_float(value, "value")))
+
+    def at(self, covariates: Any) -> Self:
+        """The fit at given covariates, for return levels and intervals.
+
+        Give a value for each parameter that has covariates: (..., k), or any shape if k is 1. Leading axes broadcast
+        against the batch. A fit from a formula also takes its variables by name, in a dict or a data frame.
+        """
+        where = self._covariate_values(covariates)
+        try:
+            batch = np.broadcast_shapes(self.status.shape, where.shape[:-1])
+        except ValueError:
+            raise ValueError(
+                f"covariates for {where.shape[:-1]} points do not broadcast against a batch of {self.status.shape}; "
+                "for every combination, give them trailing axes of size 1"
+            ) from None
+        fit = insert_axes(self, 0, len(batch) - self.status.ndim)
+        return fit._replace(_estimate=derived.moved(fit._estimate, where, batch), _placed=True)
+
+    def design_life_level(self, risk: ArrayLike, years: int | None = None, *, covariates: Any = None) -> Array:
+        """The level that is passed at least once, with probability `risk`, during a design life.
+
+        Give its length in `years` or, under a trend, `covariates` as for `at` with one row for each of its years.
+        """
+        risk = as_float(risk, "risk")
+        require(lambda p: (p > 0) & (p < 1), risk, "risk must be a probability between 0 and 1")
+        if (years is None) == (covariates is None):
+            raise ValueError("give either years, or covariates with one row for each year of the design life")
+        if years is not None:
+            require(lambda n: n > 0, years, "years must be positive")
+            xp = namespace(risk, years)
+            return self.return_level(-1 / xp.expm1(xp.log1p(-risk) / years), annual_maximum=True)
+        life = self._covariate_values(covariates)
+        if life.ndim != 2:
+            raise ValueError("the design life's covariates need one row for each of its years, shared by the batch")
+        life = life.reshape((1,) * (self.status.ndim + risk.ndim) + life.shape)
+        return self._replace(_placed=True)._for_each(derived.design_life_level, Target("risk", risk), life)
+
+    @property
+    def residuals(self) -> Array:
+        """Each exact value's reduced variate, (..., n).
+
+        If the model holds they are standard Gumbel, or standard exponential for peaks and for the Pareto.
+        """
+        return broadcast_map(derived.residuals, (self._model, self._estimate), self.status.shape)
+
+    def __getitem__(self, index: Any) -> Self:
+        batch = self.status.shape
+        if not batch:
+            raise IndexError("this fit is of one sample, and has no batch to pick from")
+        positions = np.arange(math.prod(batch)).reshape(batch)[index]
+        picked = np.unravel_index(positions, batch)
+
+        def pick(a: Any) -> Any:
+            if a.shape[: len(batch)] == (1,) * len(batch) != batch:
+                return a.reshape((1,) * positions.ndim + a.shape[len(batch) :])
+            return namespace(a).asarray(a[tuple(i % size for i, size in zip(picked, a.shape, strict=False))])
+
+        fit = jax.tree.map(pick, on_host(self))
+        return fit._replace(_estimate=jax.tree.map(jnp.asarray, fit._estimate))
+
+    def __repr__(self) -> str:
+        from jaxev.estimators.summary import summary
+
+        printable = all(isinstance(a, jax.Array | np.ndarray | np.generic) for a in jax.tree.leaves(self))
+        return summary(self) if printable and not is_traced(self) else f"Fit({self.family}, traced)"
+
+    def _level(self, years: ArrayLike, annual_maximum: bool = False) -> Target:
+        period = as_float(years, "the return period")
+        if self._model.form.has_rate and not annual_maximum:
+            require(lambda t: t > 0, period, "a return period must be a positive number of years")
+        else:
+            require(lambda t: t > 1, period, "a return period must be more than 1 year; the 100-year level has 100")
+        return Target(_LEVELS[annual_maximum and self._model.form.has_rate], period)
+
+    def _each(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        return broadcast_map(function, (self._estimate, *arguments), self.status.shape)
+
+    def _with_argument(self, target: Target, *trees: Any) -> tuple[tuple[Any, ...], tuple[int, ...]]:
+        """The trees and the target, aligned for a batch that has the axes of the target's argument last."""
+        rank, extra = self.status.ndim, np.shape(target.argument) if target.is_level else ()
+        if target.is_level:
+            self._require_placed()
+        return (*insert_axes(trees, rank, len(extra)), insert_axes(target, 0, rank)), self.status.shape + extra
+
+    def _for_each(self, function: Callable[..., Any], target: Target, *arguments: Any) -> Array:
+        aligned, batch = self._with_argument(target, self._estimate)
+        return broadcast_map(function, (*aligned, *arguments), batch)
+
+    def _require_placed(self) -> None:
+        if self._model.covariates and not self._placed:
+            example = ", ".join(f'"{name}": ...' for name in self._model.covariates)
+            raise ValueError(f"this fit has covariates; say for which values you want it, with fit.at({{{example}}})")
+
+    def _covariate_values(self, given: Any) -> Any:
+        """(..., slopes)"""
+        needed = {name: len(names) for name, names in self._model.form.layout._asdict().items() if names}
+        if not needed:
+            raise ValueError("this fit has no covariates, so it is the same everywhere")
+        if self._formula is not None and not (isinstance(given, Mapping) and set(given) == set(needed)):
+            given = self._formula.evaluate(given)
+        if not isinstance(given, Mapping) or set(given) != set(needed):
+            raise ValueError(f"give a dict with the covariates of exactly these parameters: {', '.join(needed)}")
+        parts = []
+        for name, k in needed.items():
+            part = as_float(given[name], f'the covariates of "{name}"')
+            part = part[..., None] if k == 1 and (part.ndim < 2 or part.shape[-1] != 1) else part
+            if part.shape[-1:] != (k,):
+                raise ValueError(f'"{name}" has {k} covariates, so its values need shape (..., {k}), not {part.shape}')
+            require(np.isfinite, part, f'the covariates of "{name}" must be finite')
+            parts.append(part)
+        xp, points = namespace(parts), np.broadcast_shapes(*(part.shape[:-1] for part in parts))
+        return xp.concatenate([xp.broadcast_to(part, points + part.shape[-1:]) for part in parts], axis=-1)
+
+
+_LEVELS = ("level", "annual level")

@@ -1,0 +1,147 @@
+"""Values known only to lie in an interval, and historical floods as such values."""
+
+from collections.abc import Iterable
+from typing import Any, ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxev.distributions.standard import Maximum
+from jaxev.models.observations import Observations, Row, Values
+from jaxev.numerics.tree import as_float, namespace, require
+
+
+class Censored(Observations):
+    """Block maxima between `lower` and `upper`, each row standing for `count` blocks. All broadcast to (..., n).
+
+    Equal ends are an exact value, an infinite end is open, and NaN at both ends is a missing row.
+
+    >>> jaxev.Censored([310, 0, -np.inf], [310, 50, 400], count=[1, 1, 70]).count
+    array([ 1.,  1., 70.])
+    """
+
+    lower: Any
+    upper: Any
+    count: Any = 1
+
+    _ROWS: ClassVar[dict[str, int]] = {"lower": 1, "upper": 1, "count": 1}
+    _LEVELS = ("lower", "upper")
+
+    def __post_init__(self) -> None:
+        given = [as_float(getattr(self, name), name) for name in self._ROWS]
+        try:
+            lower, upper, count = namespace(given).broadcast_arrays(*given)
+        except (TypeError, ValueError):
+            shapes = ", ".join(str(a.shape) for a in given)
+            raise ValueError(f"lower, upper and count must broadcast to one shape, not {shapes}") from None
+        if lower.ndim == 0:
+            raise ValueError("Censored needs arrays of shape (..., n), not single numbers")
+        require(lambda a: ~(a[0] > a[1]), (lower, upper), "a lower end is above its upper end; swap them")
+        require(
+            lambda a: np.isnan(a[0]) == np.isnan(a[1]),
+            (lower, upper),
+            "a row has NaN at one end only; use -inf or inf for an open end, and NaN at both for a missing row",
+        )
+        require(lambda c: np.isfinite(c) & (c >= 0) & (c == np.round(c)), count, "count must be a whole number >= 0")
+        self._set(lower=lower, upper=upper, count=count)
+
+    @classmethod
+    def from_history(
+        cls,
+        gauged: Any,
+        floods: Any,
+        periods: Iterable[tuple[int, int, float]],
+        *,
+        relative_error: float = 0.0,
+    ) -> Self:
+        """A gauged record joined with the floods that were noticed before it.
+
+        `gauged` is (n,). `floods` maps a year to its flood, or to (lower, upper). Each of `periods` is (first year,
+        last year, threshold): ungauged years, both ends included, in which any flood at or above the threshold was
+        recorded. Its other years, and any listed flood under the threshold, enter as "below the threshold".
+        `relative_error` widens each single flood value to an interval.
+
+        >>> jaxev.Censored.from_history([310, 420, 365], {1890: 900}, [(1850, 1949, 800)]).count
+        array([ 1.,  1.,  1.,  1., 99.])
+        """
+        values = np.asarray(as_float(gauged, "gauged"))
+        if values.ndim != 1 or not 0 <= relative_error < 1:
+            raise ValueError("from_history needs one gauged record, of shape (n,), and a relative_error in [0, 1)")
+        rows = [(value, value, 1) for value in values]
+        unplaced = _flood_ranges(floods, relative_error)
+        end = -np.inf
+        for first, last, threshold in sorted(periods):
+            if not end < first <= last or not np.isfinite(threshold):
+                raise ValueError(
+                    f"the period {first} to {last} runs backwards, overlaps another or has no finite threshold; "
+                    "give (first year, last year, threshold) for periods that do not overlap"
+                )
+            end = last
+            inside = [unplaced.pop(year) for year in sorted(unplaced) if first <= year <= last]
+            seen = [(lower, upper, 1) for lower, upper, value in inside if value >= threshold]
+            rows += [*seen, (-np.inf, threshold, last - first + 1 - len(seen))]
+        if unplaced:
+            raise ValueError(
+                f"the flood of {min(unplaced)} lies in no perception period; add the period in which it would have "
+                "been noticed, since a flood fitted without the quiet years around it biases the result upward"
+            )
+        return cls(*np.array(rows, dtype=float).reshape(-1, 3).T)
+
+    def _nll(self, family: str, row: Row) -> Array:
+        present, exact = self._present(), self.lower == self.upper
+        at_value = Values(jnp.where(present & exact, self.lower, jnp.nan))._nll(family, row)
+        between = present & ~exact
+        low, high = (
+            row.reduce(jnp.where(between, self.lower, -jnp.inf)),
+            row.reduce(jnp.where(between, self.upper, jnp.inf)),
+        )
+        return self._weights() * (at_value - Maximum.log_between(low, high))
+
+    def _simulate(self, family: str, row: Row, key: Array) -> Self:
+        raise ValueError(
+            "censored data cannot be simulated, since the rule that censored them is unknown; "
+            "use parametric=False, or a profile interval"
+        )
+
+    def _resample(self, key: Array) -> tuple[Self, Array]:
+        weights = self._weights()
+        drawn = jax.random.multinomial(key, jnp.sum(weights), weights / jnp.sum(weights))
+        return self._replace(count=drawn), jnp.arange(len(weights))
+
+    def _typical(self) -> Array:
+        lower = jnp.where(self.lower == -jnp.inf, self.upper, self.lower)
+        upper = jnp.where(self.upper == jnp.inf, self.lower, self.upper)
+        return jnp.where(self.count > 0, lower / 2 + upper / 2, jnp.nan)
+
+    def _exact(self) -> Array:
+        return jnp.where((self.lower == self.upper) & (self.count > 0), self.lower, jnp.nan)
+
+    def _weights(self) -> Array:
+        return jnp.where(self._present(), self.count, 0)
+
+    def _leave_out(self, rows: Array) -> Self:
+        return self._replace(count=self.count - (rows & self._present()))
+
+    def _densities(self) -> Array:
+        return jnp.sum(jnp.where(self.lower == self.upper, self.count, 0))
+
+    def _range(self) -> tuple[Array, Array]:
+        present = self._present()
+        return jnp.min(jnp.where(present, self.upper, jnp.inf)), jnp.max(jnp.where(present, self.lower, -jnp.inf))
+
+    def _standardized(self, origin: Array | float, unit: Array | float) -> Self:
+        a, b = (self.lower - origin) / unit, (self.upper - origin) / unit
+        return self._replace(lower=jnp.where(unit > 0, a, b), upper=jnp.where(unit > 0, b, a))
+
+
+def _flood_ranges(floods: Any, relative_error: float) -> dict[int, tuple[float, float, float]]:
+    """For each year, the flood's lower end, upper end, and the value that is held against the threshold."""
+    ranges = {}
+    for year, flood in floods.items() if hasattr(floods, "items") else floods:
+        if year in ranges or np.any(np.isnan(flood)):
+            raise ValueError(f"give the year {year} one flood, its largest, as a number or as (lower, upper)")
+        margin = 0 if np.ndim(flood) else relative_error * abs(flood)
+        ranges[year] = (*flood, flood[1]) if np.ndim(flood) else (flood - margin, flood + margin, flood)
+    return ranges

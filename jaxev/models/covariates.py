@@ -1,0 +1,97 @@
+"""Covariates: checking what the user gave, and where their slopes sit among the coefficients."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxev.distributions import Params
+from jaxev.numerics.linalg import eliminate
+from jaxev.numerics.tree import as_float, is_traced
+
+_COLLINEAR = 1e-10  # the share of a covariate's variance that the earlier ones must leave unexplained
+
+
+class Layout(NamedTuple):
+    """The names of the covariates of each parameter.
+
+    A vector of coefficients holds all their slopes in this order, then the location, the log scale and the shape at
+    the covariates' means. For Pareto excesses, whose location is the threshold, the log rate takes its place.
+    """
+
+    loc: tuple[str, ...] = ()
+    scale: tuple[str, ...] = ()
+    shape: tuple[str, ...] = ()
+
+    @property
+    def n_slopes(self) -> int:
+        return sum(map(len, self))
+
+    def slopes(self, parameter: int) -> slice:
+        start = sum(map(len, self[:parameter]))
+        return slice(start, start + len(self[parameter]))
+
+    def owner(self) -> np.ndarray:
+        """For each coefficient, the index of its parameter."""
+        return np.array([i for i, names in enumerate(self) for _ in names] + [0, 1, 2])
+
+    def predictors(self, point: Array, offset: Array) -> Array:
+        """The three linear predictors, (..., 3), where the covariates are `offset`, (..., slopes), from their means."""
+        if not self.n_slopes:
+            return point
+        point, offset = jnp.broadcast_arrays(point, jnp.pad(offset, [(0, 0)] * (offset.ndim - 1) + [(0, 3)]))
+        change = point * offset
+        return point[..., -3:] + jnp.stack([jnp.sum(change[..., self.slopes(i)], axis=-1) for i in range(3)], axis=-1)
+
+
+def gather(covariates: Mapping[str, Any] | None, n: int) -> tuple[Layout, dict[str, Any]]:
+    """The user's covariates as arrays of shape (..., n, k), with their names."""
+    if covariates is None:
+        return Layout(), {}
+    if not isinstance(covariates, Mapping) or not set(covariates) <= set(Params._fields):
+        raise ValueError('covariates must be a dict with keys among "loc", "scale" and "shape", as in {"loc": year}')
+    names, columns = {}, {}
+    for parameter, given in covariates.items():
+        x = as_float(given, f'covariates["{parameter}"]')
+        x = x[:, None] if x.ndim == 1 else x
+        if x.ndim == 0 or x.shape[-2] != n:
+            raise ValueError(
+                f'covariates["{parameter}"] has shape {np.shape(given)}, and must be ({n},) or (..., {n}, k) to match '
+                "the data; for one covariate that differs between samples, add a last axis with [..., None]"
+            )
+        if not is_traced(x) and np.isinf(x).any():
+            raise ValueError(f'covariates["{parameter}"] has an infinite value; use NaN to leave that row out')
+        if x.shape[-1]:
+            labels = getattr(given, "columns", [getattr(given, "name", None)] * x.shape[-1])
+            names[parameter] = tuple(f"x{j + 1}" if label is None else str(label) for j, label in enumerate(labels))
+            columns[parameter] = x
+    return Layout(**names), columns
+
+
+def name_collinear(layout: Layout, columns: dict[str, Any], present: np.ndarray) -> None:
+    """Raise if covariates that a whole batch shares are constant or collinear over the rows that have data."""
+    shared = {name: np.asarray(x) for name, x in columns.items() if x.ndim == 2 and not is_traced(x)}
+    for x in shared.values():
+        present = present & ~np.isnan(x).any(axis=1)
+    for parameter, x in shared.items():
+        names, rows = getattr(layout, parameter), x[present].astype(float)
+        if len(rows) <= len(names):
+            continue  # too few rows for any fit, which the status says
+        for name, column in zip(names, rows.T, strict=True):
+            if np.ptp(column) == 0:
+                raise ValueError(f"the {parameter} covariate {name} is constant; drop it, as an intercept is added")
+        rows = (rows - rows.mean(axis=0)) / rows.std(axis=0)
+        triangle = np.linalg.qr(rows, mode="r")
+        for j in np.flatnonzero(np.diag(triangle) ** 2 < _COLLINEAR * len(rows))[:1]:
+            weights = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
+            others = ", ".join(names[i] for i in np.flatnonzero(np.abs(weights) > 1e-4))
+            raise ValueError(f"the {parameter} covariate {names[j]} is collinear with {others}; drop one of them")
+
+
+def independent(design: Array) -> Array:
+    """Whether centred columns, (n, k), of equal norm or of none, are linearly independent."""
+    gram = design.T @ design
+    tolerance = max(_COLLINEAR, 100 * float(jnp.finfo(design.dtype).eps))
+    return jnp.all(eliminate(gram, len(gram))[1] > tolerance * jnp.max(gram))

@@ -1,0 +1,258 @@
+"""Data, family and covariates together, and the standardised likelihood of one sample."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxev.distributions import FAMILIES, Params
+from jaxev.models import covariates as covariates_
+from jaxev.models.covariates import Layout
+from jaxev.models.observations import Observations, Row, Values
+from jaxev.models.peaks import Peaks
+from jaxev.models.status import Status
+from jaxev.numerics import taylor
+from jaxev.numerics.taylor import Taylor
+from jaxev.numerics.tree import Node, as_float, is_traced, namespace, static
+
+
+class Form(Node):
+    """What kind of model it is. It has no arrays."""
+
+    family: str = static()
+    minima: bool = static()
+    has_rate: bool = static()  # Pareto excesses of a threshold, whose coefficients include a log rate
+    layout: Layout = static()
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.minima else 1
+
+
+class Likelihood(Node):
+    """One sample's likelihood, free of the user's units.
+
+    The data are maxima that span [0, 1], the covariates have mean 0 and variance 1, and a `point` holds the
+    coefficients in these units, in the order of `Layout`.
+    """
+
+    form: Form
+    data: Observations
+    design: Array  # (n, slopes)
+    origin: Array
+    unit: Array  # negative for minima
+    center: Array  # (slopes,)
+    spread: Array  # (slopes,)
+    n_obs: Array
+    n_dropped: Array
+    status: Array
+
+    def rows(self, point: Array) -> Row:
+        return Row(*self.form.layout.predictors(point, self.design).T)
+
+    def row_nll(self, point: Array) -> Array:
+        """Each row's negative log-likelihood, without the term for a rate."""
+        return self.data._nll(self.form.family, self.rows(point))
+
+    def rate_nll(self, point: Array) -> Array | float:
+        return self.data._rate_nll(point[-3]) if self.form.has_rate and isinstance(self.data, Peaks) else 0.0
+
+    def log_rate(self) -> Array:
+        """Of the peaks seen in a year."""
+        assert isinstance(self.data, Peaks)
+        return jnp.log(jnp.maximum(self.n_obs, 1) / self.data.years)
+
+    def status_after(self, checks: dict[Status, Any], otherwise: Status | Array = Status.CONVERGED) -> Array:
+        """What is wrong with the data, or else the first of a method's checks that holds."""
+        return jnp.where(self.status == 0, first_that_holds(checks, otherwise), self.status)
+
+    def nll(self, point: Array) -> Array:
+        return jnp.sum(self.row_nll(point)) + self.rate_nll(point)
+
+    def expand(self, point: Array) -> Taylor:
+        """`nll` with its gradient and Hessian."""
+        layout, terms = self.form.layout, self.data._partials(self.form.family, self.rows(point))
+        if not layout.n_slopes:
+            total = taylor.total(terms)
+        else:
+            blocks = [np.flatnonzero(layout.owner() == i) for i in range(3)]
+            design = jnp.pad(self.design, ((0, 0), (0, 3)), constant_values=1)
+            value, gradient, hessian = taylor.linear_total(terms, [design[:, block] for block in blocks])
+            order = np.argsort(np.concatenate(blocks))
+            total = Taylor(value, gradient[order], hessian[order][:, order])
+        return taylor.add(total, taylor.expand(self.rate_nll, point)) if self.form.has_rate else total  # type: ignore[arg-type]
+
+    def conversion(self) -> tuple[Array, Array]:
+        """(shift, stretch), such that shift + stretch * point are the coefficients in the user's units."""
+        zero, one = jnp.zeros_like(self.unit), jnp.ones_like(self.unit)
+        first_shift, first_stretch = (zero, one) if self.form.has_rate else (self.origin, self.unit)
+        shift = jnp.concatenate(
+            [jnp.zeros_like(self.center), jnp.stack([first_shift, jnp.log(jnp.abs(self.unit)), zero])]
+        )
+        stretch = jnp.where(self.form.layout.owner() == 0, first_stretch, one)
+        return shift, stretch / jnp.pad(self.spread, (0, 3), constant_values=1)
+
+    def standardize(self, user_point: Array) -> Array:
+        shift, stretch = self.conversion()
+        return (user_point - shift) / stretch
+
+    def user_params(self, point: Array) -> Params:
+        """At the covariates' means."""
+        loc = self.origin + self.unit * (0 if self.form.has_rate else point[-3])
+        return Params(loc, jnp.abs(self.unit) * jnp.exp(point[-2]), point[-1])
+
+    def user_log_likelihood(self, nll: Array) -> Array:
+        """From a sum of `row_nll`: each density, but no probability, carries the unit."""
+        return -nll - self.data._densities() * jnp.log(jnp.abs(self.unit))
+
+
+class Model(Node):
+    """What the user asked to have fitted, in their units and with any batch axes."""
+
+    form: Form
+    data: Observations
+    covariates: dict[str, Any]  # each (..., n, k)
+
+    @classmethod
+    def build(cls, x: Any, family: str, covariates: Mapping[str, Any] | None, minima: bool) -> Self:
+        if not isinstance(family, str) or family not in FAMILIES:
+            raise ValueError(f"unknown family {family!r}; choose one of {', '.join(FAMILIES)}")
+        data = _observations(x.observations() if hasattr(type(x), "observations") else x)
+        if family not in data._FAMILIES:
+            raise ValueError(f"{type(data).__name__} data are block maxima; use the family gev or gumbel")
+        layout, columns = covariates_.gather(covariates, data._length())
+        model = cls(Form(family, bool(minima), isinstance(data, Peaks) and family == "gpd", layout), data, columns)
+        model._check()
+        return model
+
+    def _check(self) -> None:
+        form, data = self.form, self.data
+        if isinstance(data, Peaks) and form.minima:
+            raise ValueError(
+                "Peaks are values above a threshold; for low extremes, negate the values and the threshold"
+            )
+        if form.family == "gpd" and form.layout.loc:
+            raise ValueError("the Pareto's location cannot have covariates; put them on the scale, or use family gev")
+        if form.family == "gumbel" and form.layout.shape:
+            raise ValueError("the Gumbel's shape is 0 and cannot have covariates; use the family gev")
+        if not self.covariates:
+            return
+        point_process = isinstance(data, Peaks) and not form.has_rate and not is_traced(data)
+        if point_process and not np.any(np.asarray(data.values) <= np.asarray(data.threshold)[..., None]):  # type: ignore[attr-defined]
+            raise ValueError(
+                "a point process with covariates needs their values at all times, and not only at the peaks; "
+                "give Peaks the whole series, or use the family gpd"
+            )
+        name, ndim = next(iter(data._ROWS.items()))
+        rows = getattr(data, name)
+        present = np.ones(data._length(), bool)
+        if not is_traced(rows):
+            present = np.any(~np.isnan(rows), axis=tuple(a for a in range(rows.ndim) if a != rows.ndim - ndim))
+        covariates_.name_collinear(form.layout, self.covariates, present)
+
+    def _event_ndims(self) -> Self:
+        return self._replace(data=self.data._event_ndims(), covariates=dict.fromkeys(self.covariates, 2))
+
+    def padded(self, n: int) -> Self:
+        """With missing rows added to make `n`."""
+        extra = n - self.data._length()
+
+        def pad(a: Any, ndim: int) -> Any:
+            widths = [(0, extra if axis == a.ndim - ndim else 0) for axis in range(a.ndim)]
+            return namespace(a).pad(a, widths, constant_values=np.nan)
+
+        if not extra:
+            return self
+        return self._replace(
+            data=self.data._on_rows(pad), covariates={k: pad(x, 2) for k, x in self.covariates.items()}
+        )
+
+    def first_rows(self, n: int) -> Self:
+        """One sample without its padding."""
+        covariates = {name: x[:n] for name, x in self.covariates.items()}
+        return self._replace(data=self.data._on_rows(lambda a, ndim: a[:n]), covariates=covariates)
+
+    def peak_positions(self) -> np.ndarray | None:
+        """Where the peaks of a long series are, (..., most peaks), if the rows between them can be dropped."""
+        data = self.data
+        if not isinstance(data, Peaks) or self.covariates or namespace(data) is not np:
+            return None
+        other = ~(data.values > data.threshold[..., None])
+        return np.argsort(other, axis=-1, kind="stable")[..., : np.max(np.sum(~other, axis=-1), initial=0)]
+
+    def compact(self) -> Self:
+        """An aligned model without the rows that do not matter."""
+        if (index := self.peak_positions()) is None:
+            return self
+        return self._replace(data=self.data._on_rows(lambda a, ndim: np.take_along_axis(a, index, axis=-1)))
+
+    def design(self) -> Array:
+        """One sample's covariates side by side, (n, slopes)."""
+        columns = [self.covariates[name] for name in Params._fields if name in self.covariates]
+        return jnp.concatenate(columns, axis=1) if columns else jnp.zeros((self.data._length(), 0))
+
+    def complete(self) -> Observations:
+        """One sample's data without the rows that lack a covariate."""
+        return self.data._without(jnp.isnan(self.design()).any(axis=1)) if self.covariates else self.data
+
+    def likelihood(self) -> Likelihood:
+        """Of one sample."""
+        data, design, layout = self.complete(), self.design(), self.form.layout
+        # The estimates do not depend on the origin and the unit, so these need no derivative.
+        constant = lax.stop_gradient(data)
+        low, high = (constant._standardized(0.0, -1.0) if self.form.minima else constant)._range()
+        n_obs = data._count()
+        center = spread = jnp.zeros((0,), design.dtype)
+        independent = jnp.bool_(True)
+        if self.covariates:
+            used = (~jnp.isnan(data._typical()) if self.form.has_rate else data._present())[:, None]
+            center, spread, design = _standardize(design, used)
+            for name in self.covariates:
+                independent &= covariates_.independent(design[:, layout.slopes(Params._fields.index(name))])
+        checks = {
+            Status.INFINITE_VALUES: (low == -jnp.inf) | (high == jnp.inf),
+            Status.NO_DATA: n_obs == 0,
+            Status.TOO_FEW_VALUES: n_obs < 3 + layout.n_slopes,
+            Status.NO_SPREAD: ~(high - low > 8 * jnp.finfo(low.dtype).eps * jnp.abs(high)),
+            Status.COLLINEAR_COVARIATES: ~independent,
+        }
+        status = first_that_holds(checks)
+        origin = self.form.sign * jnp.where(status == 0, low, 0)
+        unit = self.form.sign * jnp.where(status == 0, high - low, 1)
+        dropped = self.data._count() - n_obs
+        return Likelihood(
+            self.form, data._standardized(origin, unit), design, origin, unit, center, spread, n_obs, dropped, status
+        )
+
+
+def first_that_holds(checks: dict[Status, Any], otherwise: Status | Array = Status.CONVERGED) -> Array:
+    status = jnp.asarray(otherwise, jnp.int32)
+    for candidate, holds in reversed(checks.items()):
+        status = jnp.where(holds, int(candidate), status)
+    return status
+
+
+def _standardize(design: Array, used: Array) -> tuple[Array, Array, Array]:
+    count = jnp.maximum(jnp.sum(used), 1)
+    center = jnp.sum(jnp.where(used, design, 0), axis=0) / count
+    centred = jnp.where(used, design - center[None, :], 0)
+    spread = lax.stop_gradient(jnp.sqrt(jnp.sum(centred**2, axis=0) / count))
+    varies = spread > 64 * jnp.finfo(design.dtype).eps * jnp.abs(center)
+    spread = jnp.where(varies, spread, 1)
+    return center, spread, centred * jnp.where(varies, 1 / spread, 0)[None, :]
+
+
+def _observations(x: Any) -> Observations:
+    if isinstance(x, Observations):
+        return x._replace(notes=()) if isinstance(x, Peaks) else x
+    if hasattr(x, "columns"):
+        raise ValueError(
+            "a data frame is ambiguous, since observations belong on the last axis; pass one column, or "
+            "frame.to_numpy().T for one sample a column, or use fit_formula"
+        )
+    values = as_float(x, "the data")
+    if values.ndim == 0:
+        raise ValueError("the data must have observations on a last axis, and this is a single number")
+    return Values(values)

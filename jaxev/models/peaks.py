@@ -1,0 +1,123 @@
+"""Peaks over a threshold: Pareto excesses with a yearly rate, or the equivalent point process."""
+
+import dataclasses
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxev.distributions import standard
+from jaxev.models.observations import Observations, Row, extent
+from jaxev.numerics.special import log1p_over
+from jaxev.numerics.tree import as_float, namespace, require, static
+
+_DAILY = 300  # values a year from which a series is taken to be regular, and not a list of events
+
+
+class Peaks(Observations):
+    """Values (..., n) seen in `years` of observation, of which those above `threshold` are fitted.
+
+    Family "gpd" fits the excesses and a yearly rate; "gev" fits the point process, whose parameters are those of the
+    annual maximum. `threshold` and `years` are scalars or have the batch's shape. Give `rate`, the peaks a year, in
+    place of `years` to set it yourself. The number of peaks is Poisson, or binomial out of `trials` observations;
+    where `values` is a whole daily or finer series, that is its length.
+
+    >>> float(jaxev.Peaks([31.0, 45.2, 12.0, 38.5], threshold=30, rate=1.5).years)
+    2.0
+    """
+
+    values: Any
+    threshold: Any
+    years: Any = None
+    rate: dataclasses.InitVar[Any] = dataclasses.field(default=None, kw_only=True)
+    trials: Any = dataclasses.field(default=None, kw_only=True)
+    notes: tuple[str, ...] = static((), kw_only=True)
+
+    _LEVELS = ("values", "threshold")
+    _FAMILIES = ("gev", "gumbel", "gpd")
+
+    def __post_init__(self, rate: Any) -> None:
+        if (self.years is None) == (rate is None):
+            raise ValueError("Peaks needs either years, the length of time observed, or rate, the peaks a year")
+        values, threshold = as_float(self.values, "values"), as_float(self.threshold, "threshold")
+        if values.ndim == 0:
+            raise ValueError("Peaks needs values of shape (..., n), not a single number")
+        require(np.isfinite, threshold, "the threshold must be finite")
+        xp = namespace(values, threshold, self.years, rate)
+        exposure = as_float(self.years if rate is None else rate, "years")
+        require(lambda a: (a > 0) & np.isfinite(a), exposure, "years and rate must be positive and finite")
+        years = exposure if rate is None else xp.maximum(_above(values, threshold), 1) / exposure
+        seen = xp.sum(~xp.isnan(values), axis=-1)
+        trials = xp.where(seen >= _DAILY * years, seen, np.inf) if self.trials is None else self.trials
+        self._set(values=values, threshold=threshold, years=as_float(years, "years"), trials=as_float(trials, "trials"))
+
+    def _nll(self, family: str, row: Row) -> Array:
+        peaks = self._typical()
+        if family == "gpd":
+            row = row._replace(loc=self.threshold)
+        points = jnp.where(jnp.isnan(peaks), 0, row.log_scale - standard.log_intensity(row.reduce(peaks), row.shape))
+        if family == "gpd":
+            return points
+        # Each row stands for an equal share of the time observed.
+        share = self.years / jnp.sum(self._present())
+        return points + jnp.where(self._present(), share * _yearly_rate(row, self.threshold), 0)
+
+    def _rate_nll(self, log_rate: Array) -> Array:
+        """Of the number of peaks: binomial, and in the limit of infinitely many trials Poisson."""
+        count = self._count()
+        chance = jnp.where(self.trials > count, 1 / self.trials, 0)
+        expected = jnp.exp(log_rate) * self.years
+        nll = (1 - count * chance) * log1p_over(-chance, expected) - count * log_rate
+        return jnp.where(expected * chance < 1, nll, jnp.inf)
+
+    def _simulate(self, family: str, row: Row, key: Array) -> Self:
+        keys = jax.random.split(key)
+        scale = jnp.exp(row.log_scale) + (0 if family == "gpd" else row.shape * (self.threshold - row.loc))
+        if family != "gpd" and jnp.ndim(scale):  # with covariates, the point process says which rows have a peak
+            chance = _yearly_rate(row, self.threshold) * self.years / jnp.sum(self._present())
+            peak, new = jax.random.uniform(keys[0], self.values.shape) < chance, self
+        else:
+            peak, new = self.values > self.threshold, self._in_random_time(keys[0], 1.0)
+        excess = scale * standard.restore(jax.random.exponential(keys[1], self.values.shape), row.shape)
+        return new._replace(values=jnp.where(self._present(), self.threshold + jnp.where(peak, excess, 0), jnp.nan))
+
+    def _resample(self, key: Array) -> tuple[Self, Array]:
+        keys = jax.random.split(key)
+        drawn, index = super()._resample(keys[0])
+        # Drawing from the rows below the threshold too has already varied the number of peaks, binomially.
+        return drawn._in_random_time(keys[1], self._count() / jnp.sum(self._present())), index
+
+    def _in_random_time(self, key: Array, variance: Array | float) -> Self:
+        """Vary the rate by this share of its Poisson variance. The time varies, so that the arrays keep their size."""
+        order = (self._count() / jnp.maximum(variance - self._count() / self.trials, 1e-6)).astype(self.years.dtype)
+        stretch = jax.random.gamma(key, jnp.maximum(order, 1)) / order
+        return self._replace(years=self.years * stretch, trials=self.trials * stretch)
+
+    def _typical(self) -> Array:
+        return jnp.where(self.values > self.threshold, self.values, jnp.nan)
+
+    def _present(self) -> Array:
+        return ~jnp.isnan(self.values)
+
+    def _range(self) -> tuple[Array, Array]:
+        low, high = extent(self._typical())
+        return jnp.where(low < high, self.threshold, low), high
+
+    def _leave_out(self, rows: Array) -> Self:
+        return self._replace(values=jnp.where(rows & self._present(), self.threshold, self.values))
+
+    def _without(self, dropped: Array) -> Self:
+        kept = jnp.sum(self._present() & ~dropped) / jnp.maximum(jnp.sum(self._present()), 1)
+        return super()._without(dropped)._replace(years=self.years * kept, trials=self.trials * kept)
+
+
+def _above(values: Any, threshold: Any) -> Any:
+    xp = namespace(values, threshold)
+    values, threshold = xp.broadcast_arrays(values, threshold[..., None])
+    return xp.sum(values > threshold, axis=-1)
+
+
+def _yearly_rate(row: Row, threshold: Array) -> Array:
+    return standard.expected_above(row.reduce(threshold))
