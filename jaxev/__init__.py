@@ -1,1 +1,118 @@
-"""Batched, differentiable extreme-value estimation."""
+"""Batched, differentiable extreme-value estimation. Start with `jaxev.fit`."""
+
+import importlib
+import os
+from typing import TYPE_CHECKING, Any
+
+import jax
+
+# Entering 64-bit mode inside a function is unsafe under a caller's jit or grad, so it is set once, here.
+if "JAX_ENABLE_X64" not in os.environ:
+    jax.config.update("jax_enable_x64", True)
+
+from jaxev.distributions import GEV, GPD, Gumbel, Params
+from jaxev.estimators.detrended import Detrended
+from jaxev.estimators.distance import MinimumDistance
+from jaxev.estimators.fitting import FitWarning, fit
+from jaxev.estimators.lmoments import PWM, LMoments, sample_lmoments
+from jaxev.estimators.mle import MLE
+from jaxev.estimators.moments import Moments
+from jaxev.estimators.pareto import LeastSquares, MaximumEntropy
+from jaxev.estimators.penalties import BetaPenalty, ColesDixonPenalty
+from jaxev.estimators.result import Fit
+from jaxev.estimators.selection import BSHM, SHM, SHPSE
+from jaxev.models import Censored, Largest, Peaks
+from jaxev.models.status import Status
+
+if TYPE_CHECKING:
+    from jaxev.inference import (
+        Interval,
+        Posterior,
+        bootstrap,
+        goodness_of_fit,
+        influence,
+        interval,
+        likelihood_ratio,
+        pool_shape,
+        posterior,
+        profile,
+    )
+    from jaxev.records import Record, block_maxima, example, extremal_index, fit_formula, peaks_over_threshold, read
+
+__version__ = "0.1.0"
+
+# Loaded on first use, with the libraries that they need.
+_LAZY = {
+    "inference": (
+        "Interval",
+        "Posterior",
+        "bootstrap",
+        "goodness_of_fit",
+        "influence",
+        "interval",
+        "likelihood_ratio",
+        "pool_shape",
+        "posterior",
+        "profile",
+    ),
+    "records": ("Record", "block_maxima", "example", "extremal_index", "fit_formula", "peaks_over_threshold", "read"),
+}
+_SUBPACKAGES = ("grid", "report")
+
+__all__ = [
+    "BSHM",
+    "GEV",
+    "GPD",
+    "MLE",
+    "PWM",
+    "SHM",
+    "SHPSE",
+    "BetaPenalty",
+    "Censored",
+    "ColesDixonPenalty",
+    "Detrended",
+    "Fit",
+    "FitWarning",
+    "Gumbel",
+    "Interval",
+    "LMoments",
+    "Largest",
+    "LeastSquares",
+    "MaximumEntropy",
+    "MinimumDistance",
+    "Moments",
+    "Params",
+    "Peaks",
+    "Posterior",
+    "Record",
+    "Status",
+    "block_maxima",
+    "bootstrap",
+    "example",
+    "extremal_index",
+    "fit",
+    "fit_formula",
+    "goodness_of_fit",
+    "influence",
+    "interval",
+    "likelihood_ratio",
+    "peaks_over_threshold",
+    "pool_shape",
+    "posterior",
+    "profile",
+    "read",
+    "sample_lmoments",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return importlib.import_module(f"jaxev.{name}")
+    for module, names in _LAZY.items():
+        if name in names:
+            return getattr(importlib.import_module(f"jaxev.{module}"), name)
+    raise AttributeError(f"module 'jaxev' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_SUBPACKAGES]

@@ -1,0 +1,153 @@
+"""How well a fit matches its data."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxev.distributions import FAMILIES, standard
+from jaxev.estimators import derived
+from jaxev.estimators.estimate import Estimate
+from jaxev.estimators.result import Fit
+from jaxev.inference.question import Sample, map_fit, require_fit
+from jaxev.inference.resampling import map_refits, replicate
+from jaxev.models import Censored, Peaks
+from jaxev.models.model import Model
+from jaxev.numerics.ranks import ranked
+from jaxev.numerics.seeds import Seeds
+from jaxev.numerics.tree import whole_number
+
+# (a, b) in (i - a)/(n + b)
+POSITIONS = {
+    "cunnane": (0.4, 0.2),
+    "gringorten": (0.44, 0.12),
+    "weibull": (0.0, 1.0),
+    "hazen": (0.5, 0.0),
+    "blom": (0.375, 0.25),
+    "hosking": (0.35, 0.0),
+}
+
+
+class Errors(NamedTuple):
+    """Of fitted minus observed quantiles: mean size, mean, percent of the total, and coefficient of efficiency."""
+
+    ad: Array
+    mre: Array
+    arpe: Array
+    ce: Array
+
+
+class Distances(NamedTuple):
+    """Kolmogorov-Smirnov, Cramer-von Mises and Anderson-Darling."""
+
+    ks: Array
+    cvm: Array
+    anderson_darling: Array
+
+
+class GoodnessOfFit(NamedTuple):
+    ks: Array
+    cvm: Array
+    anderson_darling: Array
+    asae: Array
+    ad: Array
+    mre: Array
+    arpe: Array
+    ce: Array
+    body: Errors
+    tail: Errors
+    p_values: Distances | None
+    n_failed: Array | None
+
+
+def plotting_position(i: Any, n: Any, positions: str = "cunnane") -> Any:
+    """The probability given to the i-th smallest of n."""
+    a, b = POSITIONS[positions]
+    return (i - a) / (n + b)
+
+
+def law_of_residuals(model: Model) -> standard.Law:
+    return standard.Excess if isinstance(model.data, Peaks) else FAMILIES[model.form.family]._law
+
+
+def _ranked_residuals(model: Model, fitted: Estimate) -> tuple[Array, Array, Array, Array]:
+    # Ranks need finite values, and values beyond the support have infinite residuals.
+    y = derived.residuals(model, fitted)
+    return jnp.nan_to_num(y, nan=0, posinf=jnp.inf, neginf=-jnp.inf), *ranked(jnp.clip(y, -1e30, 1e30))[1:]
+
+
+def _distances(model: Model, fitted: Estimate) -> Distances:
+    (y, i, present, n), law = _ranked_residuals(model, fitted), law_of_residuals(model)
+    u = law.cdf(y)
+    logs = (2 * i - 1) * jnp.log(u) + (2 * (n - i) + 1) * jnp.log(law.sf(y))
+    distances = Distances(
+        ks=jnp.max(jnp.where(present, jnp.maximum(i / n - u, u - (i - 1) / n), 0)),
+        cvm=1 / (12 * n) + jnp.sum(jnp.where(present, (u - (i - 0.5) / n) ** 2, 0)),
+        anderson_darling=-n - jnp.sum(jnp.where(present, logs, 0)) / n,
+    )
+    return jax.tree.map(lambda a: jnp.where(fitted.status == 0, a, jnp.nan), distances)
+
+
+def _errors(x: Array, e: Array, among: Array) -> Errors:
+    def total(a: Array) -> Array:
+        return jnp.sum(jnp.where(among, a, 0))
+
+    count = jnp.sum(among)
+    efficiency = 1 - total(e**2) / total((x - total(x) / count) ** 2)
+    return Errors(total(jnp.abs(e)) / count, total(e) / count, 100 * total(e) / total(x), efficiency)
+
+
+def _assess(sample: Sample, seeds: Seeds | None, resamples: int, positions: str) -> GoodnessOfFit:
+    model, fitted, sign = sample.model, sample.fitted, sample.model.form.sign
+    values = derived.residuals(model, fitted) if model.covariates else sign * model.data._exact()
+    x, i, present, n = ranked(values)
+
+    def error(positions: str) -> Array:
+        y = standard.variate(law_of_residuals(model), plotting_position(i, n, positions))
+        if model.covariates:
+            return y - x
+        loc, scale, shape = fitted.params()
+        y += derived.reduced(fitted, model.data.threshold) if isinstance(model.data, Peaks) else 0
+        return sign * loc + scale * standard.restore(y, shape) - x
+
+    asae = _errors(x, error("hosking"), present).ad / (jnp.nanmax(values) - jnp.nanmin(values))
+    in_tail, e, side = plotting_position(i, n, positions) > 0.9, error(positions), 1 if model.covariates else sign
+    whole, body, tail = (_errors(side * x, side * e, present & among) for among in (True, ~in_tail, in_tail))
+    observed, p_values, n_failed = _distances(model, fitted), None, None
+    if seeds is not None:
+        keys = jax.random.split(seeds.key(), resamples)
+        simulated = map_refits(lambda key: _distances(*replicate(sample, key, True)), sample, keys)
+        good = jnp.sum(~jnp.isnan(simulated.ks))
+        usable = (fitted.status == 0) & (2 * good >= resamples)
+        p_values = jax.tree.map(
+            lambda draws, seen: jnp.where(usable, (1 + jnp.sum(draws >= seen)) / (1 + good), jnp.nan),
+            simulated,
+            observed,
+        )
+        n_failed = resamples - good
+    return GoodnessOfFit(*observed, asae, *whole, body, tail, p_values, n_failed)
+
+
+def goodness_of_fit(fit: Fit, key: Any = None, *, resamples: int = 999, positions: str = "cunnane") -> GoodnessOfFit:
+    """Statistics of the match between a fit and its data, each of the batch's shape.
+
+    `.ks`, `.cvm` and `.anderson_darling` compare distribution functions. With a key, `.p_values` has the same three
+    fields, from a parametric bootstrap with refits, and `.n_failed` counts the refits left out; without, both are None.
+
+    `.asae`, `.ad`, `.mre`, `.arpe` and `.ce` compare quantiles. `.body` and `.tail` hold the last four for the values
+    at plotting positions up to 0.9 and beyond. `positions` is "cunnane", "gringorten", "weibull", "hazen", "blom" or
+    "hosking"; ASAE is defined with the last. With covariates, the quantiles are those of the residuals.
+
+    >>> round(float(jaxev.goodness_of_fit(jaxev.fit(jaxev.example("portpirie"))).ks), 4)
+    0.0606
+    """
+    require_fit(fit)
+    if isinstance(fit._model.data, Censored):
+        raise ValueError("these statistics need exact values, and these data are censored; compare fits by their aic")
+    if positions not in POSITIONS:
+        raise ValueError(f"unknown plotting positions {positions!r}; choose one of {', '.join(POSITIONS)}")
+    seeds = None if key is None else Seeds.of(key, fit.status.shape, "a p-value")
+    options = (whole_number(resamples, "resamples", least=10), positions)
+    fits, what = (1, None) if key is None else (resamples * fit._method._cost(), "a p-value")
+    return map_fit(_assess, fit, seeds, options=options, fits=fits, what=what)

@@ -1,0 +1,80 @@
+"""A regional prior for the shape, by empirical Bayes."""
+
+import math
+import warnings
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxev.estimators.fitting import FitWarning, warn_of_failures
+from jaxev.estimators.mle import penalised, search
+from jaxev.estimators.penalties import BetaPenalty
+from jaxev.models.model import Model
+from jaxev.numerics.batching import align, insert_axes, map_samples, padded_length
+from jaxev.numerics.descent import quasi_newton
+from jaxev.numerics.implicit import differentiable, not_differentiable
+from jaxev.numerics.linalg import log_determinant
+from jaxev.numerics.tree import is_traced
+
+# a + b - 4 stays below this, and so the prior's sd above about 0.016: sites that look alike would drive it to zero.
+_MOST_CONCENTRATED = 1000.0
+
+
+def _penalty(u: Array) -> BetaPenalty:
+    """Exponents above 2, for which the fits stay off the edges, where Laplace's approximation fails."""
+    share, total = jax.nn.sigmoid(u[0]), _MOST_CONCENTRATED * jax.nn.sigmoid(u[1])
+    return BetaPenalty(2 + share * total, 2 + (1 - share) * total)
+
+
+def _minus_log_evidence(model: Model, penalty: BetaPenalty) -> Array:
+    """Of one site, by Laplace's approximation, with flat priors on all else. NaN if its fit fails."""
+    objective = penalised(model.likelihood(), penalty, {})
+    found = search(objective)
+    _, value, hessian = differentiable(objective, found)
+    hessian = jnp.where(found.converged, hessian, jnp.eye(len(hessian)))
+    value += penalty._log_beta() + log_determinant(hessian, objective.free()) / 2
+    return jnp.where(found.converged, value, jnp.nan)
+
+
+@partial(jax.jit, static_argnums=1)
+def _pool(model: Model, batch: tuple[int, ...]) -> tuple[BetaPenalty, Array, Array]:
+    status = map_samples(_data_status, (model,), batch, model.data._length())
+
+    def mean_evidence(u: Array) -> Array:
+        penalty = insert_axes(_penalty(u), 0, len(batch))
+        values = map_samples(_minus_log_evidence, (model, penalty), batch, model.data._length())
+        return jnp.mean(values, where=status == 0)
+
+    start = jnp.array([0.5, math.log(11 / _MOST_CONCENTRATED)])  # about the prior of gml
+    best, converged = quasi_newton(mean_evidence, start, 1e-6 if start.dtype == jnp.float64 else 1e-3)
+    usable = converged & (jnp.sum(status == 0) > 1)
+    return jax.tree.map(lambda a: jnp.where(usable, a, jnp.nan), _penalty(best)), status, usable
+
+
+def _data_status(model: Model) -> Array:
+    return model.likelihood().status
+
+
+def pool_shape(sites: Any, family: str = "gev", *, minima: bool = False) -> BetaPenalty:
+    """The beta penalty under which many sites, (..., n) or any data that `fit` takes, are likeliest.
+
+    It maximises the marginal likelihood of independent sites, each with its own location and scale and a shape from
+    the prior. Use it as `MLE(penalty)`; its `.mean` and `.sd` describe the region's shapes.
+
+    >>> sites = jaxev.GEV(10, 2, -0.2).sample(jax.random.key(0), (40, 50))
+    >>> round(float(jaxev.pool_shape(sites).mean), 1)
+    -0.2
+    """
+    model, batch = align(not_differentiable(Model.build(sites, family, None, minima), "pool_shape"))
+    if family == "gumbel" or math.prod(batch) < 2:
+        raise ValueError("pool_shape needs two or more sites, of shape (sites, n), and a family that has a shape")
+    model = model.compact()
+    penalty, status, usable = _pool(model.padded(padded_length(model.data._length(), 1023)), batch)
+    warn_of_failures(status)
+    if not is_traced(usable) and not usable:
+        message = "no prior was found: it needs two usable sites, and a gml fit of each one; drop sites where gml fails"
+        warnings.warn(message, FitWarning, stacklevel=2)
+    return penalty
