@@ -1,0 +1,58 @@
+"""The `jaxev` command. A subcommand is a plain function that returns nothing, or 1 where no estimate exists."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from cyclopts import App, CycloptsError, Parameter
+
+from jaxev import __version__
+from jaxev.cli.cache import program_cache
+from jaxev.cli.output import note
+
+_COMMANDS = {
+    "fit": "Fit a record and print its design levels, with intervals.",
+    "compare": "Fit a record by every method that suits it, side by side.",
+    "simulate": "Measure the error of methods on simulated samples.",
+    "reproduce": "Rerun the tables of a published study.",
+    "grid": "Fit every cell of a NetCDF or Zarr grid.",
+}
+_NO_CACHE = "--no-cache"
+
+app = App(
+    name="jaxev",
+    help="Extreme-value estimation: from a record to design levels.",
+    help_epilogue=f"Compiled programs are kept in a per-user cache. {_NO_CACHE} turns it off; JAXEV_CACHE_DIR moves it.",
+    version=__version__,
+    default_parameter=Parameter(negative=()),
+    result_action="return_value",
+    print_error=False,
+    exit_on_error=False,
+    suppress_keyboard_interrupt=False,
+)
+for _order, (_name, _summary) in enumerate(_COMMANDS.items()):
+    app.command(f"jaxev.cli.{_name}:{_name}", name=_name, help=_summary, sort_key=_order)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit code: 0 for a result, 1 if no estimate exists, 2 for bad input or usage."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        with program_cache(enabled=_NO_CACHE not in words):
+            code = app([word for word in words if word != _NO_CACHE])
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes once more as it exits
+        return 141
+    except KeyboardInterrupt:
+        return 130
+    except (CycloptsError, ValueError, OSError, ImportError) as error:
+        note(f"jaxev: error: {_one_line(error)}")
+        return 2
+    return int(code or 0)
+
+
+def _one_line(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    return " ".join(line.strip() for line in str(error).splitlines()) or type(error).__name__
