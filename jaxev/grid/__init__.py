@@ -1,0 +1,6 @@
+"""Labelled grids: xarray in, xarray out, on dask. It needs the extra `grid`."""
+
+from importlib.util import find_spec
+
+if _absent := [name for name in ("xarray", "dask", "distributed", "cftime") if find_spec(name) is None]:
+    raise ImportError(f"grids and clusters need {', '.join(_absent)}; install them with: pip install 'jaxev[grid]'")

@@ -1,0 +1,100 @@
+"""Reach a dask.distributed cluster, or start one on this machine."""
+
+import contextlib
+import logging
+import os
+from collections.abc import Iterator
+from concurrent.futures import CancelledError
+from pathlib import Path
+from typing import Any
+
+import dask
+import jax
+from distributed import Client, KilledWorker, LocalCluster, WorkerPlugin
+
+from jaxev.numerics import compilation
+from jaxev.numerics.tree import whole_number
+
+_PATIENCE = 4  # seconds to wait for a scheduler's answer
+_SHARED_SETTINGS = ("jax_compilation_cache_dir", "jax_persistent_cache_min_compile_time_secs")
+
+
+@contextlib.contextmanager
+def connect(scheduler: str | None = None, workers: int | None = None) -> Iterator[Client | None]:
+    """A client of the scheduler at an address, or of new worker processes on 127.0.0.1; None if neither is asked for.
+
+    Its workers compute in float64. It does not become dask's default client, and losing the cluster is an `OSError`.
+    """
+    if scheduler is not None and workers is not None:
+        raise ValueError("give --scheduler for a running cluster or --workers for a new local one, not both")
+    if scheduler is None and workers is None:
+        yield None
+        return
+    with _local(whole_number(workers, "--workers", 1)) if scheduler is None else _remote(scheduler) as client:
+        try:
+            yield client
+        except KilledWorker as error:
+            raise OSError("one task killed every worker that tried it; give the workers more memory") from error
+        except CancelledError as error:
+            raise OSError("the cluster went away before the work was done; see the scheduler's log") from error
+
+
+@contextlib.contextmanager
+def _remote(address: str) -> Iterator[Client]:
+    if not address.strip():  # dask would take this as leave to start a cluster, or to use a configured one
+        raise ValueError("--scheduler needs an address such as tcp://HOST:8786")
+    try:
+        client = Client(address, timeout=_PATIENCE, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise OSError(
+            f"cannot reach a dask scheduler at {address}; check that it runs, and the form tcp://HOST:PORT"
+        ) from error
+    with client:
+        client.register_plugin(_Float64(), name="jaxev-float64")
+        yield client
+
+
+@contextlib.contextmanager
+def _local(workers: int) -> Iterator[Client]:
+    with (
+        dask.config.set({"distributed.worker.multiprocessing-method": "spawn"}),  # a fork hangs once JAX has run
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,  # the engine has threads of its own
+            processes=True,
+            host="127.0.0.1",
+            scheduler_port=0,
+            dashboard_address="127.0.0.1:0",  # with None, the scheduler's health page would claim port 8787
+            scheduler_kwargs={"dashboard": False},
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        client.register_plugin(_LocalWorker(workers), name="jaxev-local")
+        yield client
+
+
+class _Float64(WorkerPlugin):
+    """A plugin also reaches the workers that join later, such as one that replaces a dead one."""
+
+    def setup(self, worker: Any) -> None:
+        jax.config.update("jax_enable_x64", True)
+
+
+class _LocalWorker(_Float64):
+    """Give each worker its own share of the cores, and this process's caches of compiled programs."""
+
+    def __init__(self, workers: int) -> None:
+        cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+        self.shares = [cores[i::workers] for i in range(min(workers, len(cores)))]
+        self.programs = compilation._folder
+        self.settings = {name: getattr(jax.config, name) for name in _SHARED_SETTINGS}
+
+    def setup(self, worker: Any) -> None:
+        super().setup(worker)
+        compilation.cache_programs_in(self.programs)
+        for name, value in self.settings.items():
+            jax.config.update(name, value)
+        for thread in Path("/proc/self/task").glob("*") if self.shares else ():
+            with contextlib.suppress(ProcessLookupError):
+                os.sched_setaffinity(int(thread.name), self.shares[int(worker.name) % len(self.shares)])
