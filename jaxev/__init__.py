@@ -36,8 +36,10 @@ if TYPE_CHECKING:
         pool_shape,
         posterior,
         profile,
+        threshold_diagnostics,
     )
     from jaxev.records import Record, block_maxima, example, extremal_index, fit_formula, peaks_over_threshold, read
+    from jaxev.simulation import Study, simulate
 
 __version__ = "0.1.0"
 
@@ -54,8 +56,10 @@ _LAZY = {
         "pool_shape",
         "posterior",
         "profile",
+        "threshold_diagnostics",
     ),
     "records": ("Record", "block_maxima", "example", "extremal_index", "fit_formula", "peaks_over_threshold", "read"),
+    "simulation": ("Study", "simulate"),
 }
 _SUBPACKAGES = ("grid", "report")
 
@@ -86,6 +90,7 @@ __all__ = [
     "Posterior",
     "Record",
     "Status",
+    "Study",
     "block_maxima",
     "bootstrap",
     "example",
@@ -102,6 +107,8 @@ __all__ = [
     "profile",
     "read",
     "sample_lmoments",
+    "simulate",
+    "threshold_diagnostics",
 ]
 
 

@@ -1,0 +1,123 @@
+"""`jaxev simulate`: the errors of methods on simulated samples."""
+
+import contextlib
+import warnings
+from typing import Annotated, Any, Literal
+
+from cyclopts import Parameter
+
+from jaxev.cli import output
+
+Family = Literal["gev", "gumbel", "gpd"]
+_SEVERAL = Parameter(consume_multiple=True)
+Numbers = Annotated[tuple[float, ...], _SEVERAL]
+
+
+def simulate(
+    *,
+    family: Family = "gev",
+    loc: float = 0.0,
+    scale: float = 1.0,
+    shape: Annotated[tuple[float, ...] | None, _SEVERAL] = None,
+    shape_prior: tuple[float, float] | None = None,
+    n: Annotated[tuple[int, ...], Parameter(name=["--n", "-n"], consume_multiple=True)] = (50,),
+    methods: Annotated[tuple[str, ...], Parameter(name=["--methods", "--method"], consume_multiple=True)] = (
+        "mle",
+        "lmom",
+    ),
+    fit_families: Annotated[tuple[Family, ...] | None, _SEVERAL] = None,
+    quantiles: Numbers = (0.99,),
+    relative: bool = False,
+    contamination: Numbers = (0.0,),
+    contamination_period: float = 1000.0,
+    replicates: int = 1000,
+    seed: int = 0,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    json: bool = False,
+    csv: bool = False,
+) -> None:
+    """Measure the bias, SD, RMSE and median bias of methods on simulated samples, for every combination of settings.
+
+    Args:
+        family: The true family.
+        loc: The true location.
+        scale: The true scale.
+        shape: True shapes; positive is a heavy tail. The default is 0.1, or 0 for the Gumbel.
+        shape_prior: The mean and standard deviation of a beta distribution from which each sample's shape is drawn.
+        n: Sample sizes.
+        methods: Presets, such as mle, gml and lmom. All see the same samples.
+        fit_families: The families to fit; by default the true one.
+        quantiles: Non-exceedance probabilities; the 100-year level has 0.99.
+        relative: Divide each error by the true value.
+        contamination: Shares of each sample that are replaced by an extraordinary event.
+        contamination_period: That event's true return period, in years.
+        replicates: Samples for each combination.
+        seed: Of the random numbers.
+        scheduler: The address of a dask scheduler to run on.
+        workers: Run on so many new local processes.
+        json: Print JSON.
+        csv: Print CSV.
+    """
+    import jax
+
+    import jaxev
+    from jaxev.distributions import FAMILIES
+
+    check_format(json, csv)
+    if shape is not None and shape_prior is not None:
+        raise ValueError("give --shape or --shape-prior, not both")
+    if family == "gumbel" and (any(shape or ()) or shape_prior):
+        raise ValueError("the Gumbel's shape is 0; use --family gev for another")
+    shapes = [] if family == "gumbel" else [0.1 if shape is None else shape]
+    truth, prior = FAMILIES[family](loc, scale, *shapes), shape_prior and jaxev.BetaPenalty.from_moments(*shape_prior)
+    with cluster(scheduler, workers) as client, output.progress("Samples") as update, warnings.catch_warnings():
+        warnings.simplefilter("ignore", jaxev.FitWarning)  # told below, in one line
+        frame = jaxev.simulate(
+            truth,
+            n,
+            methods,
+            replicates,
+            jax.random.key(seed),
+            families=fit_families,
+            quantiles=quantiles,
+            relative=relative,
+            shape_prior=prior,
+            contamination=contamination,
+            contamination_period=contamination_period,
+            client=client,
+            progress=update,
+        ).to_frame()
+    if json:
+        output.print_json({"true_family": family, "seed": seed, "rows": frame})
+    elif csv:
+        output.print_csv(frame)
+    else:
+        _print_table(frame)
+    if failed := int(frame.query("quantity == 'loc'")["n_failed"].sum()):
+        output.note(f"{failed:,} fits failed and are left out of the statistics; n_failed counts them.")
+
+
+def check_format(json: bool, csv: bool) -> None:
+    if json and csv:
+        raise ValueError("give --json or --csv, not both")
+
+
+def cluster(scheduler: str | None, workers: int | None) -> contextlib.AbstractContextManager[Any]:
+    """Yields a dask client, or None for a run in this process, which needs no dask."""
+    if scheduler is None and workers is None:
+        return contextlib.nullcontext()
+    from jaxev.grid.cluster import connect
+
+    return connect(scheduler, workers)
+
+
+def _print_table(frame: Any) -> None:
+    first = frame.iloc[0]
+    kind = "Relative" if first["relative"] else "Absolute"
+    output.print_line(f"{kind} errors in {first['replicates']:,} replicates, each with its Monte Carlo error (se)")
+    unused = [name for name in ("contamination", "failures") if not frame[name].any()]
+    shown = frame.drop(columns=["true_loc", "true_scale", "relative", "replicates", *unused])
+    errors = [name for name in shown if name.endswith("_se")]
+    shown[errors] = shown[errors].map(lambda se: float(f"{se:.2g}"))
+    output.print_table(shown.rename(columns=dict.fromkeys(errors, "se")))

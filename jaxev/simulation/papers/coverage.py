@@ -1,0 +1,87 @@
+"""How often 95% intervals hold a quantile. In place of an error, a sample has 100 if its interval does and else 0."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.special import ndtri
+
+from jaxev.distributions import Params, standard
+from jaxev.estimators.penalties import Penalty
+from jaxev.models.status import Status
+from jaxev.simulation.cases import Block, Case, Errors, Estimator
+
+_TAIL = 0.025
+_NODES = 64
+_SHAPES = (np.arange(_NODES) + 0.5) * 2 / _NODES - 1
+_RANGES = np.geomspace(0.7, 40, _NODES)
+
+
+def _outcomes(covered: np.ndarray, status: np.ndarray) -> Errors:
+    """`covered` is (size, quantiles). The parameters are not assessed."""
+    percent = np.where(status[:, None] == 0, 100.0 * covered, np.nan)
+    return Errors(np.pad(percent, ((0, 0), (3, 0)), constant_values=np.nan), status)
+
+
+class WaldCoverage(Estimator):
+    """Of the estimate plus or minus 1.96 standard errors, from the observed information."""
+
+    def errors(self, case: Case, block: Block) -> Errors:
+        fit = self.fit(case, block)
+        estimate, se = np.asarray(fit.quantile(case.quantiles)), np.asarray(fit.quantile_se(case.quantiles))
+        status = np.where(np.asarray(fit.converged) & np.isnan(se).any(axis=1), Status.NO_INTERVAL, fit.status)
+        return _outcomes(np.abs(estimate - block.truth[:, 3:]) <= float(ndtri(1 - _TAIL)) * se, status)
+
+
+class CredibleCoverage(Estimator):
+    """Of the equal-tailed posterior interval, which holds the truth if 2.5% to 97.5% of the posterior is below it."""
+
+    def errors(self, case: Case, block: Block) -> Errors:
+        x, penalty = np.asarray(block.x)[:, : case.n], self.method.penalty  # type: ignore[attr-defined]
+        below = np.asarray(posterior_below(x, block.truth[:, 3:], np.asarray(case.quantiles), penalty))
+        status = np.where(np.isnan(below).any(axis=1), Status.NO_INTERVAL, 0)
+        return _outcomes((below > _TAIL) & (below < 1 - _TAIL), status)
+
+
+@jax.jit
+def posterior_below(x: Array, levels: Array, p: Array, penalty: Penalty) -> Array:
+    """The posterior probability that the GEV's quantiles at p (k,) are below levels (size, k), given x (size, n).
+
+    The prior is flat in the location and the log scale, times exp(-penalty) on shapes from -1 to 1. Quadrature takes
+    a millisecond where NUTS takes a good part of a second, and needs no maximum of the likelihood to start from.
+    """
+    return lax.map(partial(_below, p=p, penalty=penalty), (x, levels))
+
+
+def _below(sample: tuple[Array, Array], p: Array, penalty: Penalty) -> Array:
+    # Write -log F(x) = rate * exp(-y(x)), where y is the reduced variate about the smallest value, with scale s.
+    # The prior is s d(log rate) d(log s), so given s and the shape the rate is Gamma(n, sum(exp(-y))) and drops out.
+    # The largest value's y stands in for s, as every positive y keeps the data inside the support.
+    x, levels = sample
+    n, low, spread = len(x), x.min(), jnp.ptp(x)
+    shape, top = jnp.asarray(_SHAPES)[:, None], jnp.asarray(_RANGES)[None, :]
+    inverse_scale = jnp.expm1(shape * top) / shape
+
+    def reduced(values: Array) -> Array:
+        return standard.reduce(
+            ((values - low) / spread)[:, None, None], 0 * top[None], inverse_scale[None], shape[None]
+        )
+
+    y = reduced(x)
+    total = jnp.sum(jnp.exp(-y), axis=0)
+    log_likelihood = n * jnp.log(inverse_scale / total) - (1 + shape) * jnp.sum(y, axis=0)
+    log_prior = jnp.log(top / inverse_scale**2) + shape * top - penalty(Params(shape, shape, shape))
+    weight = jax.nn.softmax(log_likelihood + log_prior, axis=None)
+    # The quantile is below a level where rate * exp(-y(level)) <= -log(p).
+    limit = jnp.minimum(-jnp.log(p)[:, None, None] * jnp.exp(reduced(levels)) * total[None], 10.0 * n + 50)
+    return jnp.sum(weight[None] * _gamma_cdf(n, limit), axis=(1, 2))
+
+
+def _gamma_cdf(n: int, x: Array) -> Array:
+    """For a whole n, by the Poisson sum, which is many times faster than the general function."""
+    series = jnp.ones_like(x)
+    for k in range(n - 1, 0, -1):
+        series = 1 + series * x / k
+    return 1 - jnp.exp(-x) * series

@@ -1,0 +1,86 @@
+"""Charts that several papers share: from their tables, or from further simulation."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxev.distributions import GEV
+from jaxev.simulation.cases import Case, seeds_of
+from jaxev.simulation.papers.cells import Cell
+from jaxev.simulation.papers.charts import Chart, Line
+from jaxev.simulation.papers.paper import Reproduction
+from jaxev.simulation.runner import all_errors, run
+
+_BIN = 0.04
+_MOST_KEPT = 100_000  # replicates whose errors a density holds in memory
+
+
+def table_panels(
+    reproduction: Reproduction, along: str, panel: Callable[[Cell], str | None]
+) -> dict[str, dict[str, Line]]:
+    """Each method's cells against a column of the design. `panel` gives a cell's title, or None to leave it out."""
+    points: dict[str, dict[str, list[tuple[float, ...]]]] = defaultdict(lambda: defaultdict(list))
+    for cell, finding in reproduction.findings.items():
+        if title := panel(cell):
+            printed = float(cell.printed or math.nan)
+            points[title][cell.method].append((float(getattr(cell, along)), finding.value, printed))
+    return {
+        title: {label: Line(*np.array(sorted(line)).T) for label, line in lines.items()}
+        for title, lines in points.items()
+    }
+
+
+class Experiment(NamedTuple):
+    """Further samples from the standard GEV, for some of a paper's methods. At its tables' width they share code."""
+
+    reproduction: Reproduction
+    labels: Sequence[str]
+    width: int
+    replicates: int
+
+    def _case(self, n: int, shape: float, quantiles: tuple[float, ...] = ()) -> Case:
+        return Case(
+            truth=GEV(0, 1, shape),
+            n=n,
+            estimators=tuple(map(self.reproduction.paper.estimator, self.labels)),
+            replicates=min(self.reproduction.replicates or self.replicates, _MOST_KEPT),
+            seeds=seeds_of(self.reproduction.key_for("figures", 0)),  # common random numbers make smooth curves
+            quantiles=quantiles,
+            width=self.width,
+        )
+
+    def rmse(self, sizes: Sequence[int], shapes: Sequence[float], quantiles: tuple[float, ...]) -> np.ndarray:
+        """(3 parameters + quantiles, methods, sizes, shapes)"""
+        cases = [self._case(n, shape, quantiles) for n, shape in itertools.product(sizes, shapes)]
+        values = [
+            [[statistics["rmse"].value for statistics in outcome.statistics.values()] for outcome in own]
+            for own in run(cases, self.reproduction.client)
+        ]
+        return np.transpose(values).reshape(-1, len(self.labels), len(sizes), len(shapes))
+
+    def rmse_chart(self, sizes: Sequence[int], shapes: Sequence[float], p: float) -> Chart:
+        """Of the shape and of one quantile, against the true shape."""
+        rmse = self.rmse(sizes, shapes, (p,))[2:]
+        panels = {
+            f"{name}, n = {n}": {label: Line(shapes, own[i]) for label, own in zip(self.labels, values, strict=True)}
+            for name, values in zip(("Shape", f"{p} quantile"), rmse, strict=True)
+            for i, n in enumerate(sizes)
+        }
+        return Chart("rmse", "Error against the true shape", "True shape", "RMSE", panels, 2, log_y=True)
+
+    def density_chart(self, n: int, shapes: Sequence[float]) -> Chart:
+        panels = {f"True shape {shape}": dict(self._densities(self._case(n, shape))) for shape in shapes}
+        return Chart("densities", f"Sampling densities of the shape, n = {n}", "Estimated shape", "Density", panels)
+
+    def _densities(self, case: Case) -> Iterator[tuple[str, Line]]:
+        """Failed fits lower a density's area. One bin is centred on 0, where fits can pile up."""
+        middles = _BIN * np.arange(round(-1 / _BIN), round(1 / _BIN) + 1)
+        for label, errors in zip(self.labels, all_errors(case), strict=True):
+            # Estimates on a beta prior's edge stay in one bin, whatever the rounding of the error.
+            shapes = np.round(errors[:, 2] + case.truth.shape, 9)
+            counts, _ = np.histogram(shapes, np.append(middles, middles[-1] + _BIN).round(9) - _BIN / 2)
+            yield label, Line(middles, counts / (case.replicates * _BIN))

@@ -1,0 +1,197 @@
+"""`simulate`: check the design, run its cases, and lay the results out as a table."""
+
+import itertools
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+
+from jaxev.distributions import FAMILIES, Distribution, Gumbel
+from jaxev.estimators.fitting import FitWarning
+from jaxev.estimators.method import Method
+from jaxev.estimators.penalties import BetaPenalty
+from jaxev.estimators.presets import name_of, resolve
+from jaxev.models.model import Model
+from jaxev.numerics.batching import align
+from jaxev.numerics.tree import as_float, is_traced, require, whole_number
+from jaxev.simulation.cases import Case, Estimator, seeds_of, share_widths
+from jaxev.simulation.runner import Outcome, Progress, causes, run
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+STATISTICS = ("bias", "sd", "rmse", "median_bias")
+
+Methods = str | Method | Sequence[str | Method] | Mapping[str, str | Method]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """The errors of each method in each cell of a design. Made by `jaxev.simulate`.
+
+    >>> study = jaxev.simulate(jaxev.GEV(0, 1, 0.1), 25, "lmom", 100, jax.random.key(0))
+    >>> study.to_frame()["quantity"].tolist()
+    ['loc', 'scale', 'shape', 'q0.99']
+    """
+
+    _rows: tuple[dict[str, Any], ...]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row for each true distribution, n, contamination, fitted family, method and quantity.
+
+        The design is in `true_loc`, `true_scale`, `true_shape`, `n`, `contamination`, `family`, `method`, `quantity`,
+        `truth` and `relative`; a truth that depends on a drawn shape is NaN. `bias`, `sd`, `rmse` and `median_bias`
+        are over the fits that converged, and each has its Monte Carlo standard error in a column ending in `_se`.
+        `n_failed` of the `replicates` fits did not, for the causes in `failures`.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(list(self._rows))
+
+    def __repr__(self) -> str:
+        frame = self.to_frame()
+        design = [name for name in frame.loc[:, :"family"] if frame[name].nunique() > 1]
+        shown = frame[[*design, "method", "quantity", *STATISTICS, "n_failed"]]
+        title = f"{'Relative' if frame['relative'][0] else 'Absolute'} errors in {frame['replicates'][0]} replicates"
+        return f"{title}\n{shown.to_string(index=False, max_rows=60, float_format='{:.4g}'.format)}"
+
+
+def simulate(
+    truth: Distribution,
+    n: int | Sequence[int],
+    methods: Methods = "mle",
+    replicates: int = 1000,
+    key: Any = None,
+    *,
+    families: str | Sequence[str] | None = None,
+    quantiles: float | Sequence[float] = 0.99,
+    relative: bool = False,
+    shape_prior: BetaPenalty | None = None,
+    contamination: float | Sequence[float] = 0.0,
+    contamination_period: float = 1000.0,
+    client: Any = None,
+    progress: Progress | None = None,
+) -> Study:
+    """Measure the errors of estimators on simulated samples, for every combination of the settings.
+
+    Every method sees the same samples, and every cell the same random numbers. Replicate i depends on the key and on
+    i alone, and memory hardly grows with `replicates`. Failed fits are counted, and one `FitWarning` tells of them.
+
+    Args:
+        truth: a `GEV`, `Gumbel` or `GPD`. Its parameters broadcast to any shape, and each element is a cell.
+        n: one sample size or several.
+        methods: presets or values, as for `fit`; or a dict of them, by the labels wanted in the table.
+        key: a JAX key.
+        families: those to fit; by default the true one.
+        quantiles: non-exceedance probabilities, whose quantiles are assessed with the three parameters.
+        relative: divide each error by the true value. Where that is 0 the statistics are NaN.
+        shape_prior: draw each sample's shape from this beta distribution, in place of the truth's shape.
+        contamination: one share or several. In each sample ceil(share * n) values become the true level with a return
+            period of `contamination_period`. Errors are still from the uncontaminated truth.
+        client: a `dask.distributed.Client` on which to run the blocks of samples, with the same result.
+        progress: called with the samples done and their total, after each block.
+
+    >>> truth = jaxev.GEV(0, 1, [0.0, 0.2])
+    >>> study = jaxev.simulate(truth, n=25, methods=["lmom"], replicates=100, key=jax.random.key(0))
+    >>> frame = study.to_frame().query("quantity == 'q0.99'")
+    >>> frame["truth"].round(2).tolist(), frame["rmse"].is_monotonic_increasing
+    ([4.6, 7.55], True)
+    """
+    if is_traced((truth, methods, key, shape_prior)):
+        raise ValueError("simulate cannot run under jit, vmap or grad; there, draw with .sample and call jaxev.fit")
+    truths = _truths(truth, shape_prior)
+    sizes = [whole_number(size, "n", least=3) for size in _several(n, "n")]
+    if whole_number(replicates, "replicates", least=2) >= 2**32:
+        raise ValueError("replicates must be under 2**32; pool studies with different keys")
+    p, shares = _numbers(quantiles, "quantiles"), _numbers(_several(contamination, "contamination"), "contamination")
+    period = as_float(contamination_period, "contamination_period")
+    require(lambda p: (p > 0) & (p < 1), np.array(p), "quantiles must be in (0, 1); the 100-year level has 0.99")
+    require(lambda s: (s >= 0) & (s < 1), np.array(shares), "contamination must be a share in [0, 1), such as 0.02")
+    require(lambda t: (t.ndim == 0) & (t > 1) & (t < np.inf), period, "contamination_period must be one number above 1")
+    common: dict[str, Any] = {
+        "estimators": _estimators(methods, families, truth),
+        "replicates": int(replicates),
+        "seeds": seeds_of(key),
+        "quantiles": p,
+        "relative": bool(relative),
+        "prior": jax.tree.map(np.asarray, shape_prior),
+        "contamination_period": float(period),
+    }
+    design = itertools.product(truths, sizes, shares)
+    cases = share_widths([Case(truth=one, n=size, contamination=share, **common) for one, size, share in design])
+    outcomes = run(cases, client, progress)
+    _warn_of_failures(outcomes)
+    return Study(tuple(row for case, own in zip(cases, outcomes, strict=True) for row in _rows(case, own)))
+
+
+def _several(values: Any, name: str) -> list[Any]:
+    """One value or several, without repeats."""
+    found = list(dict.fromkeys(np.asarray(values, object).ravel().tolist()))
+    if not found:
+        raise ValueError(f"{name} is empty; give at least one value")
+    return found
+
+
+def _numbers(values: Any, name: str) -> tuple[float, ...]:
+    as_float(values, name)
+    return tuple(dict.fromkeys(np.asarray(values, float).ravel().tolist()))
+
+
+def _truths(truth: Any, prior: Any) -> list[Distribution]:
+    if not isinstance(truth, Distribution):
+        raise ValueError(f"truth must be a distribution such as jaxev.GEV(0, 1, 0.1), not a {type(truth).__name__}")
+    if prior is not None:
+        if not isinstance(prior, BetaPenalty) or align(prior)[1]:
+            raise ValueError("shape_prior must be one BetaPenalty, such as BetaPenalty.from_moments(0.1, 0.1)")
+        if isinstance(truth, Gumbel) or np.size(truth.shape) > 1:
+            raise ValueError("shape_prior replaces the true shape; give a GEV or GPD, and leave its shape out")
+    leaves, structure = jax.tree.flatten(truth)
+    values = np.stack(np.broadcast_arrays(*leaves), axis=-1).reshape(-1, len(leaves))
+    if not (len(values) and np.isfinite(values).all()):
+        raise ValueError("the true parameters must be finite, and there must be at least one set of them")
+    return [structure.unflatten(map(np.asarray, row)) for row in values]
+
+
+def _estimators(methods: Methods, families: Any, truth: Distribution) -> tuple[Estimator, ...]:
+    if isinstance(methods, Mapping):
+        labelled = [(str(label), resolve(method)) for label, method in methods.items()]
+    else:
+        labelled = [(name_of(method), method) for method in map(resolve, _several(methods, "methods"))]
+    if not labelled or len(dict(labelled)) < len(labelled):
+        raise ValueError("methods must hold at least one method, and none twice; a dict gives them labels")
+    if families is None:
+        families = [name for name, family in FAMILIES.items() if isinstance(truth, family)]
+    estimators = []
+    for family, (label, method) in itertools.product(_several(families, "families"), labelled):
+        method._check(Model.build(np.zeros(3), family, None, truth.minima))
+        if align(method)[1]:
+            raise ValueError(f"the method {label} has a batch of settings; list one method for each")
+        estimators.append(Estimator(label, family, jax.tree.map(np.asarray, method)))
+    return tuple(estimators)
+
+
+def _warn_of_failures(outcomes: list[list[Outcome]]) -> None:
+    statuses = np.sum([outcome.statuses for own in outcomes for outcome in own], axis=0)
+    if failed := statuses[1:].sum():
+        message = f"{failed} of {statuses.sum()} fits failed ({causes(statuses)})"
+        warnings.warn(f"{message}; the statistics leave them out, and n_failed counts them", FitWarning, stacklevel=3)
+
+
+def _rows(case: Case, outcomes: list[Outcome]) -> Iterator[dict[str, Any]]:
+    truth = dict(zip(case.quantities, case.true_values().tolist(), strict=True))
+    design = {f"true_{name}": truth[name] for name in ("loc", "scale", "shape")}
+    design |= {"n": case.n, "contamination": case.contamination}
+    for estimator, outcome in zip(case.estimators, outcomes, strict=True):
+        for quantity, statistics in outcome.statistics.items():
+            row: dict[str, Any] = design | {"family": estimator.family, "method": estimator.label}
+            row |= {"quantity": quantity, "truth": truth[quantity], "relative": case.relative}
+            for name in STATISTICS:
+                row[name], row[f"{name}_se"] = statistics[name]
+            yield row | {
+                "replicates": case.replicates,
+                "n_failed": outcome.n_failed,
+                "failures": causes(outcome.statuses),
+            }
