@@ -64,12 +64,11 @@ class Constrained(Objective):
     def embed(self, coordinates: Array) -> Array:
         """The inverse of `chart`."""
         psi, rest = self.held(coordinates), jnp.where(self.slot, 0, coordinates)
-        solved = psi - self.psi(rest)  # every target but a level is linear in its coordinate, as a level is in loc
-        if self.variate is not None:
-            loc, multiple = self._loc_and_multiple(rest)
-            by_scale = self.slot[-2]
-            scale = jnp.where(by_scale, psi - loc, 1) / jnp.where(by_scale, multiple, 1)
-            solved = jnp.where(by_scale, jnp.log(scale) - self._predictors(rest)[1], solved)
+        if self.variate is None:  # psi is its coordinate plus a part from the others
+            return jnp.where(self.slot, psi - self.psi(rest), coordinates)
+        (loc, multiple), log_scale, by_scale = self._loc_and_multiple(rest), self._predictors(rest)[1], self.slot[-2]
+        scale = jnp.where(by_scale, psi - loc, 1) / jnp.where(by_scale, multiple, 1)
+        solved = jnp.where(by_scale, jnp.log(scale) - log_scale, psi - loc - jnp.exp(log_scale) * multiple)
         return jnp.where(self.slot, solved, coordinates)
 
     @property

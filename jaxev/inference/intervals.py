@@ -120,26 +120,27 @@ def interval_quietly(
     require(lambda p: (p.ndim == 0) & (p > 0) & (p < 1), level, "level must be one number in (0, 1), such as 0.95")
     _check_rate(question, fixed_rate)
     kind, resamples = choose_kind(question, kind), whole_number(resamples, "resamples", least=10)
-    arguments = shared(fit, (question.target, level))
     if kind == "wald":
+        arguments = shared(fit, (question.target, level))
         result = broadcast_map(_wald, (fit._estimate, *arguments, _Rate(fixed_rate)), fit.status.shape)
         return question.restore(result)
     seeds = Seeds.of(key, fit.status.shape, f"the {kind} interval") if kind in ("bootstrap", "bayes") else None
     options, fits = {
         "bootstrap": ((resamples, is_parametric(fit, parametric), bool(bca)), resamples * fit._method._cost()),
         "bayes": ((bayes.CHAINS, resamples, bayes.WARMUP), 8 * bayes.CHAINS),
-    }.get(kind, ((), 2 * question.count))
-    result = map_fit(
-        _limits,
-        fit,
-        *arguments,
-        seeds,
-        options=(kind, options),
-        fits=fits,
-        fixed_rate=fixed_rate,
-        what=f"a {kind} interval",
-    )
-    return question.restore(result)
+    }.get(kind, ((), 1))
+
+    def run(targets: Target) -> Interval:
+        arguments, what = shared(fit, (targets, level)), f"a {kind} interval"
+        return map_fit(
+            _limits, fit, *arguments, seeds, options=(kind, options), fits=fits, fixed_rate=fixed_rate, what=what
+        )
+
+    if seeds is not None or question.count < 2 or is_traced((fit, question.target)):
+        return question.restore(run(question.target))
+    # One period at a time, so that any number of them share a program.
+    parts = [run(jax.tree.map(lambda a, i=i: a[i : i + 1], question.target)) for i in range(question.count)]
+    return question.restore(jax.tree.map(lambda *a: jnp.concatenate(a, axis=-1), *parts))
 
 
 def choose_kind(question: Question, kind: str) -> str:
@@ -225,7 +226,7 @@ def _follow(sample: Sample, target: Target, goals: Array, kind: str) -> Profile:
         arrived = jnp.isfinite(psi) & ((kind != "value") | jnp.isclose(psi, aim))
         return Profile(goal if kind == "value" else problem.to_user(psi, target), jnp.where(arrived, root**2, jnp.nan))
 
-    return jax.vmap(one)(goals)
+    return jax.lax.map(one, goals)
 
 
 def _curve(sample: Sample, targets: Target, goals: Array, kind: str) -> Profile:
@@ -261,8 +262,6 @@ def profile(
     choose_kind(question, "profile")
     goals = as_float(np.linspace(-3, 3, 41) if values is None else values, "values").reshape(-1)
     arguments = shared(fit, (question.target, goals))
-    options, fits = ("profile" if values is None else "value",), question.count * len(goals)
-    curves = map_fit(
-        _curve, question.fit, *arguments, options=options, fits=fits, fixed_rate=fixed_rate, what="a profile"
-    )
+    options = ("profile" if values is None else "value",)
+    curves = map_fit(_curve, question.fit, *arguments, options=options, fixed_rate=fixed_rate, what="a profile")
     return question.restore(curves)

@@ -148,5 +148,5 @@ class Question:
 def for_each_target(function: Callable[[Target], Any], targets: Target) -> Any:
     """Results with a leading axis of targets, of size 1 for a parameter."""
     if targets.is_level and len(targets.argument) != 1:
-        return jax.vmap(function)(targets)
+        return jax.lax.map(function, targets)  # a second vmap would take far longer to compile
     return jax.tree.map(lambda a: a[None], function(jax.tree.map(lambda a: reshape(a, ()), targets)))

@@ -69,7 +69,7 @@ def walk(problem: Constrained, best: Array, goal: Array, wanted: Array, kind: st
         along = unit - product(inverse(found.hessian, moving)[0], product(found.hessian, unit))
         point, tangent = jax.jvp(problem.embed, (found.point,), (along,))
         curvature = jnp.abs(jnp.sum(along * product(found.hessian, along)))
-        rise = jnp.sum(base.expand(point).gradient * tangent)
+        rise = jax.jvp(base.value, (point,), (tangent,))[1]
         central = jnp.abs(root) < _NEAR_MAXIMUM
         slope = jnp.where(central, jnp.sqrt(curvature), rise / root)
 
@@ -99,7 +99,7 @@ def walk(problem: Constrained, best: Array, goal: Array, wanted: Array, kind: st
         heading = -jnp.sign(miss)
         open_ended = jnp.isinf(jnp.where(heading > 0, above, below))
         short = found.value - lowest < (jnp.inf if kind == "value" else (goal - shift) ** 2 / 2)
-        ran_away = base.moves(-1) & short & (problem.embed(found.point)[-1] > 0.9 * base.limits[1])
+        ran_away = base.moves(-1) & short & (point[-1] > 0.9 * base.limits[1])
         unbounded = ran_away | (jnp.abs(place.psi) > _FARTHEST)
         if problem.index == -1:
             edge, limit = (jnp.where(heading > 0, a[1], a[0]) for a in (bounds, base.limits))

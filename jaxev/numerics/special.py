@@ -90,7 +90,7 @@ def log1p_over(c: Array, z: Array) -> Array:
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _exprel(order: int, u: Array) -> Array:
     """Derivative of expm1(u)/u, of the given order."""
-    radius, terms = (0.25, 13) if order <= 2 else (1.0, 19)
+    radius, terms = (0.125, 10) if order <= 2 else (1.0, 19)
     near = jnp.abs(u) < radius
     series = polynomial([1 / (math.factorial(k) * (k + order + 1)) for k in range(terms)], u)
     recurrence = jnp.exp(u) - (order * _exprel(order - 1, u) if order else 1)

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxev.numerics.linalg import product
+
 
 class Taylor(NamedTuple):
     """A function's value (), gradient (p,) and Hessian (p, p) at one point."""
@@ -34,10 +36,14 @@ def expand(function: Callable[[Array], Array], point: Array) -> Taylor:
 
 def compose(outer: Callable[[Array], Taylor], inner: Callable[[Array], Array], point: Array) -> Taylor:
     """outer(inner(point)) by the chain rule, for a cheap `inner`."""
-    value, gradient, hessian = outer(inner(point))
-    jacobian = jax.jacfwd(inner)(point)
-    slope, bend = expand(lambda point: gradient @ inner(point), point)[1:]
-    return Taylor(value, slope, jacobian.T @ hessian @ jacobian + bend)
+    centre = inner(point)
+    value, gradient, hessian = outer(centre)
+
+    def quadratic(point: Array) -> Array:
+        d = inner(point) - centre
+        return jnp.sum(d * (gradient + product(hessian, d) / 2))
+
+    return expand(quadratic, point)._replace(value=value)
 
 
 Partials = dict[tuple[int, ...], Array]  # the value under (), and derivatives under (i,) and (i, j) with i <= j

@@ -1,0 +1,83 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import jaxev
+from tests.samples import gev, hessian, nll, polish
+
+YEAR = np.arange(1920.0, 2020)
+T = (YEAR - 1970) / 50
+X = 10 + 2 * T + np.exp(0.3 * T) * gev(size=100, loc=0)
+
+
+def test_all_three_parameters_match_scipy():
+    def objective(b):
+        return nll(X, b[0] + b[1] * T, np.exp(b[2] + b[3] * T), b[4] + b[5] * T)
+
+    fit = jaxev.fit(X, covariates=dict.fromkeys(["loc", "scale", "shape"], T))
+    found = np.concatenate([fit.coefficients[name] for name in jaxev.Params._fields])
+    np.testing.assert_allclose(found, polish(objective, found + 0.01).x, atol=1e-6)
+    np.testing.assert_allclose(fit.coefficient_cov, np.linalg.inv(hessian(objective, found)), rtol=1e-3, atol=1e-7)
+
+
+def test_a_raw_year_is_as_good_as_a_centred_one():
+    raw, centred = jaxev.fit(X, covariates={"loc": YEAR}), jaxev.fit(X, covariates={"loc": T})
+    np.testing.assert_allclose(50 * raw.coefficient_se["loc"][1], centred.coefficient_se["loc"][1], rtol=1e-9)
+    here, there = raw.at({"loc": [1970, 2070]}), centred.at({"loc": [0, 2]})
+    np.testing.assert_allclose(here.return_level_se([10, 100]), there.return_level_se([10, 100]), rtol=1e-9)
+    assert here.params.loc[1] == pytest.approx(raw.coefficients["loc"] @ np.array([1, 2070]))
+    low = jaxev.fit(-X, covariates={"loc": YEAR}, minima=True)
+    np.testing.assert_allclose(low.coefficients["loc"], -raw.coefficients["loc"])
+
+
+def test_each_sample_can_have_its_own_covariates_and_gaps():
+    t = np.stack([T, np.where(YEAR < 1930, np.nan, T), np.ones(100)])
+    with pytest.warns(jaxev.FitWarning, match="COLLINEAR_COVARIATES"):
+        fit = jaxev.fit(X, covariates={"loc": t[..., None]})
+    assert (fit.n_obs[1], fit.n_dropped[1]) == (90, 10)
+    np.testing.assert_allclose(
+        fit.coefficients["loc"][1], jaxev.fit(X[10:], covariates={"loc": T[10:]}).coefficients["loc"]
+    )
+
+
+def test_residuals_and_design_life():
+    fit = jaxev.fit(X, covariates={"loc": YEAR})
+    np.testing.assert_allclose(stats.gumbel_r.cdf(fit.residuals), fit.at({"loc": YEAR}).distribution.cdf(X))
+    life = {"loc": np.arange(2020, 2070)}
+    levels = fit.design_life_level([0.05, 0.5], covariates=life)
+    np.testing.assert_allclose([1 - np.prod(fit.at(life).distribution.cdf(z)) for z in levels], [0.05, 0.5])
+    plain = jaxev.fit(X)
+    assert plain.distribution.cdf(plain.design_life_level(0.1, 50)) ** 50 == pytest.approx(0.9)
+
+
+def test_formulas_count_missing_rows_and_remember_their_transforms():
+    frame = pd.DataFrame({"flow": X, "year": np.where(YEAR == 1950, np.nan, YEAR), "dam": np.where(T > 0, "yes", "no")})
+    fit = jaxev.fit_formula(frame.set_index(YEAR), "flow", loc="center(year)")
+    plain = jaxev.fit(X, covariates={"loc": frame["year"]})
+    assert fit.n_dropped == 1
+    assert fit.at({"year": 2050}).return_level(100) == pytest.approx(plain.at({"loc": 2050}).return_level(100))
+    fit = jaxev.fit_formula(frame, "flow", loc="dam")
+    assert np.diff(fit.at({"dam": ["no", "yes"]}).params.loc)[0] == pytest.approx(fit.coefficients["loc"][1])
+    with pytest.raises(ValueError, match="must be one of"):
+        fit.at({"dam": "maybe"})
+    with pytest.raises(ValueError, match="columns flow, year, dam"):
+        jaxev.fit_formula(frame, "flow", loc="soi")
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: jaxev.fit(X, covariates={"loc": pd.DataFrame({"year": YEAR, "t": T})}), "t is collinear with year"),
+        (lambda: jaxev.fit(X, covariates={"scale": np.ones(100)}), "scale covariate x1 is constant"),
+        (lambda: jaxev.fit(X, covariates={"loc": T[1:]}), r"must be \(100,\)"),
+        (lambda: jaxev.fit(X, covariates={"mu": T}), "keys among"),
+        (lambda: jaxev.fit(X, method="lmom", covariates={"loc": T}), "Detrended"),
+        (lambda: jaxev.fit(X, "gumbel", covariates={"shape": T}), "family gev"),
+        (lambda: jaxev.fit(X, covariates={"loc": T}).return_level(100), r"fit\.at"),
+        (lambda: jaxev.fit(X, covariates={"loc": T}).at({"scale": 1}), "exactly these parameters: loc"),
+    ],
+)
+def test_clear_errors(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
