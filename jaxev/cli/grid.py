@@ -1,0 +1,112 @@
+"""`jaxev grid`."""
+
+import glob
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated, Literal
+
+from cyclopts import Parameter
+
+from jaxev.cli.output import note, print_line, progress
+
+
+@Parameter(name="*", group="What is fitted")
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """What the result depends on.
+
+    Parameters
+    ----------
+    variable
+        The variable to fit, if the input has several.
+    dim
+        The time dimension, if it is not the only one with dates.
+    family
+        The distribution of a year's extreme.
+    method
+        The estimator: mle, gml, lmom, or any other that "jaxev compare" lists.
+    return_periods
+        In years.
+    minima
+        Fit minima, and give low levels.
+    interval
+        Add intervals of this kind for the return levels; auto is the best that the fit allows.
+    level
+        The intervals' confidence level.
+    seed
+        For the bootstrap and other random methods.
+    min_obs
+        Give no estimate for a cell with fewer years.
+    year_start
+        For daily or hourly input, the first month of the year, such as oct. By default January.
+    season
+        Only these months, such as DJF or nov-mar.
+    min_coverage
+        Leave out a cell's year with less than this fraction observed; 0.9 by default.
+    """
+
+    variable: str | None = None
+    dim: str | None = None
+    family: Literal["gev", "gumbel", "gpd"] = "gev"
+    method: str = "mle"
+    return_periods: Annotated[tuple[float, ...], Parameter(consume_multiple=1)] = (2, 10, 50, 100)
+    minima: bool = False
+    interval: Literal["auto", "wald", "profile", "rstar", "bootstrap", "bayes"] | None = None
+    level: float = 0.95
+    seed: int = 0
+    min_obs: int = 3
+    year_start: str | None = None
+    season: str | None = None
+    min_coverage: float | None = None
+
+
+_RUNNING = Parameter(group="Where it runs")
+
+
+def grid(
+    *files: str,
+    options: Options = Options(),
+    scheduler: Annotated[str | None, _RUNNING] = None,
+    workers: Annotated[int | None, _RUNNING] = None,
+    resume: Annotated[bool, _RUNNING] = False,
+) -> int:
+    """Fit every cell of a NetCDF or Zarr grid. Of daily or hourly input, it takes the annual maxima first.
+
+    Parameters
+    ----------
+    files
+        IN OUT. IN is a Zarr store, or one or more NetCDF files or patterns. OUT ends in .nc or .zarr.
+    scheduler
+        Run on the dask cluster at this address, such as tcp://HOST:8786. Its workers must see IN at the same path.
+    workers
+        Run on this many new processes of this machine.
+    resume
+        Continue an interrupted run from its finished blocks. It needs Zarr output.
+    """
+    from jaxev.grid._files import Settings, fit_files
+
+    if len(files) < 2:
+        raise ValueError("give the input and then the output, as in: jaxev grid rain.nc levels.nc --variable pr")
+    if not 0 <= options.seed < 2**32:
+        raise ValueError(f"--seed must be a whole number from 0 to {2**32 - 1}")
+    inputs, output = [path for word in files[:-1] for path in _matches(word)], Path(files[-1]).expanduser()
+    with progress("Blocks of cells") as update:
+        summary, any_estimate = fit_files(
+            inputs,
+            output,
+            Settings(**asdict(options)),
+            scheduler=scheduler,
+            workers=workers,
+            resume=resume,
+            note=lambda text: note(f"note: {text}"),
+            progress=update,
+        )
+    note(f"note: Wrote {output}.")
+    print_line(summary)
+    return 0 if any_estimate else 1
+
+
+def _matches(word: str) -> list[Path]:
+    """A quoted pattern is expanded here. One with no match stands as it is, and is reported as a missing file."""
+    path = Path(word).expanduser()
+    return [path] if path.exists() else [Path(name) for name in sorted(glob.glob(str(path)))] or [path]

@@ -1,0 +1,156 @@
+"""Zarr output that can be resumed: a draft beside the output, which becomes it only when every block is there.
+
+`OUT.partial/` holds `state.json`, a checksum in `done/` for each finished block, and the arrays in `draft/`.
+"""
+
+import json
+import os
+import shutil
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import locket
+import numpy as np
+import xarray as xr
+import zarr
+from distributed import Client
+
+from jaxev.grid._writing import Block, Progress, Values, blocks_of, compute_blocks, region
+
+_VERSION = 1
+_RUN = "jaxev_run"
+_CONTENTS = {"lock", "state.json", "state.new", "done", "draft", "group", "previous"}
+
+
+def write_zarr(
+    result: xr.Dataset,
+    static: xr.Dataset,
+    path: Path,
+    client: Client | None,
+    progress: Progress,
+    *,
+    settings: dict[str, Any],
+    resume: bool,
+    note: Callable[[str], None],
+) -> None:
+    """`settings` is everything that the result depends on, in values that JSON keeps."""
+    path = path.resolve()
+    folder = path.with_name(f"{path.name}.partial")
+    state = json.loads(json.dumps({"version": _VERSION, **settings, "blocks": result["status"].data.chunksize}))
+    with _claimed(folder):
+        if (folder / "previous").exists() and not path.exists():  # the last run ended between its two renames
+            os.rename(folder / "previous", path)
+        started = (folder / "state.json").exists() and (folder / "draft").exists()
+        if resume and started:
+            _require_same((folder / "state.json").read_text(), state)
+        elif resume and (earlier := _finished_run(path)):
+            _require_same(earlier, state)
+            note(f"{path.name} is complete already.")
+            shutil.rmtree(folder)
+            return
+        else:
+            if started or resume:
+                note("Starting again; --resume would have continued." if started else "There is nothing to resume.")
+            _start(folder, result, static.assign_attrs({_RUN: json.dumps(state)}), state)
+        _fill(folder, result, client, progress, note)
+        _finish(folder, path)
+
+
+@contextmanager
+def _claimed(folder: Path) -> Iterator[None]:
+    """Two runs that shared a draft would mix their blocks. The system frees the lock of a run that is killed."""
+    folder.mkdir(exist_ok=True)
+    if not {entry.name for entry in folder.iterdir()} <= _CONTENTS:
+        raise ValueError(f"{folder} is needed for the unfinished output, and holds other files; move it away")
+    lock = locket.lock_file(folder / "lock", timeout=0)
+    try:
+        lock.acquire()
+    except locket.LockError:
+        raise ValueError(f"another run is writing {folder.with_suffix('')}; wait for it, or use another name") from None
+    try:
+        yield
+    finally:
+        if folder.exists() and [entry.name for entry in folder.iterdir()] == ["lock"]:
+            shutil.rmtree(folder)
+        lock.release()
+
+
+def _finished_run(path: Path) -> str | None:
+    with suppress(OSError, ValueError):
+        return json.loads((path / ".zattrs").read_text()).get(_RUN)
+    return None
+
+
+def _require_same(stored: str, state: dict[str, Any]) -> None:
+    remedy = "run without --resume to start again"
+    try:
+        earlier = dict(json.loads(stored))
+    except (ValueError, TypeError):
+        raise ValueError(f"cannot resume: the saved state is damaged; {remedy}") from None
+    for name, value in state.items():
+        if earlier.get(name) != value:
+            change = "has changed" if name == "input" else f"was {earlier.get(name)} and is now {value}"
+            raise ValueError(f"cannot resume: the {name.replace('_', ' ')} {change}; {remedy}")
+
+
+def _start(folder: Path, result: xr.Dataset, static: xr.Dataset, state: dict[str, Any]) -> None:
+    (folder / "state.json").unlink(missing_ok=True)
+    for name in ("done", "draft", "previous"):
+        if (folder / name).exists():
+            shutil.rmtree(folder / name)
+    (folder / "done").mkdir()
+    layout = static.assign({name: variable.variable for name, variable in result.data_vars.items()})
+    layout.to_zarr(folder / "draft", mode="w-", compute=False, zarr_format=2, consolidated=False)
+    os.replace(folder / "draft" / ".zgroup", folder / "group")  # without it, nothing opens the draft as a dataset
+    (folder / "state.new").write_text(json.dumps(state, indent=2))
+    os.replace(folder / "state.new", folder / "state.json")
+
+
+def _fill(
+    folder: Path, result: xr.Dataset, client: Client | None, progress: Progress, note: Callable[[str], None]
+) -> None:
+    # A chunk of zeros is a chunk of converged cells, and must not be left out as empty.
+    with zarr.config.set({"array.write_empty_chunks": True}):
+        arrays = {str(name): zarr.open_array(folder / "draft" / str(name), mode="r+") for name in result.data_vars}
+
+    def marker(block: Block) -> Path:
+        return folder / "done" / ".".join(map(str, block or (0,)))
+
+    def is_finished(block: Block) -> bool:
+        with suppress(OSError, ValueError, RuntimeError):  # absent, or damaged by a loss of power
+            expected = marker(block).read_text()
+            return expected == _checksum({name: array[region(result, block)] for name, array in arrays.items()})
+        return False
+
+    def write(block: Block, values: Values) -> None:
+        for name, part in values.items():
+            arrays[name][region(result, block)] = part
+        marker(block).write_text(_checksum(values))
+
+    every = blocks_of(result)
+    if finished := set(filter(is_finished, every)):
+        note(f"Resuming with {len(finished):,} of {len(every):,} blocks finished.")
+    compute_blocks(result, write, client, progress, finished)
+
+
+def _checksum(values: dict[str, Any]) -> str:
+    total = 0
+    for name in sorted(values):
+        total = zlib.crc32(np.ascontiguousarray(values[name]).data, total)
+    return f"{total:08x}"
+
+
+def _finish(folder: Path, path: Path) -> None:
+    shutil.copyfile(folder / "group", folder / "draft" / ".zgroup")
+    zarr.consolidate_metadata(folder / "draft", zarr_format=2)
+    if path.exists():
+        os.rename(path, folder / "previous")
+    try:
+        os.rename(folder / "draft", path)
+    finally:
+        if not path.exists() and (folder / "previous").exists():
+            os.rename(folder / "previous", path)
+    shutil.rmtree(folder)

@@ -1,0 +1,204 @@
+"""`jaxev grid`, from files to files."""
+
+import json
+import os
+import socket
+import time
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import jaxev
+from jaxev.cli import main
+from jaxev.grid import _cells, _resuming
+from tests.grid.samples import annual, daily, with_hard_cells
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    with_hard_cells(annual()).to_netcdf("in.nc", engine="h5netcdf")
+
+    def run(words):
+        code = main(["grid", *words.split(), "--method", "lmom", "--return-periods", "100", "--no-cache"])
+        return code, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def interrupted(run, monkeypatch):
+    """Run, with Ctrl-C as the third of four blocks is reported. Returns the exit code."""
+
+    def interrupted(words):
+        def interrupt(text):
+            if text.endswith("3 of 4"):
+                raise KeyboardInterrupt
+
+        with monkeypatch.context() as patch:
+            patch.setattr("jaxev.cli.output.note", interrupt)
+            return run(words)[0]
+
+    return interrupted
+
+
+def load(name):
+    dataset = xr.load_dataset(name, engine="zarr" if name.endswith(".zarr") else "h5netcdf")
+    dataset.attrs.pop("jaxev_run", None)
+    return dataset
+
+
+def expected(grid, **options):
+    return jaxev.grid.fit(grid.chunk(), method="lmom", **options).compute()
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in [folder, *folder.rglob("*")] if path.is_file()}
+
+
+@pytest.mark.parametrize(("engine", "output"), [("scipy", "out.nc"), ("h5netcdf", "out.zarr"), ("zarr", "out.nc")])
+def test_each_format_is_read_and_written(run, engine, output):
+    grid = with_hard_cells(annual()).assign_attrs(grid_mapping="crs")
+    grid = grid.assign_coords(area=grid.lat * grid.lon, name=("lat", np.array([f"r{i}" for i in range(20)], object)))
+    grid.lat.attrs["bounds"] = "lat_bnds"
+    extras = {"crs": ((), 0, {"earth_radius": 6.4e6}), "lat_bnds": (("lat", "bnds"), np.arange(40.0).reshape(20, 2))}
+    stored = grid.to_dataset().assign(extras)
+    if engine == "zarr":
+        stored.to_zarr("source", consolidated=False, encoding={"pr": {"chunks": (4, 7, 20)}})
+    else:
+        stored.to_netcdf("source", engine=engine)
+    code, out, err = run(f"source {output}")
+    assert (code, out) == (
+        0,
+        "400 cells: 396 converged, 1 no data, 1 too few values, 1 no spread, 1 infinite values.\n",
+    )
+    assert "as annual maxima" in err
+    assert "Blocks of cells: 1 of" in err
+    xr.testing.assert_identical(load(output), expected(grid).assign(extras))
+    assert load(output).status.dtype == np.int8
+    assert sorted(os.listdir()) == ["in.nc", output, "source"]
+
+
+def test_daily_files_in_any_order_each_with_its_own_packing(run):
+    grid = daily("1989-10-01", "2019-12-30", calendar="noleap")
+    for name, part, scale in (("b.nc", grid[:4000], 0.1), ("a.nc", grid[4000:], 0.05)):
+        packing = {"dtype": "int16", "scale_factor": scale, "_FillValue": -1, "zlib": True, "chunksizes": (50, 7, 8)}
+        part.to_netcdf(name, engine="h5netcdf", encoding={"pr": packing})
+    code, _, err = run("[ab].nc out.nc --variable pr --year-start oct")
+    assert code == 0
+    assert "pr is a daily series. Took the maxima of 30 years, in water years" in err
+    assert "2020 (24%)" in err
+    xr.testing.assert_allclose(load("out.nc"), expected(jaxev.grid.block_maxima(grid, "oct")), rtol=1e-9)
+
+
+def test_a_value_stamped_at_the_end_of_its_day_belongs_to_that_day(run):
+    grid = daily()
+    grid.loc["2000-12-31"] = 500
+    days = np.arange(grid.sizes["time"]) + np.arange(2)[:, None]
+    stamps = ("time", days[1], {"units": "days since 1990-01-01", "bounds": "spans"})
+    grid.assign_coords(time=stamps).to_dataset().assign(spans=(("time", "nv"), days.T)).to_netcdf(
+        "d.nc", engine="scipy"
+    )
+    assert run("d.nc out.nc")[0] == 0
+    xr.testing.assert_identical(load("out.nc"), expected(jaxev.grid.block_maxima(grid)))
+
+
+def test_a_grid_with_no_estimate_exits_with_1(run):
+    assert run("in.nc out.nc --min-obs 31")[:2] == (
+        1,
+        "400 cells: 0 converged, 1 no data, 398 too few values, 1 infinite values.\n",
+    )
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("in.nc out.nc --variable rain", "no variable 'rain'; variable= (--variable) takes one of: pr"),
+        ("two_times.nc out.nc", "ambiguous between time, lat"),
+        ("undated.nc out.nc", "cannot tell the years"),
+        ("absent*.nc out.nc", "absent*.nc: No such file"),
+        ("cut.nc out.nc", "damaged or cut short"),
+        ("in.nc", "the input and then the output"),
+        ("in.nc ./in.nc", "never overwritten"),
+        ("in.nc inches.nc", "something other than a result"),
+        ("in.nc out.csv", "must end in .nc or .zarr"),
+        ("in.nc in.nc out.nc", "the files overlap"),
+        ("in.nc inches.nc out.nc", "different units"),
+        ("in.nc moved.nc out.nc", "differ in lon"),
+        ("in.nc out.nc --resume", "needs Zarr output"),
+        ("in.nc out.nc --year-start oct", "one value a year"),
+        ("in.nc out.nc --workers 0", "at least 1"),
+    ],
+)
+def test_bad_input_is_one_line_and_changes_no_file(run, tmp_path, words, message):
+    grid = annual()
+    for name, variant in {
+        "two_times.nc": grid.assign_coords(lat=grid.time.values[:20]),
+        "undated.nc": grid.assign_coords(time=("time", np.arange(30), {"units": "days"})),
+        "inches.nc": grid.assign_attrs(units="in"),
+        "moved.nc": grid.assign_coords(lon=grid.lon + 0.5),
+    }.items():
+        variant.to_netcdf(name, engine="scipy")
+    (tmp_path / "cut.nc").write_bytes((tmp_path / "in.nc").read_bytes()[:5000])
+    before = contents(tmp_path)
+    code, out, err = run(words)
+    assert (code, out) == (2, "")
+    assert message in err.splitlines()[-1]
+    assert contents(tmp_path) == before
+
+
+def test_an_unreachable_scheduler_is_a_quick_error(run):
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))
+        start = time.monotonic()
+        code, _, err = run(f"in.nc out.zarr --scheduler tcp://127.0.0.1:{reserved.getsockname()[1]}")
+    assert time.monotonic() - start < 15
+    assert code == 2
+    assert "cannot reach a dask scheduler" in err
+    assert os.listdir() == ["in.nc"]
+
+
+@pytest.mark.parametrize("output", ["out.nc", "out.zarr"])
+def test_an_interrupted_run_leaves_no_output_and_spares_an_earlier_one(run, interrupted, tmp_path, output):
+    assert interrupted(f"in.nc {output}") == 130
+    assert not (tmp_path / output).exists()
+    assert not [*tmp_path.rglob(".zgroup"), *tmp_path.glob(".jaxev*")]
+    assert run(f"in.nc {output}")[0] == 0
+    before = contents(tmp_path / output)
+    assert interrupted(f"in.nc {output} --min-obs 25") == 130
+    assert contents(tmp_path / output) == before
+    assert run(f"in.nc {output} --min-obs 25")[0] == 0
+    assert load(output).status[0, 4] == jaxev.Status.TOO_FEW_VALUES
+    assert sorted(os.listdir()) == ["in.nc", output]
+
+
+def test_resume_fits_only_the_unfinished_and_the_damaged_blocks(run, interrupted, tmp_path, monkeypatch):
+    whole = expected(with_hard_cells(annual()))
+    interrupted("in.nc out.zarr")
+    partial = tmp_path / "out.zarr.partial"
+    assert json.loads((partial / "state.json").read_text())["version"] == 1
+    finished = os.listdir(partial / "done")
+    (partial / "draft" / "scale" / finished[0]).unlink()
+    fitted, unfitted = [], _cells._unfitted
+    monkeypatch.setattr(_cells, "_unfitted", lambda *block: fitted.append(1) or unfitted(*block))
+    code, _, err = run("in.nc out.zarr --resume")
+    assert (code, len(finished), len(fitted)) == (0, 3, 2)
+    assert "Resuming with 2 of 4 blocks" in err
+    xr.testing.assert_identical(load("out.zarr"), whole)
+    assert "complete already" in run("in.nc out.zarr --resume")[2]
+    assert "the seed was 0 and is now 1" in run("in.nc out.zarr --resume --seed 1")[2]
+    assert (len(fitted), sorted(os.listdir())) == (2, ["in.nc", "out.zarr"])
+
+
+def test_resume_refuses_other_settings_other_input_and_a_second_writer(run, interrupted, tmp_path):
+    interrupted("in.nc out.zarr")
+    before = contents(tmp_path / "out.zarr.partial")
+    assert "the family was gev and is now gumbel" in run("in.nc out.zarr --resume --family gumbel")[2]
+    with _resuming._claimed(tmp_path / "out.zarr.partial"):
+        assert "another run is writing" in run("in.nc out.zarr")[2]
+    annual(seed=1).to_netcdf("in.nc", engine="h5netcdf")
+    code, _, err = run("in.nc out.zarr --resume")
+    assert code == 2
+    assert "the input has changed" in err
+    assert contents(tmp_path / "out.zarr.partial") == before
