@@ -1,8 +1,10 @@
 """The `jaxev` command. A subcommand is a plain function that returns nothing, or 1 where no estimate exists."""
 
 import os
+import shlex
 import sys
 from collections.abc import Sequence
+from contextvars import ContextVar
 
 from cyclopts import App, CycloptsError, Parameter
 
@@ -19,10 +21,12 @@ _COMMANDS = {
 }
 _NO_CACHE = "--no-cache"
 
+command_line: ContextVar[str] = ContextVar("command_line", default="jaxev")  # as typed, for a report to cite
+
 app = App(
     name="jaxev",
     help="Extreme-value estimation: from a record to design levels.",
-    help_epilogue=f"Compiled programs are kept in a per-user cache. {_NO_CACHE} turns it off; JAXEV_CACHE_DIR moves it.",
+    help_epilogue=f"Compiled programs are cached for each user: {_NO_CACHE} stops that, JAXEV_CACHE_DIR moves it.",
     version=__version__,
     default_parameter=Parameter(negative=()),
     result_action="return_value",
@@ -37,6 +41,7 @@ for _order, (_name, _summary) in enumerate(_COMMANDS.items()):
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit code: 0 for a result, 1 if no estimate exists, 2 for bad input or usage."""
     words = list(sys.argv[1:] if arguments is None else arguments)
+    command_line.set(shlex.join(["jaxev", *words]))
     try:
         with program_cache(enabled=_NO_CACHE not in words):
             code = app([word for word in words if word != _NO_CACHE])

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from enum import Enum
 from typing import TYPE_CHECKING, Any
 
-from jaxev.report.text import cell, printable
+from jaxev.report.text import cell, holds_words, printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,7 +39,7 @@ def print_table(frame: pd.DataFrame) -> None:
     for name, column in frame.items():
         cells = [printable(str(name)), *(printable(cell(value)) for value in column)]
         width = max(map(len, cells))
-        words = any(isinstance(value, str) for value in column)
+        words = holds_words(cells[1:])
         columns.append([text.ljust(width) if words else text.rjust(width) for text in cells])
     for row in zip(*columns, strict=True):
         print_line("  ".join(row).rstrip())

@@ -7,6 +7,7 @@ from jaxev.inference.intervals import Interval, interval, profile
 from jaxev.inference.nested import likelihood_ratio
 from jaxev.inference.pooling import pool_shape
 from jaxev.inference.resampling import bootstrap
+from jaxev.inference.thresholds import threshold_diagnostics
 
 __all__ = [
     "Interval",
@@ -19,4 +20,5 @@ __all__ = [
     "pool_shape",
     "posterior",
     "profile",
+    "threshold_diagnostics",
 ]

@@ -43,9 +43,15 @@ def peaks_over_threshold(
     >>> peaks.values.tolist(), float(peaks.years)
     ([7.0, 6.0], 2.0)
     """
+    return peaks_and_rows(as_series(record), threshold, run, years, per_year)[0]
+
+
+def peaks_and_rows(
+    record: Record, threshold: ArrayLike, run: str | int | None, years: ArrayLike | None, per_year: float | None
+) -> tuple[Peaks, Record]:
+    """The peaks, and a record of the same values with their times and other columns."""
     from jaxev.models import Peaks
 
-    record = as_series(record)
     if record.kind not in ("series", "peaks"):
         raise ValueError(f"the record holds annual {record.kind}; peaks over a threshold need a daily or finer series")
     stations, levels = each_station(record), _per_station(record, threshold, "threshold")
@@ -60,8 +66,7 @@ def peaks_over_threshold(
     parts, exceedances, censored = [], 0, 0
     for station, level in zip(stations, levels, strict=True):
         above = np.flatnonzero(station.values > level)
-        starts = _cluster_starts(station, above, run, per_year)
-        parts.append(Rows(np.maximum.reduceat(station.values[above], starts), starts))
+        parts.append(_cluster_peaks(station, above, _cluster_starts(station, above, run, per_year)))
         exceedances, censored = exceedances + len(above), censored + int(np.count_nonzero(station.censored[above]))
     if not exceedances:
         raise ValueError(f"the largest value is only {np.nanmax(record.values):g}; lower {option('threshold')}")
@@ -75,13 +80,20 @@ def peaks_over_threshold(
     if censored:
         notes.append(f"Took {counted(censored, 'censored value')} above the threshold at the figure given.")
     shape = record.values.shape[:-1]
-    values = rows.to_record("peaks").values
+    taken = rows.to_record("peaks", name=record.name, units=record.units, notes=(*record.notes, *notes))
     # A station with no data has no peaks either; any positive length lets it fail alone, and not the whole batch.
     lengths = np.where(lengths > 0, lengths, 1.0).reshape(shape)
     # Each value of a whole series is a trial, which makes the number of peaks binomial.
     whole = record.kind == "series" and years is None
     trials = np.count_nonzero(~np.isnan(record.values), axis=-1) if whole else np.full(shape, np.inf)
-    return Peaks(values, levels.reshape(shape), lengths, trials=trials, notes=(*record.notes, *notes))
+    return Peaks(taken.values, levels.reshape(shape), lengths, trials=trials, notes=taken.notes), taken
+
+
+def _cluster_peaks(station: Record, above: np.ndarray, starts: np.ndarray) -> Rows:
+    cluster = np.searchsorted(starts, np.arange(len(above)), side="right")
+    at = above[np.lexsort((-station.values[above], cluster))[starts]]
+    times, years = (None if array is None else array[at] for array in (station.times, station.years))
+    return Rows(station.values[at], at, times, years, columns={name: x[at] for name, x in station.columns.items()})
 
 
 def extremal_index(

@@ -3,7 +3,20 @@
 import importlib
 from typing import Any
 
-_MODULES: dict[str, str] = {}
+_MODULES = {
+    "plot_density": "diagnostics",
+    "plot_diagnostics": "diagnostics",
+    "plot_influence": "sensitivity",
+    "plot_level_map": "maps",
+    "plot_methods": "levels",
+    "plot_probability": "diagnostics",
+    "plot_profile": "sensitivity",
+    "plot_quantiles": "diagnostics",
+    "plot_return_levels": "levels",
+    "plot_series": "series",
+    "plot_status_map": "maps",
+    "plot_thresholds": "series",
+}
 
 __all__ = [*_MODULES]
 

@@ -1,0 +1,267 @@
+"""The flags that `fit` and `compare` share, and the way from them to what is fitted."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Annotated, Any, Literal
+
+from cyclopts import Group, Parameter
+
+from jaxev import records
+from jaxev.records._wording import quoted
+from jaxev.report.extremes import History, take_extremes
+from jaxev.report.subject import Subject
+
+_FILE, _SERIES, MODEL, OUTPUT = (
+    Group(name, sort_key=order) for order, name in enumerate(("Reading", "Extremes of a series", "Model", "Output"))
+)
+_MANY = Parameter(consume_multiple=1)
+
+Words = Annotated[tuple[str, ...], _MANY, Parameter(show_default=False)]
+
+
+@Parameter(name="*", group=_FILE)
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """How the record is read.
+
+    Parameters
+    ----------
+    example
+        A record that ships with jaxev, in place of FILE: saskatchewan, portpirie or dover_harwich.
+    column
+        The column of values, by name or by position from 1.
+    time
+        The column of dates or years.
+    by
+        The column that names each row's station.
+    wide
+        Every column of values is a station.
+    station
+        Take this one of many stations.
+    sheet
+        The sheet of a workbook.
+    encoding
+        The text encoding.
+    delimiter
+        One character, "tab" or "space".
+    decimal
+        The decimal mark, "." or ",".
+    date_order
+        For dates such as 01/02/2003.
+    missing
+        Further words or numbers that mean a missing value.
+    repeats
+        Which of several values for one time to keep.
+    kind
+        Overrule what the spacing of the rows suggests.
+    units
+        The label of the units. Nothing is converted.
+    """
+
+    example: str | None = None
+    column: str | None = None
+    time: str | None = None
+    by: str | None = None
+    wide: bool = False
+    station: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    missing: Words = ()
+    repeats: Literal["first", "last", "max", "min"] | None = None
+    kind: Literal["maxima", "series"] | None = None
+    units: str | None = None
+
+    def read(self, file: str | None) -> records.Record:
+        given = _given(self)
+        example, station = given.pop("example", None), given.pop("station", None)
+        if (file is None) == (example is None):
+            raise ValueError("give either a file or an example, such as --example saskatchewan")
+        if file is not None:
+            record = records.read(file, **given)
+        elif others := sorted(set(given) - {"column", "wide"}):
+            raise ValueError(f"--{others[0].replace('_', '-')} is for a file, and does not go with --example")
+        else:
+            record = records.example(example, **given)
+        return record if station is None else record.station(station)
+
+
+@Parameter(name="*", group=_SERIES)
+@dataclass(frozen=True, kw_only=True)
+class Series:
+    """Which extremes a daily or finer series gives: those of each year, or peaks over a threshold.
+
+    Parameters
+    ----------
+    year_start
+        The first month of the year, such as oct. By default January, or October for USGS and NRFA files.
+    min_coverage
+        Leave out a year with less than this fraction observed; 0.9 by default.
+    season
+        Only these months, such as DJF or nov-mar.
+    duration
+        Take extremes of running totals over this many days, or over a time such as 6h.
+    statistic
+        What --duration takes; the total by default.
+    per_year
+        For a series with no dates, the number of values in a year.
+    threshold
+        Fit the peaks over this level, in place of annual maxima.
+    run
+        A cluster of peaks ends after this long under the threshold: a time (3D by default), or a number of values.
+        0 keeps every exceedance.
+    years
+        The length of the record of peaks; the time observed by default.
+    """
+
+    year_start: str | None = None
+    min_coverage: float | None = None
+    season: str | None = None
+    duration: str | None = None
+    statistic: Literal["total", "mean"] | None = None
+    per_year: float | None = None
+    threshold: float | None = None
+    run: str | None = None
+    years: float | None = None
+
+
+@Parameter(name="*", group=MODEL)
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """What is fitted.
+
+    Parameters
+    ----------
+    family
+        By default gev, or gpd for peaks.
+    minima
+        Fit minima, and give low levels.
+    loc
+        A formula for the location in the file's columns, such as "year + soi".
+    scale
+        A formula for the logarithm of the scale.
+    at
+        The covariates for which levels are wanted, as NAME=VALUE. By default the last year, and the mean of any other.
+    historical_periods
+        Ungauged years in which any flood of LEVEL or more would be known, as FIRST:LAST:LEVEL.
+    historical_floods
+        The floods of those years, as YEAR=VALUE or YEAR=LOW:HIGH, or a file of years and values.
+    """
+
+    family: Literal["gev", "gumbel", "gpd"] | None = None
+    minima: bool = False
+    loc: str | None = None
+    scale: str | None = None
+    at: Words = ()
+    historical_periods: Words = ()
+    historical_floods: Words = ()
+
+    @property
+    def flood_files(self) -> list[str]:
+        return [word for word in self.historical_floods if "=" not in word]
+
+
+@Parameter(name="*", group=OUTPUT)
+@dataclass(frozen=True, kw_only=True)
+class Output:
+    """What is printed.
+
+    Parameters
+    ----------
+    return_periods
+        In years.
+    seed
+        For the bootstrap and other random methods.
+    json
+        Print strict JSON.
+    csv
+        Print a table as CSV.
+    """
+
+    return_periods: Annotated[tuple[float, ...], _MANY] = (2, 10, 50, 100)
+    seed: int = 0
+    json: bool = False
+    csv: bool = False
+
+    def check(self) -> None:
+        if self.json and self.csv:
+            raise ValueError("choose one of --json and --csv")
+        if not 0 <= self.seed < 2**32:
+            raise ValueError(f"--seed must be a whole number from 0 to {2**32 - 1}")
+        if not all(map(math.isfinite, self.return_periods)):
+            raise ValueError("--return-periods must be finite numbers of years, such as 10 100")
+
+    @property
+    def periods(self) -> list[float]:
+        return list(dict.fromkeys(map(float, self.return_periods)))
+
+
+def subject_of(file: str | None, reading: Reading, series: Series, model: Model) -> Subject:
+    at = _once_each([_assignment(word, "--at", "NAME=VALUE, such as year=2030") for word in model.at], "--at")
+    if any(isinstance(value, tuple) for value in at.values()):
+        raise ValueError("--at takes one value for each name, such as year=2030")
+    history, notes = _history(model)
+    extremes = take_extremes(reading.read(file), model.minima, _given(series), history)
+    formulas = {name: text for name, text in (("loc", model.loc), ("scale", model.scale)) if text is not None}
+    subject = Subject(extremes, model.family, formulas, at)
+    subject.notes += notes
+    return subject
+
+
+def _given(options: Any) -> dict[str, Any]:
+    return {
+        name: value
+        for name, value in asdict(options).items()
+        if value is not None and value is not False and value != ()
+    }
+
+
+def _history(model: Model) -> tuple[History, list[str]]:
+    periods, floods, notes = [], [], []
+    for word in model.historical_periods:
+        numbers = _numbers(word)
+        if len(numbers) != 3 or not (numbers[0].is_integer() and numbers[1].is_integer()):
+            raise ValueError(f"--historical-periods takes FIRST:LAST:LEVEL, such as 1850:1949:800, not {quoted(word)}")
+        periods.append((int(numbers[0]), int(numbers[1]), numbers[2]))
+    form = "YEAR=VALUE or YEAR=LOW:HIGH, such as 1890=900"
+    for word in model.historical_floods:
+        if word in model.flood_files:
+            record = records.read(word)
+            if record.years is None or record.kind != "maxima" or record.stations or record.censored.any():
+                raise ValueError(f"the floods in {quoted(word)} need a year and an exact value each; or give {form}")
+            floods += zip(record.years.astype(int).tolist(), record.values.tolist(), strict=True)
+            notes += [f"Historical floods: {text}" for text in record.notes]
+            continue
+        year, size = _assignment(word, "--historical-floods", form)
+        if not year.isdecimal():
+            raise ValueError(f"--historical-floods takes {form}, not {quoted(word)}")
+        floods.append((int(year), size))
+    if floods and not periods:
+        raise ValueError("historical floods need --historical-periods, the years in which they would have been noticed")
+    return History(periods=periods, floods=_once_each(floods, "--historical-floods")), notes
+
+
+def _numbers(text: str) -> list[float]:
+    """Those between colons; none unless all are finite."""
+    try:
+        numbers = [float(part) for part in text.split(":")]
+    except ValueError:
+        return []
+    return numbers if all(map(math.isfinite, numbers)) else []
+
+
+def _assignment(word: str, flag: str, form: str) -> tuple[str, Any]:
+    name, _, text = word.partition("=")
+    numbers = _numbers(text)
+    if len(numbers) not in (1, 2):
+        raise ValueError(f"{flag} takes {form}, not {quoted(word)}")
+    return name.strip(), numbers[0] if len(numbers) == 1 else tuple(numbers)
+
+
+def _once_each(pairs: list[tuple[Any, Any]], flag: str) -> dict[Any, Any]:
+    names = [name for name, _ in pairs]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise ValueError(f"{flag} gives {repeated[0]} twice; give it one value")
+    return dict(pairs)

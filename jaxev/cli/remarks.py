@@ -1,0 +1,17 @@
+"""Notes and warnings about a record, on standard error."""
+
+from collections.abc import Iterable
+
+from jaxev.cli.output import note
+from jaxev.report.subject import Subject
+
+
+def print_notes(subject: Subject) -> None:
+    for text in subject.notes:
+        note(f"note: {text}")
+
+
+def print_warnings(subject: Subject, by_station: Iterable[list[str]]) -> None:
+    for name, warnings in zip(subject.names, by_station, strict=True):
+        for text in warnings:
+            note(f"warning: {name}: {text}" if subject.record.stations else f"warning: {text}")

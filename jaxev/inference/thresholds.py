@@ -1,0 +1,96 @@
+"""Diagnostics for the choice of a threshold."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxev.estimators.fitting import fit_quietly
+from jaxev.models import Peaks
+from jaxev.numerics.tree import as_float
+
+_THRESHOLDS = 25
+_FEWEST_PEAKS = 10
+
+
+class ThresholdDiagnostics(NamedTuple):
+    threshold: np.ndarray
+    n_obs: np.ndarray
+    mean_excess: np.ndarray
+    mean_excess_se: np.ndarray
+    shape: np.ndarray
+    shape_se: np.ndarray
+    modified_scale: np.ndarray
+    modified_scale_se: np.ndarray
+    status: np.ndarray
+
+
+def threshold_diagnostics(x: Any, thresholds: Any = None) -> ThresholdDiagnostics:
+    """The mean excess and the Pareto's maximum-likelihood parameters at each threshold, fitted as one batch.
+
+    Above a threshold that is high enough, the mean excess is linear in the threshold, and the shape and the modified
+    scale (scale - shape * threshold) are constant.
+
+    Args:
+        x: values (..., n), a `Record`, or `Peaks`. The standard errors take the values as independent, so decluster a
+            series first, with `peaks_over_threshold` at the lowest threshold of interest.
+        thresholds: (k,), or (..., k) for each sample. By default there are 25, from the threshold of `Peaks` or else
+            the 90th percentile (the median of under 300 values), to the level that leaves ten values above it.
+
+    Returns:
+        NumPy arrays (..., k): `.threshold`, `.n_obs`, `.mean_excess`, `.shape`, `.modified_scale`, the last three
+        also with `_se`, and the fit's `.status`. A threshold with no fit has NaN parameters.
+
+    >>> found = jaxev.threshold_diagnostics(jaxev.example("saskatchewan"), [30, 40])
+    >>> found.n_obs.tolist(), found.mean_excess.round(1).tolist()
+    ([39, 26], [27.5, 28.9])
+    """
+    lowest = np.asarray(x.threshold) if getattr(x, "threshold", None) is not None else None
+    values = np.asarray(as_float(x.values if isinstance(x, Peaks) or hasattr(type(x), "observations") else x, "x"))
+    if values.ndim == 0 or np.isinf(values).any():
+        raise ValueError("the values must be finite, with observations on a last axis; mark missing ones with NaN")
+    descending = -np.sort(-values, axis=-1)
+    levels = _spread_of_thresholds(descending, lowest) if thresholds is None else _checked(thresholds, lowest)
+    most = np.max(np.sum(descending > levels.min(axis=-1, keepdims=True), axis=-1), initial=1)
+    top = descending[..., None, :most]
+    fit = fit_quietly(Peaks(top, levels, years=1.0, trials=np.inf), "gpd")
+    (_, scale, shape), cov = map(np.asarray, fit.params), np.asarray(fit.cov)
+    variance = cov[..., 1, 1] - 2 * levels * cov[..., 1, 2] + levels**2 * cov[..., 2, 2]
+    return ThresholdDiagnostics(
+        np.broadcast_to(levels, shape.shape),
+        *_mean_excess(top - levels[..., None]),
+        shape,
+        np.sqrt(cov[..., 2, 2]),
+        scale - shape * levels,
+        np.sqrt(variance),
+        np.asarray(fit.status),
+    )
+
+
+def _mean_excess(excess: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    above = excess > 0
+    count = above.sum(axis=-1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mean = np.sum(excess, axis=-1, where=above) / count
+        squares = np.sum((excess - mean[..., None]) ** 2, axis=-1, where=above)
+        return count, mean, np.sqrt(squares / (count * (count - 1)))
+
+
+def _checked(thresholds: Any, lowest: np.ndarray | None) -> np.ndarray:
+    levels = np.atleast_1d(np.asarray(as_float(thresholds, "thresholds")))
+    if not levels.size or not np.isfinite(levels).all():
+        raise ValueError("thresholds must be one or more finite numbers")
+    if lowest is not None and np.any(levels < lowest[..., None]):
+        raise ValueError("a threshold is under that of the peaks, below which values are missing; raise it")
+    return levels
+
+
+def _spread_of_thresholds(descending: np.ndarray, lowest: np.ndarray | None) -> np.ndarray:
+    count = np.sum(~np.isnan(descending), axis=-1)
+    if np.all(count > _FEWEST_PEAKS):
+        if lowest is None:
+            rank = np.where(count >= 300, count // 10, count // 2)
+            lowest = np.take_along_axis(descending, rank[..., None], axis=-1)[..., 0]
+        highest = descending[..., _FEWEST_PEAKS]
+        if np.all(lowest < highest):
+            return np.linspace(lowest, highest, _THRESHOLDS, axis=-1)
+    raise ValueError("a sample has too few large values to choose a range of thresholds from; give thresholds")

@@ -1,0 +1,126 @@
+"""Which extremes of a record are fitted: its maxima or minima, its peaks, or its floods joined with history."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxev.models import Censored
+from jaxev.records import Record, block_maxima
+from jaxev.records._peaks import peaks_and_rows
+from jaxev.records._wording import counted, listed
+
+_BLOCKS = ("year_start", "min_coverage", "season", "duration", "statistic")
+_PEAKS = ("threshold", "run", "years")
+
+
+class Extremes(NamedTuple):
+    """`data` is what `fit` takes, and its first rows line up with `record.values`."""
+
+    record: Record
+    data: Any
+    minima: bool
+    what: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class History:
+    """As for `Censored.from_history`."""
+
+    periods: Sequence[tuple[int, int, float]] = ()
+    floods: Mapping[int, float | tuple[float, float]] = field(default_factory=dict)
+
+
+def take_extremes(record: Record, minima: bool, given: Mapping[str, Any], history: History) -> Extremes:
+    """`given` holds the keywords of `block_maxima` or `peaks_over_threshold` that the user set. None is ignored."""
+    as_peaks = "threshold" in given or record.kind == "peaks"
+    if record.kind != "series":
+        _refuse(given, (*_BLOCKS, "per_year", "run"), f"is for a daily or finer series, and this holds {record.kind}")
+    if record.times is not None:
+        _refuse(given, ("per_year",), "is for a series with no dates, and this one has them")
+    if (history.periods or history.floods) and (as_peaks or minima or record.stations):
+        raise ValueError("historical floods go with the annual maxima of one station, not with peaks, minima or many")
+    if as_peaks:
+        return _peaks(record, minima, given)
+    _refuse(given, _PEAKS, "needs --threshold")
+    if "duration" not in given:
+        _refuse(given, ("statistic",), "needs --duration")
+    what = f"annual {'minima' if minima else 'maxima'}"
+    if record.kind == "series":
+        record = block_maxima(
+            _noted(record, f"The {what} of the series are fitted, and not its every value."), minima=minima, **given
+        )
+        what = what.replace("annual", given["season"]) if "season" in given else what
+        if "duration" in given:
+            days = "-day" if given["duration"].isdecimal() else ""
+            what += f" of {given['duration']}{days} {given.get('statistic', 'total')}s"
+    elif minima and (record.perception is not None or record.historic.any()):
+        raise ValueError("this record has historic floods, so it holds maxima; drop --minima")
+    if history.periods or history.floods:
+        return Extremes(*_with_history(record, history), minima, what)
+    return Extremes(record, record.observations(), minima, what)
+
+
+def _refuse(given: Mapping[str, Any], names: Sequence[str], reason: str) -> None:
+    for name in names:
+        if name in given:
+            raise ValueError(f"--{name.replace('_', '-')} {reason}")
+
+
+def _noted(record: Record, *notes: str) -> Record:
+    return replace(record, notes=(*record.notes, *notes))
+
+
+def _peaks(record: Record, minima: bool, given: Mapping[str, Any]) -> Extremes:
+    _refuse(given, _BLOCKS, "is for annual maxima or minima, and does not go with --threshold")
+    if minima:
+        raise ValueError("peaks are values above a threshold, so they cannot be fitted with --minima")
+    threshold, run = given.get("threshold", record.threshold), given.get("run", "3D")
+    if threshold is None:
+        raise ValueError("the file lists peaks and not their threshold; give --threshold")
+    run = None if run == "0" else run
+    peaks, rows = peaks_and_rows(record, threshold, run, given.get("years"), given.get("per_year"))
+    return Extremes(rows, peaks, False, f"peaks over {threshold:.10g}")
+
+
+def _with_history(record: Record, history: History) -> tuple[Record, Censored]:
+    """The user's periods take the place of any that the file implies, and apply to the file's historic peaks too."""
+    years = np.full(record.values.shape, np.nan) if record.years is None else record.years
+    covered = np.zeros(years.shape, bool)
+    for first, last, _ in history.periods:
+        covered |= (first <= years) & (years <= last)
+    if (overlap := covered & ~record.historic).any():
+        raise ValueError(
+            f"a historical period covers gauged years ({listed(years[overlap].astype(int), 4)}), which would count"
+            " twice; give periods around them, and floods from before the gauge with --historical-floods"
+        )
+    floods = dict(history.floods)
+    for year, value, side in zip(years[covered], record.values[covered], record.censored[covered], strict=True):
+        floods.setdefault(int(year), value if side == 0 else (value, np.inf) if side > 0 else (-np.inf, value))
+    past = Censored.from_history([], floods, history.periods)
+    gauged, side = np.where(record.historic, np.nan, record.values), record.censored * ~record.historic
+    data = Censored(
+        np.concatenate([np.where(side < 0, -np.inf, gauged), past.lower]),
+        np.concatenate([np.where(side > 0, np.inf, gauged), past.upper]),
+        np.concatenate([np.ones(len(gauged)), past.count]),
+    )
+    return _noted(record, *_history_notes(record, history, floods, int(np.sum(record.historic & ~covered)))), data
+
+
+def _history_notes(record: Record, history: History, floods: Mapping[int, Any], left_out: int) -> list[str]:
+    notes = []
+    if record.historic.any():
+        notes.append(
+            "The historical periods given replace what was said above of the file's historic peaks: those inside a"
+            f" period are used, and {left_out} outside them left out."
+        )
+    for first, last, level in sorted(history.periods):
+        sizes = [np.max(flood) for year, flood in floods.items() if first <= year <= last]
+        seen = sum(size >= level for size in sizes)
+        small = f", among them {counted(len(sizes) - seen, 'listed flood')}" if len(sizes) > seen else ""
+        notes.append(
+            f"From {first} to {last}: {counted(seen, 'flood')} of {level:.10g} or more, and"
+            f" {counted(last - first + 1 - seen, 'year')} taken to lie below that{small}."
+        )
+    return notes

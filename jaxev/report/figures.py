@@ -1,0 +1,108 @@
+"""The page's figures, as images that it can carry inside itself."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import jax
+import matplotlib.style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jaxev.inference.question import has_likelihood
+from jaxev.inference.thresholds import threshold_diagnostics
+from jaxev.report.diagnostics import plot_density, plot_probability, plot_quantiles
+from jaxev.report.levels import plot_methods, plot_return_levels
+from jaxev.report.review import Review
+from jaxev.report.sensitivity import draw_influence, plot_profile
+from jaxev.report.series import plot_series, plot_thresholds
+
+_WIDE, _NARROW = (8.0, 4.2), (4.4, 3.4)  # inches
+_SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "jaxev", "font.size": 10}
+Drawing = tuple[str, str, Callable[[Axes], object]]
+
+
+class Image(NamedTuple):
+    """Data URLs: `wide` is for a figure that spans the page, which a phone replaces by `narrow`."""
+
+    title: str
+    caption: str
+    narrow: str
+    wide: str | None
+
+
+def lead_figure(found: Review) -> Image:
+    analysis = found.analysis
+    options = {"kind": analysis.interval, "level": analysis.level, "key": jax.random.key(analysis.seed)}
+    draw = partial(plot_return_levels, analysis.fit, units=_units(found), longest=_longest(found), **options)
+    caption = "The fitted levels, their interval, and the observations at Cunnane's plotting positions."
+    return _render(("Return levels", caption, draw), wide=True)
+
+
+def methods_figure(found: Review) -> Image:
+    draw = partial(plot_methods, found.comparison.fits, units=_units(found), longest=_longest(found))
+    return _render(("Methods", "The curves part where the data say least.", draw), wide=True)
+
+
+def check_figures(found: Review) -> list[Image]:
+    return [_render(drawing) for drawing in (*_checks(found), *_threshold_checks(found))]
+
+
+def _units(found: Review) -> str:
+    return found.analysis.subject.record.units
+
+
+def _longest(found: Review) -> float:
+    return max(100, *(level.period for level in found.analysis.results[0].levels))
+
+
+def _checks(found: Review) -> Iterator[Drawing]:
+    analysis, units, period = found.analysis, _units(found), found.focus.period
+    fit, record = analysis.fit, analysis.subject.record
+    times = record.times if analysis.subject.is_peaks else record.years
+    caption = "The values fitted, with two fitted levels."
+    caption += " Quiet historical years, and floods given apart, are not drawn." * analysis.subject.has_history
+    yield "The record", caption, partial(plot_series, fit, times=times, return_period=period, units=units)
+    yield "Density", "The curve should follow the bars.", partial(plot_density, fit, units=units)
+    yield "Probability", "Points near the line mean a good fit of the common values.", partial(plot_probability, fit)
+    caption = "Points near the line mean a good fit of the rare values."
+    yield "Quantiles", caption, partial(plot_quantiles, fit, units=units)
+    if has_likelihood(fit):
+        draw = partial(plot_profile, fit, return_period=period, level=analysis.level, units=units)
+        yield "Profile likelihood", "Levels above the dashed line are consistent with the data.", draw
+    if found.leave_one_out is not None:
+        draw = partial(draw_influence, fit, change=found.leave_one_out, return_period=period, units=units)
+        yield "Influence", "How the level changes when one value is left out.", draw
+
+
+def _threshold_checks(found: Review) -> Iterator[Drawing]:
+    if not found.analysis.subject.is_peaks:
+        return
+    try:
+        diagnostics = threshold_diagnostics(found.analysis.subject.data)
+    except ValueError:
+        found.skipped.append("Higher thresholds were not tried, as there are too few peaks.")
+        return
+    draw = partial(plot_thresholds, diagnostics, units=_units(found))
+    yield "Mean excess", "A threshold that is high enough starts a straight line.", draw
+    yield "Stability", "Above a threshold that is high enough, the shape is steady.", partial(draw, quantity="shape")
+
+
+def _render(drawing: Drawing, wide: bool = False) -> Image:
+    title, caption, draw = drawing
+    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing|Matplotlib currently does not support"
+        )  # the browser draws the text
+        figure = Figure(layout="constrained")
+        draw(figure.add_subplot())
+        return Image(title, caption, _as_url(figure, _NARROW), _as_url(figure, _WIDE) if wide else None)
+
+
+def _as_url(figure: Figure, size: tuple[float, float]) -> str:
+    figure.set_size_inches(size)
+    figure.savefig(buffer := io.BytesIO(), format="svg", dpi=200, metadata={"Date": None, "Creator": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}"

@@ -1,0 +1,60 @@
+"""The look that the plots share. Colour is never the only cue: lines differ in dashes, and points in shape."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from jaxev.report.text import printable, with_units
+
+# Okabe and Ito's colours, which stay apart for colour-blind eyes.
+BLUE, ORANGE, BLACK, GREY = "#0072B2", "#D55E00", "#1a1a1a", "#6b6b6b"
+COLOURS = (BLUE, ORANGE, "#009E73", BLACK, "#CC79A7", "#E69F00", "#56B4E9")
+DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (5, 1.5, 1, 1.5, 1, 1.5)), (0, (9, 3)))
+FITTED: dict[str, Any] = {"color": BLUE, "linewidth": 1.8}
+BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.17, "linewidth": 0}
+GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 1, "linestyle": "--"}
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The user's, or those of a new pyplot figure."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(layout="constrained")[1]
+
+
+def dots(ax: Axes, x: Any, y: Any, label: str | None = None, marker: str = "o") -> None:
+    size = 4.5 if len(x) < 300 else 3
+    style: dict[str, Any] = {"markerfacecolor": "none", "markeredgewidth": 0.9, "rasterized": len(x) > 1000}
+    ax.plot(x, y, linestyle="none", marker=marker, color=BLACK, markersize=size, label=label, **style)
+
+
+def finish(ax: Axes, x: str, y: str, legend: str | None = "best") -> Axes:
+    """Label the axes and the artists, with text that is shown as it is and never read as mathematics."""
+    literal: dict[str, Any] = {"parse_math": False, "usetex": False}
+    ax.set_xlabel(printable(x), **literal)
+    ax.set_ylabel(printable(y), **literal)
+    ax.grid(color="#e3e3e3", linewidth=0.6)
+    ax.set_axisbelow(True)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    if ax.get_xscale() == "linear":
+        ax.ticklabel_format(axis="x", useOffset=False)
+    if legend and ax.get_legend_handles_labels()[0]:
+        for text in ax.legend(loc=legend, fontsize="small", framealpha=0.85, edgecolor="none").get_texts():
+            text.update(literal)
+    return ax
+
+
+def finish_periods(ax: Axes, units: str, minima: bool) -> Axes:
+    """For return levels against a logarithmic axis of periods."""
+    ax.set_xscale("log")
+    wide = np.ptp(np.log10(ax.get_xlim())) > 3.5
+    ax.xaxis.set_major_locator(LogLocator(subs=(1,) if wide else (1, 2, 5)))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda period, _: f"{period:g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    corner = "lower left" if minima else "upper left"
+    return finish(ax, "Return period (years)", with_units("Return level", units), corner)

@@ -1,0 +1,106 @@
+"""Results for people: tables of text, rounded to what the spread of the data supports, and their captions."""
+
+import math
+
+import pandas as pd
+
+from jaxev.models import Censored
+from jaxev.report.analysis import Analysis, Result
+from jaxev.report.comparison import Comparison
+from jaxev.report.text import number, percent
+from jaxev.report.uncertainty import KIND_NAMES, RESAMPLES
+
+_STATISTICS = {"ks": "KS", "cvm": "CvM", "anderson_darling": "A-D", "asae": "ASAE"}
+_METHODS = {
+    "mle": "maximum likelihood",
+    "gml": "Martins and Stedinger's prior on the shape",
+    "park": "Park's prior on the shape",
+    "lmom": "L-moments",
+}
+
+
+def in_units(value: float, result: Result) -> str:
+    return "unbounded" if math.isinf(value) else number(value, beside=result.params["scale"])
+
+
+def levels_caption(analysis: Analysis) -> str:
+    where = f" at {analysis.subject.where}" if analysis.subject.at else ""
+    return f"Return levels{where}, with {percent(analysis.level)} intervals ({KIND_NAMES[analysis.interval]})"
+
+
+def parameters_caption(analysis: Analysis) -> str:
+    where = f" at {analysis.subject.where}" if analysis.subject.at else ""
+    source = f"{RESAMPLES:,} bootstrap resamples" if analysis.se_from == "bootstrap" else "the exact Hessian"
+    return f"Parameters{where}, with standard errors from {source}"
+
+
+def methods_caption(comparison: Comparison) -> str:
+    return "; ".join(f"{name}: {_METHODS[name]}" for name in comparison.fits if name in _METHODS) + "."
+
+
+def statistics_caption(comparison: Comparison) -> str:
+    if isinstance(comparison.subject.data, Censored):
+        return "A larger log-likelihood is a closer fit. The other statistics of fit need exact values."
+    return (
+        "A closer fit has a larger log-likelihood, and smaller KS (Kolmogorov-Smirnov), CvM (Cramer-von Mises), A-D"
+        " (Anderson-Darling) and ASAE (average scaled absolute error)."
+    )
+
+
+def levels_table(result: Result) -> pd.DataFrame:
+    names = {"level": "estimate", "lower": "lower", "upper": "upper", "se": "se"}
+    return pd.DataFrame(
+        {"years": f"{level.period:.10g}"}
+        | {title: in_units(getattr(level, name), result) for title, name in names.items()}
+        for level in result.levels
+    )
+
+
+def parameters_table(analysis: Analysis, result: Result) -> pd.DataFrame:
+    rows = []
+    for name, text in _parameters(result).items():
+        se = result.se[name]
+        label = "loc (threshold)" if name == "loc" and analysis.subject.has_rate else name
+        rows.append((label, text, "fixed" if se == 0 else _parameter(name, se, result)))
+    if analysis.subject.has_rate:
+        rows.append(("peaks a year", number(result.rate, 3), number(math.nan)))
+    for parameter, term, estimate, se in result.coefficients:
+        rows.append((f"{parameter.replace('_', ' ')}: {term}", number(estimate, beside=se), number(se, 3)))
+    return pd.DataFrame(rows, columns=["parameter", "estimate", "se"])
+
+
+def stations_table(analysis: Analysis) -> pd.DataFrame:
+    rows = []
+    for result in analysis.results:
+        row = {"station": result.name, "n": str(result.n_obs), **_parameters(result)}
+        for level in result.levels:
+            estimate, lower, upper = (in_units(value, result) for value in (level.estimate, level.lower, level.upper))
+            row[f"{level.period:.10g}-year"] = estimate if math.isnan(level.lower) else f"{estimate} ({lower}, {upper})"
+        rows.append(row | {"status": result.status.name.lower()})
+    return pd.DataFrame(rows)
+
+
+def comparison_table(comparison: Comparison) -> pd.DataFrame:
+    rows = []
+    for entries in comparison.stations:
+        first = next((entry.result for entry in entries if entry.result.converged), entries[0].result)
+        for method, result, statistics in entries:
+            row = {"station": result.name} if comparison.subject.record.stations else {}
+            row |= {"method": method} | {name: _parameter(name, value, first) for name, value in result.params.items()}
+            row |= {f"{level.period:.10g}-year": in_units(level.estimate, first) for level in result.levels}
+            row |= {"log-lik": _decimals(result.log_likelihood, 2)}
+            rows.append(row | {title: _decimals(statistics[name], 4) for name, title in _STATISTICS.items()})
+    table = pd.DataFrame(rows)
+    return table.drop(columns=[title for title in _STATISTICS.values() if (table[title] == number(math.nan)).all()])
+
+
+def _parameters(result: Result) -> dict[str, str]:
+    return {name: _parameter(name, value, result) for name, value in result.params.items()}
+
+
+def _parameter(name: str, value: float, result: Result) -> str:
+    return _decimals(value, 3) if name == "shape" else in_units(value, result)
+
+
+def _decimals(value: float, count: int) -> str:
+    return f"{value:z.{count}f}" if math.isfinite(value) else number(value)
