@@ -4,7 +4,8 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from jaxev.cli.options import MODEL, Model, Output, Reading, Series, Words, subject_of
+from jaxev.cli import options
+from jaxev.cli.options import MODEL_FLAGS, Model, Output, Reading, Series, Words, subject_of
 from jaxev.cli.output import print_csv, print_json, print_line, print_table, progress
 from jaxev.cli.remarks import print_notes, print_warnings
 from jaxev.records._wording import listed
@@ -16,11 +17,11 @@ def compare(
     file: str | None = None,
     /,
     *,
-    reading: Reading,
-    series: Series,
-    model: Model,
-    methods: Annotated[Words, Parameter(group=MODEL)] = (),
-    output: Output,
+    reading: Reading = options.READING,
+    series: Series = options.SERIES,
+    model: Model = options.MODEL,
+    methods: Annotated[Words, Parameter(group=MODEL_FLAGS)] = (),
+    output: Output = options.OUTPUT,
 ) -> int:
     """Fit a record by every method that suits it, side by side.
 

@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from jaxev.cli import command_line
-from jaxev.cli.options import MODEL, OUTPUT, Model, Output, Reading, Series, subject_of
+from jaxev.cli import command_line, options
+from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, Model, Output, Reading, Series, subject_of
 from jaxev.cli.output import note, print_csv, print_json, print_line, print_table
 from jaxev.cli.remarks import print_notes, print_warnings
 from jaxev.records.atomic import check_output, replacing
@@ -21,14 +21,14 @@ def fit(
     file: str | None = None,
     /,
     *,
-    reading: Reading,
-    series: Series,
-    model: Model,
-    method: Annotated[str, Parameter(group=MODEL)] = "mle",
-    interval: Annotated[Kind, Parameter(group=OUTPUT)] = "auto",
-    level: Annotated[float, Parameter(group=OUTPUT)] = 0.95,
-    output: Output,
-    report: Annotated[Path | None, Parameter(group=OUTPUT)] = None,
+    reading: Reading = options.READING,
+    series: Series = options.SERIES,
+    model: Model = options.MODEL,
+    method: Annotated[str, Parameter(group=MODEL_FLAGS)] = "mle",
+    interval: Annotated[Kind, Parameter(group=OUTPUT_FLAGS)] = "auto",
+    level: Annotated[float, Parameter(group=OUTPUT_FLAGS)] = 0.95,
+    output: Output = options.OUTPUT,
+    report: Annotated[Path | None, Parameter(group=OUTPUT_FLAGS)] = None,
 ) -> int:
     """Fit a record and print its design levels, with intervals.
 

@@ -11,7 +11,7 @@ from jaxev.records._wording import quoted
 from jaxev.report.extremes import History, take_extremes
 from jaxev.report.subject import Subject
 
-_FILE, _SERIES, MODEL, OUTPUT = (
+_FILE, _SERIES, MODEL_FLAGS, OUTPUT_FLAGS = (
     Group(name, sort_key=order) for order, name in enumerate(("Reading", "Extremes of a series", "Model", "Output"))
 )
 _MANY = Parameter(consume_multiple=1)
@@ -127,7 +127,7 @@ class Series:
     years: float | None = None
 
 
-@Parameter(name="*", group=MODEL)
+@Parameter(name="*", group=MODEL_FLAGS)
 @dataclass(frozen=True, kw_only=True)
 class Model:
     """What is fitted.
@@ -163,7 +163,7 @@ class Model:
         return [word for word in self.historical_floods if "=" not in word]
 
 
-@Parameter(name="*", group=OUTPUT)
+@Parameter(name="*", group=OUTPUT_FLAGS)
 @dataclass(frozen=True, kw_only=True)
 class Output:
     """What is printed.
@@ -196,6 +196,10 @@ class Output:
     @property
     def periods(self) -> list[float]:
         return list(dict.fromkeys(map(float, self.return_periods)))
+
+
+# With no flag given.
+READING, SERIES, MODEL, OUTPUT = Reading(), Series(), Model(), Output()
 
 
 def subject_of(file: str | None, reading: Reading, series: Series, model: Model) -> Subject:

@@ -16,12 +16,13 @@ _PEAKS = ("threshold", "run", "years")
 
 
 class Extremes(NamedTuple):
-    """`data` is what `fit` takes, and its first rows line up with `record.values`."""
+    """`data` is what `fit` takes. Its first rows line up with `record.values`, and with `row_years`."""
 
     record: Record
     data: Any
     minima: bool
     what: str
+    row_years: np.ndarray | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,8 +59,8 @@ def take_extremes(record: Record, minima: bool, given: Mapping[str, Any], histor
     elif minima and (record.perception is not None or record.historic.any()):
         raise ValueError("this record has historic floods, so it holds maxima; drop --minima")
     if history.periods or history.floods:
-        return Extremes(*_with_history(record, history), minima, what)
-    return Extremes(record, record.observations(), minima, what)
+        return _with_history(record, history, what)
+    return Extremes(record, record.observations(), minima, what, record.years)
 
 
 def _refuse(given: Mapping[str, Any], names: Sequence[str], reason: str) -> None:
@@ -81,10 +82,10 @@ def _peaks(record: Record, minima: bool, given: Mapping[str, Any]) -> Extremes:
         raise ValueError("the file lists peaks and not their threshold; give --threshold")
     run = None if run == "0" else run
     peaks, rows = peaks_and_rows(record, threshold, run, given.get("years"), given.get("per_year"))
-    return Extremes(rows, peaks, False, f"peaks over {threshold:.10g}")
+    return Extremes(rows, peaks, False, f"peaks over {threshold:.10g}", rows.years)
 
 
-def _with_history(record: Record, history: History) -> tuple[Record, Censored]:
+def _with_history(record: Record, history: History, what: str) -> Extremes:
     """The user's periods take the place of any that the file implies, and apply to the file's historic peaks too."""
     years = np.full(record.values.shape, np.nan) if record.years is None else record.years
     covered = np.zeros(years.shape, bool)
@@ -105,7 +106,17 @@ def _with_history(record: Record, history: History) -> tuple[Record, Censored]:
         np.concatenate([np.where(side > 0, np.inf, gauged), past.upper]),
         np.concatenate([np.ones(len(gauged)), past.count]),
     )
-    return _noted(record, *_history_notes(record, history, floods, int(np.sum(record.historic & ~covered)))), data
+    dates = []
+    for period in sorted(history.periods):
+        dates += [*_noticed(floods, period), np.nan]  # the last row of a period is its quiet years
+    record = _noted(record, *_history_notes(record, history, floods, int(np.sum(record.historic & ~covered))))
+    return Extremes(record, data, False, what, None if record.years is None else np.concatenate([years, dates]))
+
+
+def _noticed(floods: Mapping[int, Any], period: tuple[int, int, float]) -> list[int]:
+    """The years of a period whose floods reach its level."""
+    first, last, level = period
+    return [year for year in sorted(floods) if first <= year <= last and np.max(floods[year]) >= level]
 
 
 def _history_notes(record: Record, history: History, floods: Mapping[int, Any], left_out: int) -> list[str]:
@@ -116,9 +127,8 @@ def _history_notes(record: Record, history: History, floods: Mapping[int, Any], 
             f" period are used, and {left_out} outside them left out."
         )
     for first, last, level in sorted(history.periods):
-        sizes = [np.max(flood) for year, flood in floods.items() if first <= year <= last]
-        seen = sum(size >= level for size in sizes)
-        small = f", among them {counted(len(sizes) - seen, 'listed flood')}" if len(sizes) > seen else ""
+        given, seen = (len(_noticed(floods, (first, last, least))) for least in (-np.inf, level))
+        small = f", among them {counted(given - seen, 'listed flood')}" if given > seen else ""
         notes.append(
             f"From {first} to {last}: {counted(seen, 'flood')} of {level:.10g} or more, and"
             f" {counted(last - first + 1 - seen, 'year')} taken to lie below that{small}."

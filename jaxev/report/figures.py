@@ -39,6 +39,7 @@ def lead_figure(found: Review) -> Image:
     options = {"kind": analysis.interval, "level": analysis.level, "key": jax.random.key(analysis.seed)}
     draw = partial(plot_return_levels, analysis.fit, units=_units(found), longest=_longest(found), **options)
     caption = "The fitted levels, their interval, and the observations at Cunnane's plotting positions."
+    caption += " Where the interval is very wide, it leaves the plot."
     return _render(("Return levels", caption, draw), wide=True)
 
 
@@ -62,9 +63,9 @@ def _longest(found: Review) -> float:
 def _checks(found: Review) -> Iterator[Drawing]:
     analysis, units, period = found.analysis, _units(found), found.focus.period
     fit, record = analysis.fit, analysis.subject.record
-    times = record.times if analysis.subject.is_peaks else record.years
+    times = record.times if analysis.subject.is_peaks else analysis.subject.row_years
     caption = "The values fitted, with two fitted levels."
-    caption += " Quiet historical years, and floods given apart, are not drawn." * analysis.subject.has_history
+    caption += " Historical years without a flood are not drawn." * analysis.subject.has_history
     yield "The record", caption, partial(plot_series, fit, times=times, return_period=period, units=units)
     yield "Density", "The curve should follow the bars.", partial(plot_density, fit, units=units)
     yield "Probability", "Points near the line mean a good fit of the common values.", partial(plot_probability, fit)

@@ -66,7 +66,7 @@ def _dominant_value(found: Review) -> Iterator[str]:
     if found.leave_one_out is None:
         return
     analysis, focus, change = found.analysis, found.focus, found.leave_one_out
-    (lower, upper, count), (result,), years = row_bounds(analysis.fit), analysis.results, analysis.subject.record.years
+    (lower, upper, count), (result,), years = row_bounds(analysis.fit), analysis.results, analysis.subject.row_years
 
     def named(row: int) -> str:
         dated = years is not None and row < len(years) and np.isfinite(years[row])

@@ -47,7 +47,7 @@ def plot_profile(
     ax.plot(values[shown], -deviance[shown] / 2, **style.FITTED)
     ax.axhline(-cut / 2, label=f"Limit of the {percent(level)} profile interval", **style.GUIDE)
     what = "Log-likelihood" if is_plain_likelihood(fit) else "Penalised log-likelihood"
-    return style.finish(ax, label, f"{what}, less its maximum", "upper right")
+    return style.finish(ax, label, f"{what}, less its maximum", "above")
 
 
 def plot_influence(

@@ -36,9 +36,9 @@ def plot_series(
     order = np.argsort(x, kind="stable")
     periods = [2.0, float(return_period)]
     x, lower, upper, used, levels = (a[order] for a in (x, lower, upper, count > 0, along_rows(fit, periods)))
-    ax = style.axes(ax)
+    ax, used = style.axes(ax), used & np.isfinite(x)
     for column, colour, dashes in ((1, style.ORANGE, "--"), (0, style.BLUE, "-")):
-        if (known := np.isfinite(levels[:, column])).any():
+        if (known := np.isfinite(levels[:, column] + x)).any():
             label = f"{periods[column]:g}-year level"
             ax.plot(x[known], levels[known, column], color=colour, linestyle=dashes, linewidth=1.5, label=label)
     exact, below, above = used & (lower == upper), used & np.isinf(lower), used & np.isinf(upper)
@@ -50,7 +50,7 @@ def plot_series(
         ax.vlines(x[ranged], lower[ranged], upper[ranged], color=style.BLACK, linewidth=1.5, label="Range")
     if isinstance(fit._model.data, Peaks):
         ax.axhline(float(fit._model.data.threshold), label="Threshold", **style.GUIDE | {"linestyle": ":"})
-    return style.finish(ax, "Position in the record" if times is None else "Year", with_units("Value", units))
+    return style.finish(ax, "Position in the record" if times is None else "Year", with_units("Value", units), "above")
 
 
 def _as_years(times: Any) -> np.ndarray:

@@ -15,6 +15,7 @@ DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (5, 1.5, 1, 1.5, 1, 1.5)), 
 FITTED: dict[str, Any] = {"color": BLUE, "linewidth": 1.8}
 BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.17, "linewidth": 0}
 GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 1, "linestyle": "--"}
+_ABOVE = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 2, "borderaxespad": 0}  # where data fill the axes
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -44,7 +45,8 @@ def finish(ax: Axes, x: str, y: str, legend: str | None = "best") -> Axes:
     if ax.get_xscale() == "linear":
         ax.ticklabel_format(axis="x", useOffset=False)
     if legend and ax.get_legend_handles_labels()[0]:
-        for text in ax.legend(loc=legend, fontsize="small", framealpha=0.85, edgecolor="none").get_texts():
+        place: dict[str, Any] = _ABOVE if legend == "above" else {"loc": legend}
+        for text in ax.legend(fontsize="small", framealpha=0.85, edgecolor="none", **place).get_texts():
             text.update(literal)
     return ax
 

@@ -29,7 +29,7 @@ class Subject:
         formulas: Mapping[str, str] | None = None,
         at: Mapping[str, float] | None = None,
     ) -> None:
-        self.record, self.data, self.minima, self.what = extremes
+        self.record, self.data, self.minima, self.what, self.row_years = extremes
         self.family = family or ("gpd" if self.is_peaks else "gev")
         self.names = self.record.stations or (self.record.name,)
         self.notes = list(self.record.notes)
