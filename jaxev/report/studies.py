@@ -41,6 +41,7 @@ def _draw_lines(figure: Figure, panels: list[Axes], chart: Chart) -> None:
         handles = [_draw_line(axes, label, line, styles[label]) for label, line in lines.items()]
         if not same_lines and len(lines) > 1:
             axes.legend(handles=handles, handlelength=4, fontsize="small")
+        axes.locator_params(axis="x", nbins=6)
         if chart.log_x:
             axes.set_xscale("log")
             _plain_ticks(axes.xaxis)

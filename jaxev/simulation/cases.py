@@ -1,6 +1,7 @@
 """One cell of a study: how its samples are drawn, and what each estimator gets wrong on a block of them."""
 
 import math
+import threading
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -45,6 +46,11 @@ class Estimator:
     label: str
     family: str
     method: Method
+
+    @property
+    def program(self) -> tuple[str, Any]:
+        """Equal for estimators that share compiled code."""
+        return self.family, jax.tree.structure(self.method)
 
     def fit(self, case: "Case", block: Block) -> Fit:
         return fit_quietly(block.x, self.family, self.method, minima=case.truth.minima, key=block.keys)
@@ -93,8 +99,14 @@ class Case:
     def errors(self, start: int, size: int) -> list[Errors]:
         """Each estimator's on the same samples. Every block has one size, and the last is cut short afterwards."""
         block, kept = self.draw(start, size), self.replicates - start
+        turns = {estimator.program: threading.Lock() for estimator in self.estimators}
+
+        def errors(estimator: Estimator) -> Errors:
+            with turns[estimator.program]:  # or two threads would compile the same program
+                return estimator.errors(self, block)
+
         with ThreadPoolExecutor(_METHODS_AT_ONCE) as threads:
-            found = list(threads.map(lambda estimator: estimator.errors(self, block), self.estimators))
+            found = list(threads.map(errors, self.estimators))
         return [Errors(values[:kept], status[:kept]) for values, status in found]
 
 

@@ -12,8 +12,8 @@ def _figures(reproduction: Reproduction) -> Iterator[Chart]:
     compared = Experiment(reproduction, ("ML", "PWM", "PMLE"), 25, 10_000)
     yield compared.rmse_chart((25,), [k / 10 for k in range(-4, 5)], 0.99)
     yield compared.density_chart(25, (-0.2, 0.0, 0.2))
-    panels = table_panels(reproduction, "shape", lambda cell: cell.method if cell.table == "2" else None)
-    yield Chart("coverage", "95% intervals for the 0.99 quantile, n = 25", "True shape", "Coverage (%)", panels)
+    panels = table_panels(reproduction, "shape", lambda cell: "n = 25" if cell.table == "2" else None)
+    yield Chart("coverage", "95% intervals, 0.99 quantile", "True shape", "Coverage (%)", panels)
 
 
 PAPER = Paper(

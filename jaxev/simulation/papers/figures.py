@@ -15,7 +15,7 @@ from jaxev.simulation.papers.charts import Chart, Line
 from jaxev.simulation.papers.paper import Reproduction
 from jaxev.simulation.runner import all_errors, run
 
-_BIN = 0.04
+_BIN = 0.05
 _MOST_KEPT = 100_000  # replicates whose errors a density holds in memory
 
 
@@ -77,10 +77,8 @@ class Experiment(NamedTuple):
         return Chart("densities", f"Sampling densities of the shape, n = {n}", "Estimated shape", "Density", panels)
 
     def _densities(self, case: Case) -> Iterator[tuple[str, Line]]:
-        """Failed fits lower a density's area. One bin is centred on 0, where fits can pile up."""
+        """Failed fits lower a density's area. Bins are centred on 0 and on +-0.5, where fits can pile up."""
         middles = _BIN * np.arange(round(-1 / _BIN), round(1 / _BIN) + 1)
         for label, errors in zip(self.labels, all_errors(case), strict=True):
-            # Estimates on a beta prior's edge stay in one bin, whatever the rounding of the error.
-            shapes = np.round(errors[:, 2] + case.truth.shape, 9)
-            counts, _ = np.histogram(shapes, np.append(middles, middles[-1] + _BIN).round(9) - _BIN / 2)
+            counts, _ = np.histogram(errors[:, 2] + case.truth.shape, np.append(middles - _BIN / 2, 1 + _BIN / 2))
             yield label, Line(middles, counts / (case.replicates * _BIN))
