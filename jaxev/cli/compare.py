@@ -5,7 +5,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from jaxev.cli import options
-from jaxev.cli.options import MODEL_FLAGS, Model, Output, Reading, Series, Words, subject_of
+from jaxev.cli.options import MODEL_FLAGS, File, Model, Output, Reading, Series, Words, subject_of
 from jaxev.cli.output import print_csv, print_json, print_line, print_table, progress
 from jaxev.cli.remarks import print_notes, print_warnings
 from jaxev.records._wording import listed
@@ -14,7 +14,7 @@ from jaxev.report.comparison import Comparison, compare_methods
 
 
 def compare(
-    file: str | None = None,
+    file: File = None,
     /,
     *,
     reading: Reading = options.READING,

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from jaxev.cli import command_line, options
-from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, Model, Output, Reading, Series, subject_of
+from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, File, Model, Output, Reading, Series, subject_of
 from jaxev.cli.output import note, print_csv, print_json, print_line, print_table
 from jaxev.cli.remarks import print_notes, print_warnings
 from jaxev.records.atomic import check_output, replacing
@@ -18,7 +18,7 @@ Kind = Literal["auto", "wald", "profile", "rstar", "bootstrap", "bayes"]
 
 
 def fit(
-    file: str | None = None,
+    file: File = None,
     /,
     *,
     reading: Reading = options.READING,

@@ -16,6 +16,13 @@ _FILE, _SERIES, MODEL_FLAGS, OUTPUT_FLAGS = (
 )
 _MANY = Parameter(consume_multiple=1)
 
+
+def _refuse_flags(_: Any, word: str | None) -> None:
+    if word and word != "-" and word.startswith("-"):
+        raise ValueError(f"{word} is not an option; see --help")
+
+
+File = Annotated[str | None, Parameter(allow_leading_hyphen=True, validator=_refuse_flags)]  # "-" is standard input
 Words = Annotated[tuple[str, ...], _MANY, Parameter(show_default=False)]
 
 

@@ -114,6 +114,11 @@ def _interval_cautions(analysis: Analysis, result: Result) -> Iterator[str]:
             yield f"The interval for {_years(levels)} is unbounded: the data set no {end} limit to the level."
     if lost := [level for level in result.levels if math.isnan(level.lower) and not math.isnan(level.estimate)]:
         yield f"No {analysis.interval} interval was found for {_years(lost)}; try another --interval or --method."
+    if astray := [level for level in result.levels if level.lower > level.estimate or level.upper < level.estimate]:
+        yield (
+            f"The interval for {_years(astray)} does not hold its own estimate. Unless --level is low, the record is"
+            " too short for this kind of interval: do not rely on it."
+        )
     if result.n_failed:
         bias = ", which can bias the errors and intervals" if result.n_failed > RESAMPLES / 100 else ""
         yield f"{result.n_failed:,} of {RESAMPLES:,} bootstrap refits failed and were left out{bias}."

@@ -49,9 +49,7 @@ def take_extremes(record: Record, minima: bool, given: Mapping[str, Any], histor
         _refuse(given, ("statistic",), "needs --duration")
     what = f"annual {'minima' if minima else 'maxima'}"
     if record.kind == "series":
-        record = block_maxima(
-            _noted(record, f"The {what} of the series are fitted, and not its every value."), minima=minima, **given
-        )
+        record = block_maxima(_noted(record, f"Fitting the {what} of the series."), minima=minima, **given)
         what = what.replace("annual", given["season"]) if "season" in given else what
         if "duration" in given:
             days = "-day" if given["duration"].isdecimal() else ""
