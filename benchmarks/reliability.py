@@ -6,6 +6,7 @@ import numpy as np
 from scipy import stats
 
 import jaxev
+from benchmarks.harness import Row, row
 
 
 def samples(count: int, seed: int = 0) -> np.ndarray:
@@ -64,11 +65,10 @@ def audit(x: np.ndarray) -> dict[str, int]:
     return {
         "converged, but not a local maximum": int(np.sum(~is_local_maximum(x[ok], np.asarray(fit.params)[:, ok]))),
         "reported to have no maximum": int(np.sum(~ok)),
-        "of those, with a maximum that a full scan finds": sum(len(interior_maxima(row)) > 0 for row in x[~ok]),
+        "of those, with a maximum that a full scan finds": sum(len(interior_maxima(v)) > 0 for v in x[~ok]),
         "gml not converged": int(np.sum(~np.asarray(penalised.converged))),
     }
 
 
-def run() -> list[dict[str, str]]:
-    counts = audit(samples(100_000)).items()
-    return [{"case": f"100,000 samples: {name}", "ours": str(n), "baseline": "", "ratio": ""} for name, n in counts]
+def run() -> list[Row]:
+    return [row(name, str(count)) for name, count in audit(samples(100_000)).items()]

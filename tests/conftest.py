@@ -1,12 +1,19 @@
-"""Settings that every test shares."""
+"""Settings that every test shares. Compilation is most of the suite's time, and they are about that."""
 
+import gc
 import os
 import tempfile
+from importlib.metadata import version
 from pathlib import Path
 
-# Compilation is most of the suite's time, so workers and subprocesses share what they compile.
+flags = ["--xla_backend_optimization_level=0", "--xla_cpu_parallel_codegen_split_count=1"]
+if version("jaxlib").startswith("0.10."):  # the older code generator is twice as quick, and an unknown flag is fatal
+    flags.append("--xla_cpu_use_fusion_emitters=false")
+os.environ.setdefault("XLA_FLAGS", " ".join(flags))
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".jax_cache"))
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.05")
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1")
+os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
+os.environ.setdefault("JAXEV_CACHE_DIR", str(Path(__file__).parents[1] / ".jax_cache" / "command"))
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("MPLCONFIGDIR", str(Path(tempfile.gettempdir()) / "jaxev-tests-matplotlib"))
+gc.set_threshold(200_000, 50, 100)  # tracing makes millions of objects that live on

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxev.numerics.special import expm1_over, log1mexp, log1p_over, log_gamma_difference
+from jaxev.numerics.special import expm1_over, log1mexp, log1p_over, log_gamma_difference, one_minus_exp
 
 
 def reduce(x: Array, loc: Array, inverse_scale: Array, shape: Array) -> Array:
@@ -76,7 +76,7 @@ class Maximum:
 
     @staticmethod
     def sf(y: Array) -> Array:
-        return -jnp.expm1(-jnp.exp(-jnp.maximum(y, -10)))
+        return one_minus_exp(jnp.exp(-jnp.maximum(y, -10)))
 
     @staticmethod
     def log_between(low: Array, high: Array) -> Array:
@@ -129,7 +129,7 @@ class Excess:
 
     @staticmethod
     def cdf(y: Array) -> Array:
-        return -jnp.expm1(-jnp.where(y < 0, 0, y))
+        return one_minus_exp(jnp.where(y < 0, 0, y))
 
     @staticmethod
     def sf(y: Array) -> Array:

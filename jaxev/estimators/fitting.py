@@ -83,7 +83,7 @@ def _estimate(model: Model, method: Method, seeds: Seeds | None) -> Estimate:
 def map_models(function: Callable[..., Any], arguments: tuple[Any, ...], batch: tuple[int, ...], fits: int = 1) -> Any:
     """`map_samples` for arguments that start with a model, which is padded to one of a few lengths."""
     model = arguments[0].compact()
-    n = padded_length(model.data._length(), math.prod(batch) * fits)
+    n = padded_length(model.data._length(), math.prod(batch) * fits, is_traced(arguments))
     columns = 1 + model.form.layout.n_slopes
     return map_samples(function, (model.padded(n), *arguments[1:]), batch, n * columns * fits)
 

@@ -271,7 +271,8 @@ class Fit(Node):
         if not needed:
             raise ValueError("this fit has no covariates, so it is the same everywhere")
         if self._formula is not None and not (isinstance(given, Mapping) and set(given) == set(needed)):
-            given = self._formula.evaluate(given)
+            columns = self._formula.evaluate(given)
+            return np.concatenate([columns[name] for name in needed], axis=-1)
         if not isinstance(given, Mapping) or set(given) != set(needed):
             raise ValueError(f"give a dict with the covariates of exactly these parameters: {', '.join(needed)}")
         parts = []

@@ -62,9 +62,9 @@ def map_fit(
 
     The arguments are aligned, and the options static. If `what` names the result, differentiating it is an error.
     """
-    everything = (fit._model, fit._method, fit._estimate, _OnSample(function, options, fixed_rate), *arguments)
+    everything = (on_host(fit._model), fit._method, fit._estimate, _OnSample(function, options, fixed_rate), *arguments)
     everything = not_differentiable(everything, what) if what else everything
-    return map_models(_call, on_host(everything), fit.status.shape, fits)
+    return map_models(_call, everything, fit.status.shape, fits)
 
 
 def shared(fit: Fit, tree: Any) -> Any:

@@ -13,7 +13,7 @@ from jaxev.estimators.result import Fit
 from jaxev.inference.question import Sample, for_each_target, map_fit, require_fit
 from jaxev.models.censored import Censored
 from jaxev.models.model import Model
-from jaxev.numerics.batching import insert_axes, leading_rows
+from jaxev.numerics.batching import insert_axes, leading_rows, on_host
 from jaxev.numerics.seeds import Seeds
 from jaxev.numerics.tree import whole_number
 
@@ -119,7 +119,7 @@ def bootstrap(fit: Fit, key: Any, resamples: int = 1000, parametric: bool | None
     """
     require_fit(fit)
     resamples, seeds = whole_number(resamples, "resamples", least=1), Seeds.of(key, fit.status.shape, "the bootstrap")
-    options = (resamples, is_parametric(fit, parametric), fit._model.compact().data._length())
+    options = (resamples, is_parametric(fit, parametric), on_host(fit._model).compact().data._length())
     fits = resamples * fit._method._cost()
     models, estimates = map_fit(_replicates, fit, seeds, options=options, fits=fits, what="the bootstrap")
     warn_of_failures(estimates.status)

@@ -16,7 +16,7 @@ from jax import lax
 from jax.sharding import NamedSharding, PartitionSpec
 
 from jaxev.numerics.compilation import compiled
-from jaxev.numerics.tree import Node, is_traced, namespace
+from jaxev.numerics.tree import Node, default_float, is_traced, namespace
 
 T = TypeVar("T")
 
@@ -80,9 +80,12 @@ def _host_can_run(arrays: list[Any]) -> bool:
     return all(a.devices() == {jax.devices()[0]} for a in arrays if isinstance(a, jax.Array))
 
 
-def padded_length(n: int, samples: int) -> int:
-    """A length for the observations: one of a few where compiling costs more than the work, else the next even one."""
-    if samples >= 1024 or n >= 2**16:
+def padded_length(n: int, samples: int, traced: bool = False) -> int:
+    """A length for the observations: one of a few where compiling costs more than the work, else the next even one.
+
+    Under a trace the true number of samples is unknown, and the caller compiles for each shape anyway.
+    """
+    if traced or samples >= 1024 or n >= 2**16:
         return max(2, n + n % 2)
     return max(128 if samples <= _ONE_BY_ONE else 32, 2 ** math.ceil(math.log2(max(n, 1))))
 
@@ -184,8 +187,12 @@ def _map_on_host(function: Callable[..., Any], arguments: Any, batch: tuple[int,
     shapes, result_structure = jax.tree.flatten(run.out_info)
     outputs = [np.empty((size, *a.shape[length > 1 :]), a.dtype) for a in shapes]
 
+    x64 = default_float() == np.float64
+
     def work(start: int) -> None:
-        for output, part in zip(outputs, jax.tree.leaves(run(chunk(start))), strict=True):
+        with jax.enable_x64(x64):  # a caller's context manager does not reach our threads
+            parts = jax.tree.leaves(run(chunk(start)))
+        for output, part in zip(outputs, parts, strict=True):
             output[start : start + length] = np.asarray(part)[: size - start] if length > 1 else part
 
     starts = range(0, size, length)

@@ -56,7 +56,7 @@ def _compile(function: Callable[..., Any], static: Any, types: Any, quick: bool,
 
 @cache
 def _known_options() -> dict[str, Any]:
-    """XLA's options come and go between releases, and an unknown one is an error."""
+    """XLA's options come and go between releases, and an unknown one is an error. The user's own flags win."""
     trivial = jax.jit(lambda: None).lower()
 
     def known(name: str) -> bool:
@@ -66,7 +66,9 @@ def _known_options() -> dict[str, Any]:
             return False
         return True
 
-    return {name: value for name, value in _QUICK.items() if known(name)}
+    return {
+        name: value for name, value in _QUICK.items() if name not in os.environ.get("XLA_FLAGS", "") and known(name)
+    }
 
 
 def _path_for(function: Callable[..., Any], static: Any, *rest: Any) -> Path | None:

@@ -58,8 +58,10 @@ def isolated(function: Callable[[Any], tuple[Any, Array]], argument: Any) -> tup
 
     @guarded.defjvp
     def rule(primals: tuple[Any], tangents: tuple[Any]) -> tuple[Any, Any]:
-        ok = function(lax.stop_gradient(primals[0]))[1] == 0
-        return jax.jvp(lambda argument: _only_if(ok, function(_only_if(ok, argument))), primals, tangents)
+        # The values must come from `guarded` itself: under vmap, JAX takes it that both have their batch axis alike.
+        result = guarded(*primals)
+        ok = result[1] == 0
+        return result, jax.jvp(lambda argument: _only_if(ok, function(_only_if(ok, argument))), primals, tangents)[1]
 
     return guarded(argument)
 

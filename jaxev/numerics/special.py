@@ -115,6 +115,15 @@ def exp_remainder(u: Array) -> Array:
     return jnp.where(near, series, (jnp.exp(far) - 1 - far - far**2 / 2) / far**3)
 
 
+@jax.custom_jvp
+def one_minus_exp(a: Array) -> Array:
+    """1 - exp(-a). JAX differentiates expm1 as its value plus one, which rounds to zero for large a."""
+    return -jnp.expm1(-a)
+
+
+one_minus_exp.defjvps(lambda tangent, _, a: tangent * jnp.exp(-a))
+
+
 def log1mexp(a: Array) -> Array:
     """log(1 - exp(-a)) for a > 0, accurate at both ends."""
     small = a < math.log(2)

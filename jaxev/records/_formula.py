@@ -1,5 +1,6 @@
 """Covariates from formulas."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,14 +18,14 @@ class Formulas:
     def __init__(self, formulas: dict[str, str], frame: pd.DataFrame) -> None:
         import formulaic
 
-        self.specs, self.columns = {}, {}
+        self.specs, self.columns, self.variables = {}, {}, set()
         for name, text in formulas.items():
             try:
                 formula = formulaic.Formula(text)
                 if not isinstance(formula, formulaic.SimpleFormula) or "1" not in map(str, formula):
                     raise ValueError('write only the terms, as in "year + soi"; the intercept is always there')
                 # formulaic drops incomplete rows in silence. They come back as NaN, for fit to count.
-                used = [column for column in frame if column in formula.required_variables]
+                used = [column for column in frame if re.search(rf"(?<![\w.]){re.escape(str(column))}(?![\w(.])", text)]
                 matrix = formula.get_model_matrix(frame.dropna(subset=used), context={})
             except (formulaic.errors.FormulaicError, SyntaxError, ValueError) as error:
                 cause, columns = str(error).splitlines()[0], ", ".join(map(str, frame))
@@ -33,11 +34,12 @@ class Formulas:
                 ) from None
             if matrix.shape[1] > 1:
                 self.specs[name] = matrix.model_spec
+                self.variables |= set(map(str, matrix.model_spec.variables_by_source["data"]))
                 self.columns[name] = pd.DataFrame(matrix).drop(columns="Intercept").reindex(frame.index)
 
     def evaluate(self, variables: Any) -> dict[str, np.ndarray]:
         """The covariates at given values of the variables."""
-        needed = sorted({str(name) for spec in self.specs.values() for name in spec.required_variables})
+        needed = sorted(self.variables)
         if not isinstance(variables, Mapping | pd.DataFrame) or not set(needed) <= set(variables):
             raise ValueError(f"give a value for each variable of the formulas: {', '.join(needed)}")
         arrays = np.broadcast_arrays(*(np.asarray(variables[name]) for name in needed))

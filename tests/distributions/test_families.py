@@ -29,7 +29,11 @@ def exact(family, name, x, scale, shape):
 @pytest.mark.parametrize("family", [jaxev.GEV, jaxev.GPD])
 @pytest.mark.parametrize("name", ["log_prob", "cdf", "sf", "quantile"])
 def test_values_and_two_derivatives_match_mpmath(family, name):
-    xs = [1e-12, 0.4, 0.99, 1 - 1e-13] if name == "quantile" else [-3.0, 1e-9, 1.3, 60.0]
+    xs = (
+        [1e-12, 0.4, 0.99, 1 - 1e-13]
+        if name == "quantile"
+        else [-3.0, 1e-9 if family is jaxev.GPD else 0.01, 1.3, 60.0]
+    )
     inside = [
         (x, c) for x in xs for c in SHAPES if name == "quantile" or (c * x > -1.3 and (x > 0 or family is jaxev.GEV))
     ]

@@ -84,7 +84,7 @@ def test_least_squares():
 
 
 def test_a_fit_that_leaves_values_outside_its_support_says_so():
-    x = pareto(size=(12, 30))
+    x = gev(size=(12, 30))  # a Pareto cannot follow its lower tail
     fit = jaxev.fit(x, "gpd", "mom")
     expected = np.sum(fit.distribution.to_scipy().pdf(x.T) == 0, axis=0)
     assert expected.any()
@@ -111,7 +111,7 @@ def test_detrending():
         [*fit.coefficients["loc"], *fit.params[1:]], [intercept + residual.loc, slope, *residual[1:]]
     )
     fit = jaxev.fit(x, method="detrended-iterated", covariates={"loc": year})
-    (loc, scale, shape), t = fit.params, year - year.mean()
+    (loc, scale, shape), t = np.array(fit.params), year - year.mean()
     best = polish(lambda b: nll(x, loc + b[0] * t, scale, shape), [slope]).x[0]
     assert fit.coefficients["loc"][1] == pytest.approx(best, abs=1e-8)
-    assert shape == pytest.approx(jaxev.fit(x - x.mean() - best * t, method="pwm").params.shape, abs=1e-6)
+    assert shape == pytest.approx(float(jaxev.fit(x - x.mean() - best * t, method="pwm").params.shape), abs=1e-6)

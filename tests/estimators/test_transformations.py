@@ -79,7 +79,7 @@ def test_lowers_for_cuda_without_callbacks():
     function = jax.jit(lambda x: jaxev.fit(x, method="gml").return_level_se(100))
     exported = jax.export.export(function, platforms=["cuda"])(jax.ShapeDtypeStruct((300, 40), float))
     assert exported.platforms == ("cuda",)
-    assert "callback" not in exported.mlir_module()
+    assert "custom_call" not in exported.mlir_module()  # which is what a host callback lowers to
 
 
 def run(script, **environment):

@@ -1,0 +1,60 @@
+"""Timing, and measuring in a fresh process on chosen cores. Linux only, for the pinning and the peak memory."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+Row = dict[str, str]
+
+
+def row(case: str, ours: str, baseline: str = "", ratio: str = "") -> Row:
+    return {"case": case, "ours": ours, "baseline": baseline, "ratio": ratio}
+
+
+def once(call: Callable[[], Any]) -> float:
+    import jax
+
+    start = time.perf_counter()
+    jax.block_until_ready(call())
+    return time.perf_counter() - start
+
+
+def warm(*calls: Callable[[], Any], repeats: int = 5) -> list[float]:
+    """The least time of each call after a first run. They take turns, so that a slow spell hits them all."""
+    for call in calls:
+        once(call)
+    return [min(times) for times in zip(*([once(call) for call in calls] for _ in range(repeats)), strict=True)]
+
+
+def duration(seconds: float) -> str:
+    unit, factor = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
+    return f"{seconds * factor:.3g} {unit}"
+
+
+def peak_gigabytes() -> float:
+    """Of this process. Unlike getrusage, this does not inherit the peak of the parent."""
+    line = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))
+    return int(line.split()[1]) * 1024 / 1e9
+
+
+def isolated(function: Callable[..., Any], *arguments: Any, cores: int = 1) -> Any:
+    """The function's result, through JSON, from a new process on so many cores and with no compilation cache."""
+    module = f"benchmarks.{Path(function.__code__.co_filename).stem}"
+    script = (
+        f"import os, json; os.sched_setaffinity(0, {sorted(os.sched_getaffinity(0))[:cores]}); import {module} as m; "
+        f"print(json.dumps(m.{function.__name__}(*{arguments!r})))"
+    )
+    environment = {name: value for name, value in os.environ.items() if not name.startswith(("JAX_", "XLA_"))}
+    result = subprocess.run(
+        [sys.executable, "-c", script],
+        cwd=Path(__file__).parents[1],
+        env=environment,
+        stdout=subprocess.PIPE,
+        check=True,
+    )
+    return json.loads(result.stdout.splitlines()[-1])
