@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from cyclopts import Parameter
 
 from jaxev.cli import output
+from jaxev.report.text import number
 
 Family = Literal["gev", "gumbel", "gpd"]
 _SEVERAL = Parameter(consume_multiple=True)
@@ -119,5 +120,5 @@ def _print_table(frame: Any) -> None:
     unused = [name for name in ("contamination", "failures") if not frame[name].any()]
     shown = frame.drop(columns=["true_loc", "true_scale", "relative", "replicates", *unused])
     errors = [name for name in shown if name.endswith("_se")]
-    shown[errors] = shown[errors].map(lambda se: float(f"{se:.2g}"))
+    shown[errors] = shown[errors].map(lambda se: number(se, digits=2))
     output.print_table(shown.rename(columns=dict.fromkeys(errors, "se")))

@@ -152,7 +152,7 @@ def _truths(truth: Any, prior: Any) -> list[Distribution]:
     values = np.stack(np.broadcast_arrays(*leaves), axis=-1).reshape(-1, len(leaves))
     if not (len(values) and np.isfinite(values).all()):
         raise ValueError("the true parameters must be finite, and there must be at least one set of them")
-    return [structure.unflatten(map(np.asarray, row)) for row in values]
+    return [jax.tree.unflatten(structure, map(np.asarray, row)) for row in values]
 
 
 def _estimators(methods: Methods, families: Any, truth: Distribution) -> tuple[Estimator, ...]:

@@ -29,8 +29,8 @@ class WaldCoverage(Estimator):
     """Of the estimate plus or minus 1.96 standard errors, from the observed information."""
 
     def errors(self, case: Case, block: Block) -> Errors:
-        fit = self.fit(case, block)
-        estimate, se = np.asarray(fit.quantile(case.quantiles)), np.asarray(fit.quantile_se(case.quantiles))
+        fit, p = self.fit(case, block), np.asarray(case.quantiles)
+        estimate, se = np.asarray(fit.quantile(p)), np.asarray(fit.quantile_se(p))
         status = np.where(np.asarray(fit.converged) & np.isnan(se).any(axis=1), Status.NO_INTERVAL, fit.status)
         return _outcomes(np.abs(estimate - block.truth[:, 3:]) <= float(ndtri(1 - _TAIL)) * se, status)
 

@@ -57,7 +57,7 @@ def observe_cells(reproduction: Reproduction, cells: Iterable[Cell]) -> dict[Cel
     rows = defaultdict(list)
     for cell in cells:
         rows[cell.table, cell.site, cell.n, cell.method].append(cell)
-    findings = {}
+    findings: dict[Cell, Finding] = {}
     for row in rows.values():
         try:
             x = values_for(reproduction, row[0])
