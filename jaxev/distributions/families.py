@@ -8,10 +8,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
 from jaxev.distributions import standard
-from jaxev.numerics.tree import Node, as_float, require, static
+from jaxev.numerics.tree import Node, Numbers, as_float, require, static
 
 
 class Params(NamedTuple):
@@ -32,7 +31,7 @@ class Distribution(Node):
     loc: Any = 0.0
     scale: Any = 1.0
     shape: Any = 0.0
-    minima: bool = static(False, kw_only=True)
+    minima: bool = static(default=False, kw_only=True)
 
     _law: ClassVar[standard.Law]
     _scipy: ClassVar[tuple[str, int]]  # scipy's name, and the sign of its shape (0 if it has none)
@@ -58,22 +57,22 @@ class Distribution(Node):
         infinite = jnp.isinf(z)  # kept out of the product, whose derivative in the scale it would be
         return loc + self._sign * (scale * jnp.where(infinite, 0, z) + jnp.where(infinite, z, 0))
 
-    def log_prob(self, x: ArrayLike) -> Array:
+    def log_prob(self, x: Numbers) -> Array:
         """The log density; -inf outside the support."""
         y = self._reduce(as_float(x, "x"))
         y, shape, scale = jnp.broadcast_arrays(y, self.shape, self.scale)
         density = self._law.log_density(y, shape)
         return jnp.where(density == -jnp.inf, -jnp.inf, density - jnp.log(scale))
 
-    def cdf(self, x: ArrayLike) -> Array:
+    def cdf(self, x: Numbers) -> Array:
         """P(X <= x)."""
         return (self._law.sf if self.minima else self._law.cdf)(self._reduce(as_float(x, "x")))
 
-    def sf(self, x: ArrayLike) -> Array:
+    def sf(self, x: Numbers) -> Array:
         """P(X > x), accurate where 1 - cdf would round to zero."""
         return (self._law.cdf if self.minima else self._law.sf)(self._reduce(as_float(x, "x")))
 
-    def quantile(self, p: ArrayLike) -> Array:
+    def quantile(self, p: Numbers) -> Array:
         """The value with probability p below it; 0 and 1 give the ends of the support."""
         return self._restore(standard.variate(self._law, probability(p), upper_tail=self.minima))
 
@@ -127,7 +126,7 @@ class Distribution(Node):
         return cls(given.get("loc", 0.0), given.get("scale", 1.0), *shape)
 
 
-def probability(p: ArrayLike) -> Array:
+def probability(p: Numbers) -> Array:
     value = as_float(p, "p")
     require(lambda p: ~((p < 0) | (p > 1)), value, "p must be a probability in [0, 1]; the 100-year level has 0.99")
     return value

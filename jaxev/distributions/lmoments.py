@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from fractions import Fraction
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -92,7 +93,7 @@ def _gev_by_quadrature(r: int, trim: Trim, shape: Array) -> Array:
     y = center + width * np.sinh(steps)
     log_dy = np.log(width * np.cosh(steps) * (steps[1] - steps[0]))
     log_cdf, log_sf = -np.exp(-y), np.log(-np.expm1(-np.exp(-y)))
-    weights = sum(
+    weights: Any = sum(
         float(w) * np.exp(math.log(i * math.comb(m, i)) + i * log_cdf + (m - i) * log_sf - y + log_dy)
         for w, i, m in order_statistics(r, trim)
     )

@@ -31,7 +31,7 @@ class Detrended(DirectMethod):
     """
 
     method: Any = None
-    iterate: bool = static(False)
+    iterate: bool = static(default=False)
 
     _FAMILIES = ("gev", "gumbel")
 
@@ -93,4 +93,5 @@ def _settle(step_at: Callable[[Array], Array], start: Array, scale: Array) -> Ar
     def running(state: tuple[Array, ...]) -> Array:
         return (state[0] < _ITERATIONS) & (jnp.max(jnp.abs(state[2])) > tolerance)
 
-    return lax.while_loop(running, body, (jnp.int32(0), start, step_at(start), jnp.ones_like(scale)))[1]
+    first: tuple[Array, ...] = (jnp.int32(0), start, step_at(start), jnp.ones_like(scale))
+    return lax.while_loop(running, body, first)[1]

@@ -83,7 +83,7 @@ class Target(Node):
 
     kind: str = static()
     argument: Any = None
-    index: int = static(0)
+    index: int = static(default=0)
 
     @property
     def is_level(self) -> bool:

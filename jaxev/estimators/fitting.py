@@ -77,7 +77,7 @@ def fit_quietly(
 
 
 def _estimate(model: Model, method: Method, seeds: Seeds | None) -> Estimate:
-    return estimate(model, method, seeds and seeds.key())
+    return estimate(model, method, seeds.key() if seeds else None)
 
 
 def map_models(function: Callable[..., Any], arguments: tuple[Any, ...], batch: tuple[int, ...], fits: int = 1) -> Any:

@@ -32,7 +32,7 @@ class LMoments(DirectMethod):
     0.3244
     """
 
-    trim: Trim = static((0, 0))
+    trim: Trim = static(default=(0, 0))
 
     _PEAKS = True
 
@@ -54,7 +54,7 @@ class PWM(DirectMethod):
     0.0851
     """
 
-    unbiased: bool = static(False)
+    unbiased: bool = static(default=False)
 
     _PEAKS = True
 

@@ -38,7 +38,7 @@ class MLE(Method):
 
     penalty: Any = None
     fixed: Any = None
-    optimizer: Any = static(None)
+    optimizer: Any = static(default=None)
 
     def __post_init__(self) -> None:
         if self.penalty is not None and not isinstance(self.penalty, Penalty):
@@ -85,7 +85,7 @@ def search(objective: PenalisedLikelihood, optimizer: Any = None) -> Minimum:
     likelihood = objective.likelihood
     start = Start.of(likelihood)
     shapes = jnp.append(start.shape, jnp.asarray(_RESTART_SHAPES, start.shape.dtype))
-    several = likelihood.form.family == "gpd" and not likelihood.form.has_rate
+    several: Any = likelihood.form.family == "gpd" and not likelihood.form.has_rate
     several |= objective.penalty is not None and objective.penalty._two_minima()
 
     def unfinished(state: tuple[Array, Minimum]) -> Array:

@@ -25,7 +25,7 @@ class PenalisedLikelihood(Objective):
     penalty: Penalty | None
     fixed: dict[str, Any]  # in the user's units
     limits: tuple[Any, Any]  # of the shape
-    needs_hessian: bool = static(True)
+    needs_hessian: bool = static(default=True)
 
     def penalty_at(self, point: Array) -> Array:
         if self.penalty is None:

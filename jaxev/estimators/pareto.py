@@ -70,7 +70,7 @@ class LeastSquares(DirectMethod):
     0.2
     """
 
-    form: str = static("normal")
+    form: str = static(default="normal")
 
     _FAMILIES = ("gpd",)
 

@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
 from jaxev.distributions import FAMILIES, Distribution, Params
 from jaxev.distributions.families import probability
@@ -17,7 +16,7 @@ from jaxev.estimators.estimate import Estimate, Target
 from jaxev.estimators.method import Method
 from jaxev.models.model import Model
 from jaxev.numerics.batching import broadcast_map, insert_axes, on_host, unalign
-from jaxev.numerics.tree import Node, as_float, is_traced, namespace, require, static
+from jaxev.numerics.tree import Node, Numbers, as_float, is_traced, namespace, require, static
 
 
 class Fit(Node):
@@ -35,8 +34,8 @@ class Fit(Node):
     _model: Model
     _method: Method
     _estimate: Estimate
-    _placed: bool = static(False)  # `at` has said for which covariates results are wanted
-    _formula: Any = static(None)
+    _placed: bool = static(default=False)  # `at` has said for which covariates results are wanted
+    _formula: Any = static(default=None)
 
     @property
     def family(self) -> str:
@@ -149,15 +148,15 @@ class Fit(Node):
         self._require_placed()
         return FAMILIES[self.family](minima=self.minima)._replace(**self.params._asdict())
 
-    def quantile(self, p: ArrayLike) -> Array:
+    def quantile(self, p: Numbers) -> Array:
         """Of `distribution`. The result has the batch's shape and then that of the argument, as for those below."""
         return self._for_each(derived.value, Target("quantile", probability(p)))
 
-    def quantile_se(self, p: ArrayLike) -> Array:
+    def quantile_se(self, p: Numbers) -> Array:
         """By the delta method."""
         return self._for_each(derived.se, Target("quantile", probability(p)))
 
-    def return_level(self, years: ArrayLike, *, annual_maximum: bool = False) -> Array:
+    def return_level(self, years: Numbers, *, annual_maximum: bool = False) -> Array:
         """The level that a block's extreme passes with probability 1/years.
 
         For Pareto excesses it is the level passed once in `years` on average, and NaN if that is under the threshold;
@@ -165,11 +164,11 @@ class Fit(Node):
         """
         return self._for_each(derived.value, self._level(years, annual_maximum))
 
-    def return_level_se(self, years: ArrayLike, *, annual_maximum: bool = False) -> Array:
+    def return_level_se(self, years: Numbers, *, annual_maximum: bool = False) -> Array:
         """By the delta method, with the uncertainty of a rate. `jaxev.interval` gives better intervals."""
         return self._for_each(derived.se, self._level(years, annual_maximum))
 
-    def return_period(self, value: ArrayLike, *, annual_maximum: bool = False) -> Array:
+    def return_period(self, value: Numbers, *, annual_maximum: bool = False) -> Array:
         """The inverse of `return_level`. It is infinite beyond the end of the support."""
         return self._for_each(derived.return_period, Target(_LEVELS[annual_maximum], as_float(value, "value")))
 
@@ -190,7 +189,7 @@ class Fit(Node):
         fit = insert_axes(self, 0, len(batch) - self.status.ndim)
         return fit._replace(_estimate=derived.moved(fit._estimate, where, batch), _placed=True)
 
-    def design_life_level(self, risk: ArrayLike, years: int | None = None, *, covariates: Any = None) -> Array:
+    def design_life_level(self, risk: Numbers, years: int | None = None, *, covariates: Any = None) -> Array:
         """The level that is passed at least once, with probability `risk`, during a design life.
 
         Give its length in `years` or, under a trend, `covariates` as for `at` with one row for each of its years.
@@ -238,7 +237,7 @@ class Fit(Node):
         printable = all(isinstance(a, jax.Array | np.ndarray | np.generic) for a in jax.tree.leaves(self))
         return summary(self) if printable and not is_traced(self) else f"Fit({self.family}, traced)"
 
-    def _level(self, years: ArrayLike, annual_maximum: bool = False) -> Target:
+    def _level(self, years: Numbers, annual_maximum: bool = False) -> Target:
         period = as_float(years, "the return period")
         if self._model.form.has_rate and not annual_maximum:
             require(lambda t: t > 0, period, "a return period must be a positive number of years")

@@ -59,7 +59,7 @@ def _best_pair(criterion: Criterion, refine: bool) -> Array:
         cost = criterion(pairs, grid[1])
         return pairs[jnp.argmin(jnp.where(grid[1] & ~jnp.isnan(cost), cost, jnp.inf))], None
 
-    return lax.scan(stage, jnp.zeros(2), (jnp.asarray(stages), wanted))[0]
+    return lax.scan(stage, jnp.zeros(2), (jnp.asarray(stages), jnp.asarray(wanted)))[0]
 
 
 def _fit_pair(likelihood: Likelihood, start: Start, pair: Array, wanted: Array) -> Minimum:
@@ -83,7 +83,7 @@ class SHM(_Selection):
     (12.0, 14.0)
     """
 
-    refine: bool = static(True)
+    refine: bool = static(default=True)
 
     def _choose(self, likelihood: Likelihood, key: Array | None) -> Array:
         def distance(pairs: Array, wanted: Array) -> Array:
@@ -100,7 +100,7 @@ class SHPSE(_Selection):
     True
     """
 
-    refine: bool = static(True)
+    refine: bool = static(default=True)
 
     def _choose(self, likelihood: Likelihood, key: Array | None) -> Array:
         x, i, present, n = ranked(likelihood.data._typical())
@@ -119,8 +119,8 @@ class BSHM(_Selection):
     True
     """
 
-    resamples: int = static(100)
-    refine: bool = static(True)
+    resamples: int = static(default=100)
+    refine: bool = static(default=True)
 
     _RANDOM = True
 

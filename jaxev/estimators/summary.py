@@ -44,7 +44,7 @@ def _format(header: list[str], rows: list[tuple[Any, ...]]) -> list[str]:
 
 
 def _table(fit: "Fit") -> list[str]:
-    rows = []
+    rows: list[tuple[Any, ...]] = []
     for name, estimate, se in zip(Params._fields, fit.params, fit.se, strict=True):
         labels = fit.coefficient_names[name]
         if len(labels) == 1 or fit._placed:

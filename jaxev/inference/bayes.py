@@ -8,7 +8,6 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
 
 from jaxev.distributions import Params
 from jaxev.estimators import derived
@@ -21,7 +20,7 @@ from jaxev.numerics.batching import broadcast_map, insert_axes
 from jaxev.numerics.roots import root_between
 from jaxev.numerics.seeds import Seeds
 from jaxev.numerics.special import expm1_over, log1p_over
-from jaxev.numerics.tree import Node, is_traced, whole_number
+from jaxev.numerics.tree import Node, Numbers, is_traced, whole_number
 
 CHAINS, DRAWS, WARMUP = 4, 1000, 500
 _MIXED = 1.05  # the largest R-hat at which chains are trusted
@@ -74,11 +73,11 @@ class Posterior(Node):
     def coefficients(self) -> dict[str, Array]:
         return self._as_fits().coefficients
 
-    def return_level(self, years: ArrayLike) -> Array:
+    def return_level(self, years: Numbers) -> Array:
         """Each draw's, with the shape of `years` last."""
         return self._as_fits().return_level(years)
 
-    def predictive_level(self, years: ArrayLike) -> Array:
+    def predictive_level(self, years: Numbers) -> Array:
         """The level that is passed once in `years` when the uncertainty of the parameters is averaged in."""
         fit = self._fit
         aligned, batch = fit._with_argument(fit._level(years), fit._estimate, self._chains.points)

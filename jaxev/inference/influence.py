@@ -22,7 +22,7 @@ class Influence(NamedTuple):
 
 
 def _influence(sample: Sample, targets: Target, seeds: Seeds | None) -> Influence:
-    data, key = sample.model.data, seeds and seeds.key()
+    data, key = sample.model.data, seeds.key() if seeds else None
     moving = [name for name in data._LEVELS if name in data._ROWS]
 
     def levels(fitted: Any) -> Array:

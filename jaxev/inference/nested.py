@@ -48,14 +48,15 @@ def _equal(a: Any, b: Any) -> bool:
     if is_traced((a, b)):
         return True
     try:
-        return np.array_equal(*np.broadcast_arrays(a, b), equal_nan=True)
+        return bool(np.all((np.asarray(a) == np.asarray(b)) | (np.isnan(a) & np.isnan(b))))
     except ValueError:
         return False
 
 
 def _require_same_data(small: Fit, large: Fit) -> None:
-    (a, form_a), (b, form_b) = (jax.tree.flatten(fit._model.data) for fit in (small, large))
-    if form_a != form_b or small.minima != large.minima or not all(map(_equal, a, b)):
+    a, b = (jax.tree.leaves(fit._model.data) for fit in (small, large))
+    alike = type(small._model.data) is type(large._model.data) and small.minima == large.minima
+    if not alike or not all(map(_equal, a, b)):
         raise ValueError("the two fits are of different data; fit both models to the same values")
     if not _equal(small.n_obs, large.n_obs):
         raise ValueError("a missing covariate left values out of one fit; set those values to NaN for both")

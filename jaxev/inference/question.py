@@ -27,7 +27,7 @@ class Sample(Node):
     model: Model
     method: Method
     fitted: Estimate
-    fixed_rate: bool = static(False)
+    fixed_rate: bool = static(default=False)
 
     def objective(self) -> tuple[PenalisedLikelihood, Array]:
         """The objective that a likelihood method minimised, and its minimum. A chosen penalty is taken as given."""

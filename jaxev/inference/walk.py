@@ -33,7 +33,7 @@ class _Place(NamedTuple):
 
 
 class _Walk(NamedTuple):
-    count: Array
+    strides: Array
     place: _Place
     trial: Array
     trust: Array
@@ -58,7 +58,7 @@ def walk(problem: Constrained, best: Array, goal: Array, wanted: Array, kind: st
     correct = correction(problem, problem.chart(best)) if kind == "rstar" else None
 
     def visit(walk: _Walk) -> _Walk:
-        first, last = walk.count == 0, walk.place
+        first, last = walk.strides == 0, walk.place
         found = minimize(problem, problem.chart(walk.trial), walk.running, warm=True)
         psi, lowest = problem.held(found.point), jnp.where(first, found.value, walk.lowest)
         information = jnp.where(first, found.hessian, walk.information)
@@ -78,7 +78,7 @@ def walk(problem: Constrained, best: Array, goal: Array, wanted: Array, kind: st
             new = -correct(-root, found, information)
             shift = jnp.where(jnp.isfinite(new) & ~central & ~found.held, new, shift)
             bend = jnp.nan_to_num((shift - last.shift) / (root - last.root))
-            slope *= 1 + jnp.where(walk.count > 1, jnp.clip(bend, -0.7, 2), 0)
+            slope *= 1 + jnp.where(walk.strides > 1, jnp.clip(bend, -0.7, 2), 0)
 
         place = select(found.converged, _Place(point, tangent, psi, root, shift, slope), last)
         trust = jnp.where(found.converged, jnp.minimum(1, 2 * walk.trust), walk.trust / 4)
@@ -107,12 +107,12 @@ def walk(problem: Constrained, best: Array, goal: Array, wanted: Array, kind: st
             unbounded |= stopped & (edge == limit)
             end = jnp.where(stopped & jnp.isnan(end), place.psi, end)
         end = jnp.where(unbounded & open_ended, heading * jnp.inf, end)
-        running = jnp.isnan(end) & (walk.count < _STRIDES) & (trust > 1e-6) & (found.converged | ~first)
-        return _Walk(walk.count + 1, place, trial, trust, below, above, lowest, information, end, running)
+        running = jnp.isnan(end) & (walk.strides < _STRIDES) & (trust > 1e-6) & (found.converged | ~first)
+        return _Walk(walk.strides + 1, place, trial, trust, below, above, lowest, information, end, running)
 
     zero = jnp.zeros_like(estimate)
     start = _Walk(
-        count=jnp.int32(0),
+        strides=jnp.int32(0),
         place=_Place(best, 0 * best, estimate, zero, zero, zero),
         trial=best,
         trust=zero + 1,

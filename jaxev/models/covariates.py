@@ -83,7 +83,7 @@ def name_collinear(layout: Layout, columns: dict[str, Any], present: np.ndarray)
             if np.ptp(column) == 0:
                 raise ValueError(f"the {parameter} covariate {name} is constant; drop it, as an intercept is added")
         rows = (rows - rows.mean(axis=0)) / rows.std(axis=0)
-        triangle = np.linalg.qr(rows, mode="r")
+        triangle = np.linalg.qr(rows).R
         for j in np.flatnonzero(np.diag(triangle) ** 2 < _COLLINEAR * len(rows))[:1]:
             weights = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
             others = ", ".join(names[i] for i in np.flatnonzero(np.abs(weights) > 1e-4))

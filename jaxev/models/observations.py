@@ -88,7 +88,7 @@ class Observations(Node):
         """How many observations each row stands for."""
         return ~jnp.isnan(self._typical())
 
-    def _on_rows(self, change: Callable[[Array, int], Array]) -> Self:
+    def _on_rows(self, change: Callable[[Any, int], Any]) -> Self:
         return self._replace(**{name: change(getattr(self, name), ndim) for name, ndim in self._ROWS.items()})
 
     def _length(self) -> int:

@@ -33,7 +33,7 @@ class Peaks(Observations):
     years: Any = None
     rate: dataclasses.InitVar[Any] = dataclasses.field(default=None, kw_only=True)
     trials: Any = dataclasses.field(default=None, kw_only=True)
-    notes: tuple[str, ...] = static((), kw_only=True)
+    notes: tuple[str, ...] = static(default=(), kw_only=True)
 
     _LEVELS = ("values", "threshold")
     _FAMILIES = ("gev", "gumbel", "gpd")

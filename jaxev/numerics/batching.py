@@ -47,7 +47,7 @@ def align(tree: T) -> tuple[T, tuple[int, ...]]:
             f"the batch shapes {found} do not broadcast; for every combination, give one of them a new axis"
         ) from None
     aligned = [reshape(a, (1,) * (len(batch) - len(s)) + a.shape) for a, s in zip(leaves, shapes, strict=True)]
-    return structure.unflatten(aligned), batch
+    return jax.tree.unflatten(structure, aligned), batch
 
 
 def unalign(tree: T, rank: int) -> T:
@@ -198,7 +198,7 @@ def _map_on_host(function: Callable[..., Any], arguments: Any, batch: tuple[int,
     starts = range(0, size, length)
     list((_threads(os.getpid()).map if len(starts) > 1 else map)(work, starts))
     with jax.ensure_compile_time_eval():
-        return result_structure.unflatten(jax.device_put([a.reshape(batch + a.shape[1:]) for a in outputs]))
+        return jax.tree.unflatten(result_structure, jax.device_put([a.reshape(batch + a.shape[1:]) for a in outputs]))
 
 
 @cache

@@ -16,7 +16,7 @@ import jax
 from jax.experimental import serialize_executable
 
 # For a few samples the compiler's time is all that a user waits for. These hold for our programs alone.
-_QUICK = {
+_QUICK: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_backend_optimization_level": 1,
     "xla_cpu_parallel_codegen_split_count": 2,
@@ -98,8 +98,8 @@ def _load(path: Path) -> Any:
     with contextlib.suppress(Exception):  # absent or damaged in any way: compile again
         stored = path.read_bytes()
         if hashlib.sha256(stored[32:]).digest() == stored[:32]:
-            parts = pickle.loads(stored[32:])
-            return serialize_executable.deserialize_and_load(*parts, execution_devices=jax.devices()[:1])
+            code, inputs, outputs = pickle.loads(stored[32:])
+            return serialize_executable.deserialize_and_load(code, inputs, outputs, execution_devices=jax.devices()[:1])
     return None
 
 

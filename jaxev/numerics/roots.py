@@ -23,7 +23,7 @@ def _bracketed_newton(equation: Equation, start: Array, below: Array, above: Arr
         target = jnp.where(inside, target, (below + above) / 2)
         return target, below, above, jnp.abs(target - x) > tolerance * (1 + jnp.abs(x)), count + 1
 
-    state = (start, below, above, jnp.isfinite(start), jnp.int32(0))
+    state: tuple[Array, ...] = (start, below, above, jnp.isfinite(start), jnp.int32(0))
     return lax.while_loop(lambda state: state[3] & (state[4] < 80), body, state)[0]
 
 

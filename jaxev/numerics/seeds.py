@@ -15,7 +15,7 @@ class Seeds(Node):
 
     data: Any
     index: Any
-    implementation: Any = static(None)
+    implementation: Any = static(default=None)
 
     @classmethod
     def of(cls, key: Any, batch: tuple[int, ...], needed_by: str) -> Self:

@@ -1,17 +1,20 @@
 """Immutable values that pass through JAX's transformations, and small helpers for pytrees and arrays."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any, Self, TypeVar, dataclass_transform
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 T = TypeVar("T")
+Numbers = ArrayLike | Sequence[Any]
 
 
-def static(default: Any = dataclasses.MISSING, *, kw_only: bool = False) -> Any:
+def static(*, default: Any = dataclasses.MISSING, kw_only: bool = False) -> Any:
     """A field that is part of the pytree's structure: hashable, and a new value compiles again."""
     return dataclasses.field(default=default, kw_only=kw_only, metadata={"static": True})
 
