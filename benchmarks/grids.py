@@ -27,7 +27,7 @@ def maxima(shape: tuple[int, int]) -> xr.DataArray:
     return xr.DataArray(values, {"time": times}, ("time", "lat", "lon"), "pr", {"units": "mm"})
 
 
-def warm_seconds(call, repeats: int = 2) -> float:
+def warm_seconds(call, repeats: int = 1) -> float:
     """The best of some calls, after one that compiles."""
     times = []
     for _ in range(1 + repeats):
@@ -52,7 +52,7 @@ def beside_xclim() -> dict:
     assert np.median(np.abs(jaxev.grid.fit(grid)["loc"][:1] / theirs - 1)) < 1e-4
     return {
         "ours": warm_seconds(lambda: jaxev.grid.fit(grid), 5),
-        "xclim": warm_seconds(lambda: xclim_fit(part, "genextreme", "ML"), 1) * grid.size / part.size,
+        "xclim": warm_seconds(lambda: xclim_fit(part, "genextreme", "ML")) * grid.size / part.size,
     }
 
 

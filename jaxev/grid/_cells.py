@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from jaxev.distributions import Params
+from jaxev.estimators.result import Fit
 from jaxev.grid._recipe import Recipe
 from jaxev.inference.intervals import interval_quietly
 from jaxev.inference.question import Question
@@ -99,19 +100,25 @@ def _fit_batch(values: np.ndarray, design: np.ndarray, positions: np.ndarray, re
 def _results(values: np.ndarray, design: np.ndarray, positions: np.ndarray, recipe: Recipe) -> dict[str, Any]:
     keys = (None, None) if recipe.key_kind is None else _keys(recipe.key_data, positions, recipe.key_kind)
     fit = recipe.fit(values, design, keys[0])
-    results = {"status": fit.status, "n_obs": fit.n_obs, "log_likelihood": fit.log_likelihood}
-    for name, estimate, se in zip(Params._fields, fit.params, fit.se, strict=True):
-        results |= {name: estimate, f"{name}_se": se}
-    if recipe.layout.n_slopes:
-        for end, found in (("", fit.coefficients), ("_se", fit.coefficient_se)):
-            results |= {f"{name}_coefficient{end}": found[name] for name in found if getattr(recipe.layout, name)}
-    if len(recipe.periods):
-        results["return_level"] = fit.return_level(recipe.periods)
-        results["return_level_se"] = fit.return_level_se(recipe.periods)
+    results = _derived(fit, recipe.periods)
     if recipe.interval:
         limits = interval_quietly(Question(fit, None, recipe.periods), recipe.interval, recipe.level, keys[1])
         results |= {"return_level_lower": limits.lower, "return_level_upper": limits.upper}
         results |= {"return_level_se": limits.se, "interval_status": limits.status}
+    return results
+
+
+@jax.jit
+def _derived(fit: Fit, periods: Any) -> dict[str, Any]:
+    """In one program, since a call for each would cost a good part of the fit's own time."""
+    results = {"status": fit.status, "n_obs": fit.n_obs, "log_likelihood": fit.log_likelihood}
+    for name, estimate, se in zip(Params._fields, fit.params, fit.se, strict=True):
+        results |= {name: estimate, f"{name}_se": se}
+        if len(fit.coefficient_names[name]) > 1:
+            results[f"{name}_coefficient"] = fit.coefficients[name]
+            results[f"{name}_coefficient_se"] = fit.coefficient_se[name]
+    if len(periods):
+        results |= {"return_level": fit.return_level(periods), "return_level_se": fit.return_level_se(periods)}
     return results
 
 

@@ -39,7 +39,7 @@ def design(covariates: Mapping[str, Any] | None, data: xr.DataArray, dim: Hashab
 
 def _columns(parameter: str, given: Any, data: xr.DataArray, dim: Hashable) -> dict[str, xr.Variable]:
     if isinstance(given, pd.Series | pd.DataFrame) and not given.index.equals(pd.RangeIndex(len(given))):
-        given = given.rename_axis("year" if given.index.dtype.kind in "iuf" else dim).to_xarray()
+        given = given.rename_axis("year" if given.index.dtype.kind in "iuf" else str(dim)).to_xarray()
     if isinstance(given, xr.DataArray):
         given = {given.name or "x1": given}
     elif not isinstance(given, xr.Dataset):

@@ -104,7 +104,7 @@ def _lazily(values: da.Array, columns: Any, offsets: list[np.ndarray], recipe: R
     """One task for each block of cells. Blocks are regular, as Zarr needs them, and hold a few whole batches."""
     shape, rank = values.shape[:-1], values.ndim - 1
     batches = min(max(math.prod(shape) // (_BATCHES * recipe.batch), 1), _BATCHES)
-    tile = tile_shape(shape, values.chunksize[:-1], batches * recipe.batch)
+    tile = tile_shape(shape, [max(lengths) for lengths in values.chunks[:-1]], batches * recipe.batch)
     chunked = da.rechunk if isinstance(columns, da.Array) else da.from_array
     values, columns, cells = values.rechunk((*tile, -1)), chunked(columns, (*tile, -1, -1)), range(rank)
     arguments = [values, (*cells, rank), columns, (*cells, rank, rank + 1)]

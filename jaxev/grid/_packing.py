@@ -24,11 +24,10 @@ def unpacked(data: xr.DataArray) -> xr.DataArray:
         raise ValueError(f"a grid must hold real numbers, and {data.name or 'this one'} holds {data.dtype}")
     dtype = np.result_type(data.dtype, np.float32)
     low, high = _valid_range(data)
-    values = data.data if data.chunks is not None else data.values
     if data.chunks is None:
-        values = _masked(values, low, high)
+        values = _masked(data.values, low, high)
     else:
-        values = values.map_blocks(_masked, low, high, meta=np.empty((0,) * data.ndim, dtype))
+        values = data.data.map_blocks(_masked, low, high, meta=np.empty((0,) * data.ndim, dtype))
     result = data.copy(deep=False, data=values)
     result.attrs = {name: value for name, value in data.attrs.items() if name not in (*_RANGES, "actual_range")}
     result.encoding = {}

@@ -115,9 +115,9 @@ def _joined(sources: list[Source], paths: Sequence[Path]) -> Source:
         return {"units": data.attrs.get("units"), "calendars": calendar, "dimensions": cells}
 
     for source, path in zip(sources, paths, strict=True):
-        for name, value in traits(source.data).items():
-            if value != traits(first)[name]:
-                raise ValueError(f"{paths[0]} and {path} have different {name}: {traits(first)[name]} and {value}")
+        for trait, value in traits(source.data).items():
+            if value != traits(first)[trait]:
+                raise ValueError(f"{paths[0]} and {path} have different {trait}: {traits(first)[trait]} and {value}")
         for name, coordinate in first.coords.items():
             if dim not in coordinate.dims and not coordinate.variable.equals(source.data.coords.variables.get(name)):
                 raise ValueError(f"{paths[0]} and {path} differ in {name}; files must be parts of one grid in time")

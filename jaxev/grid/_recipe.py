@@ -55,7 +55,7 @@ class Recipe:
         if self.method._RANDOM or recipe.interval in _RANDOM_KINDS:
             needed_by = type(self.method).__name__ if self.method._RANDOM else f"the {recipe.interval} interval"
             seeds = Seeds.of(key, (), needed_by)
-            kind = str(seeds.implementation or jax.config.jax_default_prng_impl)
+            kind = str(jax.random.key_impl(key))
             recipe = replace(recipe, key_data=np.asarray(seeds.data), key_kind=kind)
         return replace(recipe, batch=recipe._batch(cells, n))
 

@@ -1,16 +1,19 @@
 """Compute a lazy result block by block, and write it. Only this process writes, so a dying worker harms no file."""
 
 import threading
+import uuid
 from collections.abc import Callable, Collection, Hashable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import dask
 import h5netcdf
+import h5py
 import numpy as np
 import xarray as xr
-from distributed import Client, as_completed
-from xarray.backends.locks import HDF5_LOCK
+from dask import threaded
+from dask.highlevelgraph import HighLevelGraph
+from distributed import Client, Future, as_completed
 
 from jaxev.records.atomic import replacing
 
@@ -25,8 +28,8 @@ def blocks_of(result: xr.Dataset) -> list[Block]:
 
 def region(result: xr.Dataset, block: Block) -> tuple[Any, ...]:
     """Where a block lies in any of the variables."""
-    tile = result["status"].data.chunksize
-    spans = zip(block, tile, result["status"].shape, strict=True)
+    status = result.variables["status"]
+    spans = zip(block, status.data.chunksize, status.shape, strict=True)
     return (..., *(slice(i * length, min((i + 1) * length, size)) for i, length, size in spans))
 
 
@@ -38,15 +41,7 @@ def compute_blocks(
     finished: Collection[Block] = (),
 ) -> None:
     """Call `write` for each unfinished block as it arrives, one at a time, and never after this has returned."""
-    parts = {str(name): v.data.to_delayed(optimize_graph=False) for name, v in result.data_vars.items()}
     every, turn, is_open, done = blocks_of(result), threading.Lock(), True, len(finished)
-    tasks = {
-        block: dask.delayed(dict)(
-            [(name, part[(0,) * (part.ndim - len(block)) + block]) for name, part in parts.items()]
-        )
-        for block in every
-        if block not in finished
-    }
 
     def deliver(block: Block, values: Values) -> None:
         nonlocal done, is_open
@@ -58,20 +53,40 @@ def compute_blocks(
                 is_open = True
 
     progress(done, len(every))
+    if not (blocks := [block for block in every if block not in finished]):
+        return
     try:
         if client is None:
-            dask.compute([dask.delayed(deliver, pure=False)(*task) for task in tasks.items()], scheduler="threads")
-        elif tasks:
-            _on_cluster(tasks, deliver, client)
+            threaded.get(*_graph(result, blocks, deliver))
+        else:
+            _collect(dict(zip(client.get(*_graph(result, blocks, _kept), sync=False), blocks, strict=True)), deliver)
     finally:
         with turn:  # dask's threads outlive an error or an interrupt
             is_open = False
 
 
-def _on_cluster(tasks: dict[Block, Any], deliver: Callable[[Block, Values], None], client: Client) -> None:
-    waiting = dict(zip(client.compute(list(tasks.values())), tasks, strict=True))
+def _graph(result: xr.Dataset, blocks: list[Block], use: Callable[[Block, Values], Any]) -> tuple[Any, list[Any]]:
+    """A graph and its keys, which `use` each block. `dask.delayed` would optimise the whole graph again for each."""
+    arrays = {str(name): variable.data for name, variable in result.data_vars.items()}
+    name = f"jaxev-block-{uuid.uuid4().hex}"
+    layer: dict[Any, Any] = {}
+    for block in blocks:
+        parts = [(array.name, *[0] * (array.ndim - len(block)), *block) for array in arrays.values()]
+        layer[name, len(layer)] = (partial(_use_named, use, block, tuple(arrays)), *parts)
+    return HighLevelGraph.from_collections(name, layer, list(arrays.values())).cull(set(layer)), list(layer)
+
+
+def _use_named(use: Callable[[Block, Values], Any], block: Block, names: tuple[str, ...], *parts: np.ndarray) -> Any:
+    return use(block, dict(zip(names, parts, strict=True)))
+
+
+def _kept(block: Block, values: Values) -> Values:
+    return values
+
+
+def _collect(waiting: dict[Future, Block], deliver: Callable[[Block, Values], None]) -> None:
     try:
-        for future in as_completed(list(waiting), loop=client.loop):
+        for future in as_completed(list(waiting), loop=next(iter(waiting)).client.loop):
             values = future.result()
             deliver(waiting.pop(future), values)
             future.release()
@@ -88,21 +103,21 @@ def write_netcdf(result: xr.Dataset, static: xr.Dataset, path: Path, client: Cli
             for name, size in result.sizes.items():
                 if name not in file.dimensions:
                     file.dimensions[name] = size
-            targets = {name: _declare(file, name, variable) for name, variable in result.data_vars.items()}
+            for name, variable in result.data_vars.items():
+                _declare(file, name, variable)
+        with h5py.File(draft, "r+") as file:  # h5netcdf looks up every dimension again for each write
+            targets = {name: file[name] for name in result.data_vars}
 
             def write(block: Block, values: Values) -> None:
-                where = region(result, block)[1:]
-                with HDF5_LOCK:
-                    for name, part in values.items():
-                        targets[name][(slice(None),) * (np.ndim(part) - len(where)) + where or ...] = part
+                for name, part in values.items():
+                    targets[name][region(result, block)] = part
 
             compute_blocks(result, write, client, progress)
 
 
-def _declare(file: h5netcdf.File, name: Hashable, variable: xr.DataArray) -> Any:
+def _declare(file: h5netcdf.File, name: Hashable, variable: xr.DataArray) -> None:
     fill = np.nan if variable.dtype.kind == "f" else None
     target = file.create_variable(name, variable.dims, variable.dtype, fillvalue=fill)
     target.attrs.update(variable.attrs)
     if auxiliary := [str(coordinate) for coordinate in variable.coords if coordinate not in variable.dims]:
         target.attrs["coordinates"] = " ".join(auxiliary)
-    return target

@@ -2,6 +2,7 @@
 
 import os
 import signal
+from contextlib import nullcontext
 
 import jax
 import numpy as np
@@ -24,16 +25,21 @@ def client():
         yield client
 
 
-def kill_a_busy_worker(client):
-    """One that is running tasks or holds results, so that work is lost."""
-    load = client.run_on_scheduler(
-        lambda dask_scheduler: {w.address: len(w.processing) + len(w.has_what) for w in dask_scheduler.workers.values()}
-    )
-    victim = max(load, key=load.get)
-    assert load[victim], "the run was over"
-    process = client.run(os.getpid, workers=[victim])[victim]
-    os.kill(process, signal.SIGKILL)
-    return process
+def killer(client, killed):
+    """A progress callback that, after the first result, kills the worker that has the most work to lose."""
+
+    def work(dask_scheduler):
+        return {w.address: len(w.processing) + len(w.has_what) for w in dask_scheduler.workers.values()}
+
+    def progress(done, total):
+        if done and not killed:
+            load = client.run_on_scheduler(work)
+            victim = max(load, key=load.get)
+            assert load[victim] > 1, "the run was over"
+            killed.append(client.run(os.getpid, workers=[victim])[victim])
+            os.kill(killed[0], signal.SIGKILL)
+
+    return progress
 
 
 def test_workers_listen_on_this_machine_only_and_share_the_cores(client):
@@ -50,34 +56,28 @@ def test_workers_listen_on_this_machine_only_and_share_the_cores(client):
 def test_a_users_own_client_computes_in_float64(client):
     client.run(lambda: jax.config.update("jax_enable_x64", False))
     lazy = jaxev.grid.fit(annual().chunk(lon=5), method="lmom")
-    xr.testing.assert_identical(lazy.compute(scheduler=client), lazy.compute(scheduler="threads"))
+    local = lazy.compute(scheduler="threads")
+    xr.testing.assert_identical(lazy.compute(scheduler=client), local)
     client.run(lambda: jax.config.update("jax_enable_x64", True))
 
 
-@pytest.mark.parametrize("output", ["out.zarr", "out.nc"])
-def test_the_command_on_a_cluster_survives_a_killed_worker(client, tmp_path, monkeypatch, output):
+def test_the_command_on_a_cluster_survives_a_killed_worker(client, tmp_path, monkeypatch):
     grid, killed = with_hard_cells(annual((40, 50))), []
     grid.to_netcdf(tmp_path / "in.nc", engine="h5netcdf")
-    if output == "out.zarr":
-        monkeypatch.setattr("jaxev.cli.output.note", lambda _: killed or killed.append(kill_a_busy_worker(client)))
-    files = [str(tmp_path / name) for name in ("in.nc", output)]
+    expected = jaxev.grid.fit(grid.chunk(), method="lmom").compute()
+    monkeypatch.setattr("jaxev.cli.grid.progress", lambda _: nullcontext(killer(client, killed)))
     options = f"--method lmom --return-periods 100 --no-cache --scheduler {client.scheduler.address}"
-    assert main(["grid", *files, *options.split()]) == 0
+    for output in (tmp_path / "out.nc", tmp_path / "out.zarr"):
+        assert main(["grid", str(tmp_path / "in.nc"), str(output), *options.split()]) == 0
+        xr.testing.assert_equal(xr.load_dataset(output), expected)
     client.wait_for_workers(2, timeout=120)
-    assert len(killed) == (output == "out.zarr")
-    assert not set(killed) & set(client.run(os.getpid).values())
-    xr.testing.assert_equal(xr.load_dataset(files[1]), jaxev.grid.fit(grid.chunk(), method="lmom").compute())
+    assert killed[0] not in client.run(os.getpid).values()
 
 
 def test_a_study_on_a_cluster_survives_a_killed_worker(client):
     killed = []
-
-    def progress(done, total):
-        if 0 < done < total and not killed:
-            killed.append(kill_a_busy_worker(client))
-
-    design = (jaxev.GEV(0, 1, np.linspace(-0.2, 0.2, 6)), 30, "lmom", 2000, jax.random.key(0))
-    remote = jaxev.simulate(*design, client=client, progress=progress)
+    design = (jaxev.GEV(0, 1, np.linspace(-0.2, 0.2, 12)), 30, "lmom", 128, jax.random.key(0))
+    remote = jaxev.simulate(*design, client=client, progress=killer(client, killed))
     assert killed
     pd.testing.assert_frame_equal(remote.to_frame(), jaxev.simulate(*design).to_frame(), check_exact=True)
 

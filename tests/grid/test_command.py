@@ -4,10 +4,12 @@ import json
 import os
 import socket
 import time
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 import xarray as xr
+import zarr
 
 import jaxev
 from jaxev.cli import main
@@ -32,12 +34,12 @@ def interrupted(run, monkeypatch):
     """Run, with Ctrl-C as the third of four blocks is reported. Returns the exit code."""
 
     def interrupted(words):
-        def interrupt(text):
-            if text.endswith("3 of 4"):
+        def interrupt(done, total):
+            if (done, total) == (3, 4):
                 raise KeyboardInterrupt
 
         with monkeypatch.context() as patch:
-            patch.setattr("jaxev.cli.output.note", interrupt)
+            patch.setattr("jaxev.cli.grid.progress", lambda _: nullcontext(interrupt))
             return run(words)[0]
 
     return interrupted
@@ -102,6 +104,15 @@ def test_a_value_stamped_at_the_end_of_its_day_belongs_to_that_day(run):
     )
     assert run("d.nc out.nc")[0] == 0
     xr.testing.assert_identical(load("out.nc"), expected(jaxev.grid.block_maxima(grid)))
+
+
+def test_a_store_of_whole_maps_is_read_once_for_all_blocks(run, monkeypatch):
+    grid = daily("1990-01-01", "2019-12-31", (12, 12), freq="7D")
+    grid.to_zarr("maps.zarr", consolidated=False, encoding={"pr": {"chunks": (200, 12, 12)}})
+    read, get = [], zarr.Array.__getitem__
+    monkeypatch.setattr(zarr.Array, "__getitem__", lambda array, at: read.append(array.basename) or get(array, at))
+    assert "Blocks of cells: 2 of 2" in run("maps.zarr out.nc")[2]
+    assert read.count("pr") == 1
 
 
 def test_a_grid_with_no_estimate_exits_with_1(run):

@@ -103,19 +103,17 @@ def test_lazy_fits_with_different_settings_do_not_share_tasks():
 
 
 def test_random_results_depend_on_the_key_and_the_cell_but_not_on_chunks():
-    grid = annual()
+    grid = annual((6, 6))
     grid[:] = grid[:, 0, 0]
-    grid = grid.where((grid.lat + 3 * grid.lon) % 37 == 0)
 
     def upper(grid, seed):
         result = jaxev.grid.fit(grid, method="lmom", interval="auto", key=jax.random.key(seed))
         assert result.interval == "bootstrap"
-        return result.return_level_upper.values[0][grid.notnull().any("time").values]
+        return result.return_level_upper.values.ravel()
 
-    with pytest.warns(jaxev.FitWarning):
-        whole, other_key = upper(grid, 0), upper(grid, 1)
-    assert len(set(whole) | set(other_key)) == 2 * len(whole) > 10
-    np.testing.assert_array_equal(upper(grid.chunk(lat=7, lon=3), 0), whole)
+    whole = upper(grid, 0)
+    assert len({*whole, *upper(grid[:, :1], 1)}) == 36 + 6
+    np.testing.assert_array_equal(upper(grid.chunk(lat=4, lon=3), 0), whole)
 
 
 def test_covariates_are_matched_by_label():
