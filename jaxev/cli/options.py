@@ -230,7 +230,8 @@ def _given(options: Any) -> dict[str, Any]:
 
 
 def _history(model: Model) -> tuple[History, list[str]]:
-    periods, floods, notes = [], [], []
+    floods: list[tuple[int, Any]] = []
+    periods, notes = [], []
     for word in model.historical_periods:
         numbers = _numbers(word)
         if len(numbers) != 3 or not (numbers[0].is_integer() and numbers[1].is_integer()):

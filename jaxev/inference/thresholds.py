@@ -52,7 +52,7 @@ def threshold_diagnostics(x: Any, thresholds: Any = None) -> ThresholdDiagnostic
     levels = _spread_of_thresholds(descending, lowest) if thresholds is None else _checked(thresholds, lowest)
     most = np.max(np.sum(descending > levels.min(axis=-1, keepdims=True), axis=-1), initial=1)
     top = descending[..., None, :most]
-    fit = fit_quietly(Peaks(top, levels, years=1.0, trials=np.inf), "gpd")
+    fit = fit_quietly(Peaks(top, levels, years=1.0, trials=np.inf, notes=()), "gpd")
     (_, scale, shape), cov = map(np.asarray, fit.params), np.asarray(fit.cov)
     variance = cov[..., 1, 1] - 2 * levels * cov[..., 1, 2] + levels**2 * cov[..., 2, 2]
     return ThresholdDiagnostics(

@@ -102,7 +102,7 @@ def analyse(
 ) -> Analysis:
     """Fit, with standard errors and intervals for the levels. The warnings are left for `cautions` to add."""
     fit = subject.fit(method, seed)
-    fit._level(periods)  # refuses an impossible period, whether or not there is an estimate
+    fit._level(np.asarray(periods))  # refuses an impossible period, whether or not there is an estimate
     kind, results = kind_for_levels(fit, interval), estimates(subject, fit)
     se_from = "hessian" if has_likelihood(fit) else "bootstrap"
     analysis = Analysis(

@@ -36,6 +36,7 @@ def record_cautions(subject: Subject, results: list[Result]) -> list[list[str]]:
         [
             *_length_cautions(subject, result, float(years)),
             *_covariate_cautions(subject, result),
+            *_zeros(rows),
             *_trend(subject, rows),
         ]
         for result, years, rows in zip(results, lengths, each_station(subject.record), strict=True)
@@ -89,6 +90,11 @@ def _covariate_cautions(subject: Subject, result: Result) -> Iterator[str]:
                 f"{name} = {subject.at[name]:g} is outside the record's {low:g} to {high:g}, so the levels assume that"
                 " the fitted relation carries on."
             )
+
+
+def _zeros(rows: Record) -> Iterator[str]:
+    if (count := np.count_nonzero(rows.values == 0)) > 1 and not np.any(rows.values < 0):
+        yield f"Zeros: {count:,} values are exactly 0. The fit takes them as ordinary values, not as dry or missing years."
 
 
 def _trend(subject: Subject, rows: Record) -> Iterator[str]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxev.estimators.mle import MLE
+from jaxev.estimators.presets import resolve
 from jaxev.estimators.result import Fit
 from jaxev.inference.goodness import goodness_of_fit
 from jaxev.models import Censored
@@ -67,11 +67,11 @@ def compare_methods(
 
 
 def _entries(subject: Subject, method: str, fit: Fit, periods: Sequence[float]) -> list[Entry]:
-    results, levels = estimates(subject, fit), subject.by_station(fit.return_level(periods))
+    results, levels = estimates(subject, fit), subject.by_station(fit.return_level(np.asarray(periods)))
     statistics = np.full((len(results), len(STATISTICS)), np.nan)
     if not isinstance(subject.data, Censored):
         # The statistics depend on the estimates alone, so under one method's name all share a compiled program.
-        found = goodness_of_fit(fit._replace(_method=MLE(), _estimate=fit._estimate._replace(chosen=None)))
+        found = goodness_of_fit(fit._replace(_method=resolve("mle"), _estimate=fit._estimate._replace(chosen=None)))
         statistics = np.stack([subject.by_station(getattr(found, name)) for name in STATISTICS], axis=-1)
     entries = []
     for result, row, values in zip(results, levels.tolist(), statistics.tolist(), strict=True):

@@ -5,7 +5,7 @@ import io
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import matplotlib.style
@@ -36,7 +36,7 @@ class Image(NamedTuple):
 
 def lead_figure(found: Review) -> Image:
     analysis = found.analysis
-    options = {"kind": analysis.interval, "level": analysis.level, "key": jax.random.key(analysis.seed)}
+    options: dict[str, Any] = {"kind": analysis.interval, "level": analysis.level, "key": jax.random.key(analysis.seed)}
     draw = partial(plot_return_levels, analysis.fit, units=_units(found), longest=_longest(found), **options)
     caption = "The fitted levels, their interval, and the observations at Cunnane's plotting positions."
     caption += " Where the interval is very wide, it leaves the plot."

@@ -96,6 +96,6 @@ def _longest(fit: Fit, points: Points, longest: float) -> float:
 def _draw_observations(ax: Axes, fit: Fit, points: Points) -> None:
     periods, ranged = periods_of(fit, points.beyond), points.ends[0] != points.ends[1]
     label = "Observed, adjusted for covariates" if fit._model.covariates else "Observed"
-    style.dots(ax, periods, points.value, label + f" ({points.hidden:,} censored not shown)" * bool(points.hidden))
+    style.dots(ax, periods, points.value, label + f"\n({points.hidden:,} censored not shown)" * bool(points.hidden))
     if ranged.any():
         ax.vlines(periods[ranged], *points.ends[:, ranged], color=style.BLACK, linewidth=0.8)

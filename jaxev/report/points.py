@@ -176,7 +176,7 @@ def period_grid(fit: Fit, longest: float, count: int) -> np.ndarray:
 
 def along_rows(fit: Fit, periods: list[float]) -> np.ndarray:
     """The levels (rows, periods) at each row's own covariates; NaN where one is missing."""
-    target = fit._level(periods)
+    target = fit._level(np.asarray(periods))
     return np.broadcast_to(_row_levels(fit._model, fit._estimate, target).T, (fit._model.data._length(), len(periods)))
 
 

@@ -49,7 +49,7 @@ def plot_series(
     if (ranged := used & ~exact & ~below & ~above).any():
         ax.vlines(x[ranged], lower[ranged], upper[ranged], color=style.BLACK, linewidth=1.5, label="Range")
     if isinstance(fit._model.data, Peaks):
-        ax.axhline(float(fit._model.data.threshold), label="Threshold", **style.GUIDE | {"linestyle": ":"})
+        ax.axhline(float(fit._model.data.threshold), label="Threshold", color=style.GREY, linestyle=":")
     return style.finish(ax, "Position in the record" if times is None else "Year", with_units("Value", units), "above")
 
 

@@ -46,7 +46,7 @@ def finish(ax: Axes, x: str, y: str, legend: str | None = "best") -> Axes:
         ax.ticklabel_format(axis="x", useOffset=False)
     if legend and ax.get_legend_handles_labels()[0]:
         place: dict[str, Any] = _ABOVE if legend == "above" else {"loc": legend}
-        for text in ax.legend(fontsize="small", framealpha=0.85, edgecolor="none", **place).get_texts():
+        for text in ax.legend(fontsize="small", frameon=False, **place).get_texts():
             text.update(literal)
     return ax
 
@@ -58,5 +58,5 @@ def finish_periods(ax: Axes, units: str, minima: bool) -> Axes:
     ax.xaxis.set_major_locator(LogLocator(subs=(1,) if wide else (1, 2, 5)))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda period, _: f"{period:g}"))
     ax.xaxis.set_minor_formatter(NullFormatter())
-    corner = "lower left" if minima else "upper left"
+    corner = "upper right" if minima else "upper left"
     return finish(ax, "Return period (years)", with_units("Return level", units), corner)

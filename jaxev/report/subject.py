@@ -125,5 +125,10 @@ class Subject:
             chosen += [] if name in at else ["the last year" if name == "year" else f"the mean of {name}"]
         if chosen:
             self.notes.append(f"The levels are for {listed(chosen)} ({self.where}); --at chooses other values.")
-        with np.errstate(all="ignore"):
-            self._place = {name: x[0] if len(x) == 1 else x for name, x in design.evaluate(self.at).items()}
+        if self.has_rate:
+            self.notes.append("The covariates change the size of the peaks; their rate is taken to be constant.")
+        try:
+            with np.errstate(all="ignore"):
+                self._place = {name: x[0] if len(x) == 1 else x for name, x in design.evaluate(self.at).items()}
+        except ValueError as error:
+            raise ValueError(f"the formulas have no value at {self.where}; give others with --at. {error}") from None

@@ -141,6 +141,12 @@ def test_many_stations_give_a_table_and_fail_alone(run, floods):
     assert "too_few_values" in run("fit sites.csv --by site --interval wald").out
 
 
+def test_dry_years_are_warned_of(run, floods):
+    floods.loc[[3, 30], "flow_m3s"] = 0
+    floods.to_csv("dry.csv", index=False)
+    assert "Zeros: 2 values" in run(f"fit dry.csv {QUICK}").err
+
+
 def test_an_offset_does_not_round_the_levels_away(run, floods):
     (floods.flow_m3s / 100 + 1e6).to_csv("high.csv", index=False)
     level = float(jaxev.fit(floods.flow_m3s).return_level(100)) / 100 + 1e6

@@ -45,6 +45,7 @@ HISTORY = "--historical-periods 1900:1950:300"
         ("fit floods.csv --at year=2000", "no --loc or --scale formula uses"),
         ("fit floods.csv --loc year --at 2000", "NAME=VALUE"),
         ("fit floods.csv --loc year --at year=1 year=2", "twice"),
+        ("fit floods.csv --loc log(year) --at year=-1", "no value at year = -1"),
         ("fit --example saskatchewan --loc year", "no years"),
         ("fit floods.csv --historical-periods 1900:1950", "FIRST:LAST:LEVEL"),
         ("fit floods.csv --historical-periods 1900:1985:300", "covers gauged years"),
