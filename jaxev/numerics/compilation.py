@@ -7,6 +7,7 @@ import pickle
 import platform
 import sys
 import tempfile
+import uuid
 from collections.abc import Callable
 from functools import cache, lru_cache, partial
 from pathlib import Path
@@ -47,7 +48,10 @@ def _compile(function: Callable[..., Any], static: Any, types: Any, quick: bool,
     path = _path_for(function, static, types, quick, settings)
     if path and (program := _load(path)):
         return program
-    lowered = jax.jit(partial(function, *static)).lower([jax.ShapeDtypeStruct(*a) for a in types])
+    whole: Any = partial(function, *static)
+    if path:  # A program that came out of JAX's own cache cannot be stored again. A new name is never in it.
+        whole.__name__ = f"jaxev_{uuid.uuid4().hex}"
+    lowered = jax.jit(whole).lower([jax.ShapeDtypeStruct(*a) for a in types])
     program = lowered.compile(_known_options() if quick else None)
     if path:
         _store(path, program)

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import jax
 import jax.numpy as jnp
 import mpmath as mp
@@ -59,3 +63,19 @@ def test_stored_programs_are_reused_and_damage_is_survived(tmp_path, monkeypatch
     assert run() == [[1, 1]]
     monkeypatch.setattr(jax, "jit", None)
     assert run() == [[1, 1]]
+
+
+def test_a_program_is_never_stored_from_jaxs_own_cache(tmp_path):
+    script = """
+import pathlib, sys, jax.numpy as jnp, numpy as np
+from jaxev.numerics import compilation
+compilation.cache_programs_in(pathlib.Path(sys.argv[1]))
+print(compilation.compiled(jnp.stack, (), [np.ones(2)] * 2, quick=False)([np.ones(2)] * 2).sum())
+"""
+    settings = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax"), "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+    for name in "abb":
+        (tmp_path / name).mkdir(exist_ok=True)
+        assert (
+            subprocess.check_output([sys.executable, "-c", script, tmp_path / name], env=os.environ | settings)
+            == b"4.0\n"
+        )
