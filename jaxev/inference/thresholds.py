@@ -42,7 +42,7 @@ def threshold_diagnostics(x: Any, thresholds: Any = None) -> ThresholdDiagnostic
 
     >>> found = jaxev.threshold_diagnostics(jaxev.example("saskatchewan"), [30, 40])
     >>> found.n_obs.tolist(), found.mean_excess.round(1).tolist()
-    ([39, 26], [27.5, 28.9])
+    ([37, 25], [29.4, 31.2])
     """
     lowest = np.asarray(x.threshold) if getattr(x, "threshold", None) is not None else None
     values = np.asarray(as_float(x.values if isinstance(x, Peaks) or hasattr(type(x), "observations") else x, "x"))

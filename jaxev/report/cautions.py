@@ -94,7 +94,7 @@ def _covariate_cautions(subject: Subject, result: Result) -> Iterator[str]:
 
 def _zeros(rows: Record) -> Iterator[str]:
     if (count := np.count_nonzero(rows.values == 0)) > 1 and not np.any(rows.values < 0):
-        yield f"Zeros: {count:,} values are exactly 0. The fit takes them as ordinary values, not as dry or missing years."
+        yield f"Zeros: {count:,} values are exactly 0. They are fitted as ordinary values, not as dry years."
 
 
 def _trend(subject: Subject, rows: Record) -> Iterator[str]:

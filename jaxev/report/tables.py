@@ -60,7 +60,9 @@ def parameters_table(analysis: Analysis, result: Result) -> pd.DataFrame:
     rows = []
     for name, text in _parameters(result).items():
         se = result.se[name]
-        label = "loc (threshold)" if name == "loc" and analysis.subject.has_rate else name
+        label = name
+        if name == "loc" and se == 0:  # a Pareto's
+            label = "loc (threshold)" if analysis.subject.has_rate else "loc (end of the sample)"
         rows.append((label, text, "fixed" if se == 0 else _parameter(name, se, result)))
     if analysis.subject.has_rate:
         rows.append(("peaks a year", number(result.rate, 3), number(math.nan)))
