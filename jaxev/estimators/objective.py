@@ -76,6 +76,9 @@ class PenalisedLikelihood(Objective):
     def tolerance(self) -> float:
         return super().tolerance() if self.needs_hessian else 1e-10  # the last step still squares the error
 
+    def hopeless(self, point: Array, held: Array) -> Array:
+        return self.moves(-1) & ((point[-1] >= self.limits[1]) | (held & (point[-1] <= self.limits[0])))
+
     def bounds(self) -> Bounds:
         bounds = Bounds() if self.penalty is None else self.penalty._bounds()
         return bounds._replace(

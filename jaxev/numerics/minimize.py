@@ -118,13 +118,18 @@ def _solve_batch(warm: bool, batched: list[Any], arguments: list[Any]) -> Minimu
         a.size // (size if flag else 1) for a, flag in zip(*map(jax.tree.leaves, (objective, batched[0])), strict=True)
     )
     block = size if jax.default_backend() != "cpu" else min(size, 128, max(1, 8 * (_BLOCK_ELEMENTS // widest // 8)))
+    given = state
     if state.point.dtype == jnp.float64 and size >= _ROUGH_FROM and not warm:
         state = sweep(rough, state)
-    state = lax.scan(
-        lambda state, count: (sweep(lambda objective, state: _iterate(objective, state, count), state), None),
-        state,
-        jnp.array(_ROUNDS, jnp.int32),
-    )[0]
+
+    def one_round(state: State, count: Array) -> tuple[State, None]:
+        state = sweep(lambda objective, state: _iterate(objective, state, count), state)
+        # Rounding in float32 can end on a point that is not allowed. Such a problem begins again from its start.
+        lost = (count == _ROUNDS[0]) & given.running & ~jnp.isfinite(state.value)
+        point = jnp.where(lost[:, None], given.point, state.point)
+        return state._replace(point=point, running=state.running | lost), None
+
+    state = lax.scan(one_round, state, jnp.array(_ROUNDS, jnp.int32))[0]
     return jax.vmap(conclude)(state)
 
 

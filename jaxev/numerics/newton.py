@@ -46,6 +46,10 @@ class Objective(Node):
     def bounds(self) -> Bounds:
         return Bounds()
 
+    def hopeless(self, point: Array, held: Array) -> Array:
+        """Whether a search that has come here should give up."""
+        return jnp.bool_(False)
+
     def pin(self, point: Array) -> Array:
         """The point with the coordinates that are not free set to their values."""
         return point
@@ -108,7 +112,8 @@ def state_at(objective: Objective, point: Array) -> State:
     usable = jnp.isfinite(value) & jnp.isfinite(decrement)
     converged = usable & minimum & (decrement < tolerance)
     value = jnp.where(usable, value, jnp.inf)
-    return State(point, value, hessian, step, jnp.ones_like(value), decrement, held, converged, usable & ~converged)
+    running = usable & ~converged & ~objective.hopeless(point, held)
+    return State(point, value, hessian, step, jnp.ones_like(value), decrement, held, converged, running)
 
 
 def next_point(objective: Objective, state: State) -> Array:
