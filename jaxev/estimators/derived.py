@@ -28,6 +28,9 @@ def _transformed_cov(fitted: Estimate, jacobian: Array) -> Array:
 
 
 def params_cov(fitted: Estimate) -> Array:
+    if not fitted.form.layout.n_slopes:  # each parameter depends on one coefficient
+        slopes = jnp.stack(jax.jvp(fitted.params, (fitted.point,), (jnp.ones_like(fitted.point),))[1])
+        return slopes[:, None] * fitted.cov * slopes[None, :]
     return _transformed_cov(fitted, jnp.stack(jax.jacfwd(fitted.params)(fitted.point)))
 
 
@@ -81,7 +84,7 @@ def on_rows(model: Model, fitted: Estimate) -> Estimate:
 
 def residuals(model: Model, fitted: Estimate) -> Array:
     fitted = on_rows(model, fitted)
-    y = reduced(fitted, model.data._exact())
+    y = reduced(fitted, model.exact())
     return y - reduced(fitted, model.data.threshold) if isinstance(model.data, Peaks) else y
 
 

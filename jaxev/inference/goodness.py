@@ -11,7 +11,7 @@ from jaxev.estimators import derived
 from jaxev.estimators.estimate import Estimate
 from jaxev.estimators.result import Fit
 from jaxev.inference.question import Sample, map_fit, require_fit
-from jaxev.inference.resampling import map_refits, replicate
+from jaxev.inference.resampling import replicate
 from jaxev.models import Censored, Peaks
 from jaxev.models.model import Model
 from jaxev.numerics.ranks import ranked
@@ -100,7 +100,7 @@ def _errors(x: Array, e: Array, among: Array) -> Errors:
 
 def _assess(sample: Sample, seeds: Seeds | None, resamples: int, positions: str) -> GoodnessOfFit:
     model, fitted, sign = sample.model, sample.fitted, sample.model.form.sign
-    values = derived.residuals(model, fitted) if model.covariates else sign * model.data._exact()
+    values = derived.residuals(model, fitted) if model.covariates else sign * model.exact()
     x, i, present, n = ranked(values)
 
     def error(positions: str) -> Array:
@@ -117,7 +117,7 @@ def _assess(sample: Sample, seeds: Seeds | None, resamples: int, positions: str)
     observed, p_values, n_failed = _distances(model, fitted), None, None
     if seeds is not None:
         keys = jax.random.split(seeds.key(), resamples)
-        simulated = map_refits(lambda key: _distances(*replicate(sample, key, True)), sample, keys)
+        simulated = jax.lax.map(lambda key: _distances(*replicate(sample, key, True)), keys)
         good = jnp.sum(~jnp.isnan(simulated.ks))
         usable = (fitted.status == 0) & (2 * good >= resamples)
         p_values = jax.tree.map(
@@ -149,5 +149,5 @@ def goodness_of_fit(fit: Fit, key: Any = None, *, resamples: int = 999, position
         raise ValueError(f"unknown plotting positions {positions!r}; choose one of {', '.join(POSITIONS)}")
     seeds = None if key is None else Seeds.of(key, fit.status.shape, "a p-value")
     options = (whole_number(resamples, "resamples", least=10), positions)
-    fits, what = (1, None) if key is None else (resamples * fit._method._cost(), "a p-value")
+    fits, what = (1, None) if key is None else (fit._method._cost(), "a p-value")
     return map_fit(_assess, fit, seeds, options=options, fits=fits, what=what)

@@ -10,7 +10,7 @@ from jax import Array
 from jaxev.estimators.estimate import Target
 from jaxev.estimators.result import Fit
 from jaxev.inference.question import Question, Sample, for_each_target, map_fit, shared
-from jaxev.inference.resampling import leave_out, map_refits, refit
+from jaxev.inference.resampling import leave_out, refit
 from jaxev.numerics.batching import on_host
 from jaxev.numerics.seeds import Seeds
 from jaxev.numerics.tree import namespace
@@ -34,9 +34,8 @@ def _influence(sample: Sample, targets: Target, seeds: Seeds | None) -> Influenc
 
     values, rows = getattr(data, moving[0]), jnp.arange(data._length())
     derivative = jax.jacrev(after)(jnp.zeros_like(values))
-    change = (
-        map_refits(lambda i: levels(leave_out(sample, rows == i, key)), sample, rows).T - levels(sample.fitted)[:, None]
-    )
+    without = jax.lax.map(lambda i: levels(leave_out(sample, rows == i, key)), rows)
+    change = without.T - levels(sample.fitted)[:, None]
     used = (sample.model.complete()._weights() > 0) & (sample.fitted.status == 0)
     each_used = used.reshape(-1, *[1] * (values.ndim - 1)) & ~jnp.isnan(values)
     return Influence(jnp.where(each_used[None], derivative, jnp.nan), jnp.where(used[None, :], change, jnp.nan))
@@ -56,7 +55,7 @@ def influence(fit: Fit, return_period: Any = 100, *, key: Any = None) -> Influen
     question = Question(fit, None, return_period)
     seeds = Seeds.of(key, fit.status.shape, "this fit's method") if fit._method._RANDOM else None
     model, rank = on_host(fit._model), fit.status.ndim
-    fits = model.compact().data._length() * fit._method._cost()
+    fits = fit._method._cost()
     result = map_fit(_influence, fit, shared(fit, question.target), seeds, fits=fits, what="the influence")
     return question.restore(jax.tree.map(lambda a: _as_given(a, model, rank + 1), result))
 

@@ -1,5 +1,6 @@
 """What inference is asked about: a fit, one sample of it, and the quantity of interest."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -39,14 +40,19 @@ class Sample(Node):
         return objective, objective.pin(likelihood.standardize(self.fitted.point))
 
 
-class _OnSample(Node):
-    function: Callable[..., Any] = static()
-    options: tuple[Any, ...] = static()
-    fixed_rate: bool = static()
+@dataclasses.dataclass(frozen=True, repr=False)
+class _OnSample:
+    """A function of a `Sample` as one of its parts. Its repr names the stored program, so it holds no address."""
 
+    function: Callable[..., Any]
+    options: tuple[Any, ...]
+    fixed_rate: bool
 
-def _call(model: Model, method: Method, fitted: Estimate, call: _OnSample, *arguments: Any) -> Any:
-    return call.function(Sample(model, method, fitted, call.fixed_rate), *arguments, *call.options)
+    def __call__(self, model: Model, method: Method, fitted: Estimate, *arguments: Any) -> Any:
+        return self.function(Sample(model, method, fitted, self.fixed_rate), *arguments, *self.options)
+
+    def __repr__(self) -> str:
+        return repr((self.function.__module__, self.function.__qualname__, self.options, self.fixed_rate))
 
 
 def map_fit(
@@ -62,9 +68,9 @@ def map_fit(
 
     The arguments are aligned, and the options static. If `what` names the result, differentiating it is an error.
     """
-    everything = (on_host(fit._model), fit._method, fit._estimate, _OnSample(function, options, fixed_rate), *arguments)
+    everything = (on_host(fit._model), fit._method, fit._estimate, *arguments)
     everything = not_differentiable(everything, what) if what else everything
-    return map_models(_call, everything, fit.status.shape, fits)
+    return map_models(_OnSample(function, options, fixed_rate), everything, fit.status.shape, fits)
 
 
 def shared(fit: Fit, tree: Any) -> Any:

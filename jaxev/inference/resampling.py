@@ -42,7 +42,7 @@ def refit(sample: Sample, model: Model, key: Array | None) -> Estimate:
 
 
 def map_refits(function: Any, sample: Sample, arguments: Any) -> Any:
-    """`vmap`, in as many parts as memory needs."""
+    """`vmap`, in as many parts as memory needs. For one sample a plain loop runs slower, but compiles far sooner."""
     count = len(jax.tree.leaves(arguments)[0])
     size = sum(a.size for a in jax.tree.leaves(sample.model)) * sample.method._cost()
     return leading_rows(function, arguments, count, max(1, _FITS_AT_ONCE // size))
@@ -86,7 +86,7 @@ def _acceleration(sample: Sample, values: Any, key: Array) -> Array:
     groups = jnp.arange(min(len(weights), _JACKKNIFE_GROUPS))
     member = (jnp.cumsum(weights > 0) - 1) % len(groups)
     left_out = (weights > 0)[None, :] & (member[None, :] == groups[:, None])
-    jackknife = map_refits(lambda rows: values(leave_out(sample, rows, key)), sample, left_out)
+    jackknife = jax.lax.map(lambda rows: values(leave_out(sample, rows, key)), left_out)
     weight = jnp.max(jnp.where(left_out, weights[None, :], 0), axis=1)[:, None] * ~jnp.isnan(jackknife)
     jackknife = jnp.nan_to_num(jackknife)
     d = (jnp.sum(weight * jackknife, axis=0) / jnp.sum(weight, axis=0))[None, :] - jackknife

@@ -99,15 +99,19 @@ def walk(problem: Constrained, best: Array, goal: Array, wanted: Array, kind: st
         heading = -jnp.sign(miss)
         open_ended = jnp.isinf(jnp.where(heading > 0, above, below))
         short = found.value - lowest < (jnp.inf if kind == "value" else (goal - shift) ** 2 / 2)
-        ran_away = base.moves(-1) & short & (point[-1] > 0.9 * base.limits[1])
-        unbounded = ran_away | (jnp.abs(place.psi) > _FARTHEST)
+        lost = (walk.strides >= _STRIDES) | (trust < 1e-6)
+        # On the way to the likelihood's singularity the ridge can become too narrow to follow as far as the limit.
+        ran_away = (short & (point[-1] > 0.9 * base.limits[1])) | (
+            lost & (place.point[-1] > jnp.maximum(2, best[-1] + 1))
+        )
+        unbounded = (base.moves(-1) & ran_away) | (jnp.abs(place.psi) > _FARTHEST)
         if problem.index == -1:
             edge, limit = (jnp.where(heading > 0, a[1], a[0]) for a in (bounds, base.limits))
             stopped = open_ended & (jnp.abs(place.point[-1] - edge) < 1e-9)
             unbounded |= stopped & (edge == limit)
             end = jnp.where(stopped & jnp.isnan(end), place.psi, end)
         end = jnp.where(unbounded & open_ended, heading * jnp.inf, end)
-        running = jnp.isnan(end) & (walk.strides < _STRIDES) & (trust > 1e-6) & (found.converged | ~first)
+        running = jnp.isnan(end) & ~lost & (found.converged | ~first)
         return _Walk(walk.strides + 1, place, trial, trust, below, above, lowest, information, end, running)
 
     zero = jnp.zeros_like(estimate)
@@ -124,7 +128,9 @@ def walk(problem: Constrained, best: Array, goal: Array, wanted: Array, kind: st
         running=wanted & jnp.isfinite(estimate + goal),
     )
     done = lax.while_loop(lambda walk: walk.running, visit, start)
-    return End(done.end, done.place.root)
+    # A correction so large that it carries a limit past the estimate means that its expansion has broken down.
+    absurd = (jnp.abs(done.place.shift) > 1) & ((done.end - estimate) * goal < 0)
+    return End(jnp.where(absurd, jnp.nan, done.end), done.place.root)
 
 
 def _stride(problem: Constrained, place: _Place, change: Array, trust: Array) -> Array:

@@ -197,6 +197,11 @@ class Model(Node):
         """One sample's data without the rows that lack a covariate."""
         return self.data._without(jnp.isnan(self.design()).any(axis=1)) if self.covariates else self.data
 
+    def exact(self) -> Array:
+        """One sample's extreme in each row, NaN where that is not known exactly."""
+        sign = self.form.sign
+        return sign * self.data._standardized(0.0, sign)._exact()
+
     def likelihood(self) -> Likelihood:
         """Of one sample."""
         data, design, layout = self.complete(), self.design(), self.form.layout

@@ -22,6 +22,11 @@ _QUICK: dict[str, Any] = {
     "xla_backend_optimization_level": 1,
     "xla_cpu_parallel_codegen_split_count": 2,
 }
+# Each core has a chunk of its own, and handing small kernels to XLA's thread pool only makes them wait.
+_ONE_THREAD: dict[str, Any] = {
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_multi_thread_eigen": False,
+}
 _folder: Path | None = None
 
 
@@ -52,27 +57,21 @@ def _compile(function: Callable[..., Any], static: Any, types: Any, quick: bool,
     if path:  # A program that came out of JAX's own cache cannot be stored again. A new name is never in it.
         whole.__name__ = f"jaxev_{uuid.uuid4().hex}"
     lowered = jax.jit(whole).lower([jax.ShapeDtypeStruct(*a) for a in types])
-    program = lowered.compile(_known_options() if quick else None)
+    options = _ONE_THREAD | (_QUICK if quick else {})
+    program = lowered.compile({name: value for name, value in options.items() if _may_set(name, value)})
     if path:
         _store(path, program)
     return program
 
 
 @cache
-def _known_options() -> dict[str, Any]:
+def _may_set(name: str, value: Any) -> bool:
     """XLA's options come and go between releases, and an unknown one is an error. The user's own flags win."""
-    trivial = jax.jit(lambda: None).lower()
-
-    def known(name: str) -> bool:
-        try:
-            trivial.compile({name: _QUICK[name]})
-        except jax.errors.JaxRuntimeError:
-            return False
-        return True
-
-    return {
-        name: value for name, value in _QUICK.items() if name not in os.environ.get("XLA_FLAGS", "") and known(name)
-    }
+    try:
+        jax.jit(lambda: None).lower().compile({name: value})
+    except jax.errors.JaxRuntimeError:
+        return False
+    return name not in os.environ.get("XLA_FLAGS", "")
 
 
 def _path_for(function: Callable[..., Any], static: Any, *rest: Any) -> Path | None:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import jax
 import numpy as np
 
+from jaxev.inference import goodness_of_fit, influence
 from jaxev.models import Censored
-from jaxev.report import refits
 from jaxev.report.analysis import Analysis, Level
 from jaxev.report.cautions import SIGNIFICANCE
 from jaxev.report.comparison import Comparison, compare_methods
@@ -44,10 +44,10 @@ def review(analysis: Analysis) -> Review:
     if fit._model.data._length() > _MOST_REFITS:
         skipped.append(f"The influence of single values was not measured, as there are over {_MOST_REFITS:,}.")
     elif np.isfinite(focus.estimate):
-        leave_one_out = refits.leave_one_out(fit, focus.period, key)
+        leave_one_out = np.asarray(influence(fit, focus.period, key=key).leave_one_out)
     if isinstance(subject.data, Censored):
         skipped.append("The fit was not tested, as the test needs exact values; judge it by the plots.")
-    elif np.isfinite(tested := refits.anderson_darling_p_value(fit, key)):
+    elif np.isfinite(tested := float(goodness_of_fit(fit, key).p_values.anderson_darling)):  # type: ignore[union-attr]
         p_value = tested
     else:
         skipped.append("The fit was not tested, as most bootstrap refits failed; judge it by the plots.")

@@ -55,6 +55,7 @@ def test_ragged_largest_values_recover_the_truth():
     fit = jaxev.fit(Largest(values[:, ::-1]))
     assert fit.n_obs == 119
     assert np.all(np.abs(np.array(fit.params) - [10, 2, 0.1]) < 3 * np.array(fit.se))
+    np.testing.assert_allclose(jaxev.fit(Largest(-values), minima=True).residuals, fit.residuals, atol=1e-9)
     assert fit.se.scale < jaxev.fit(values[:, 0]).se.scale
 
 
