@@ -24,6 +24,18 @@ def least_squares_slopes(likelihood: Likelihood) -> tuple[Array, Array]:
     return slopes, x - design @ slopes
 
 
+def _shape_from_asymmetry(compactness: Array, lopsidedness: Array, family: str) -> Array:
+    """About as good a start as L-moments, which would need a sort.
+
+    Both measures are nearly straight lines in the shape. The first, the mean deviation over the lower
+    semi-deviation, resists a heavy tail. The second, the upper less the lower share of the variance, suits a light one.
+    """
+    if family == "gpd":
+        return (compactness - 1.43) / 0.3
+    heavy, light = (compactness - 1.275) / 0.52, (lopsidedness - 0.277) / 1.05
+    return light + jnp.clip(0.55 + 1.3 * light, 0.1, 1) * (heavy - light)
+
+
 class Start(Node):
     """A sample's summary, from which a start for any shape costs no further pass over the data."""
 
@@ -42,10 +54,9 @@ class Start(Node):
         count, total = fused_sums([present.astype(x.dtype), jnp.where(present, x, 0)])
         mean = total / count
         d = jnp.where(present, x - mean, 0)
-        first, second, third = (a / count for a in fused_sums([jnp.abs(d), d * d, d * d * d]))
-        skewness = third / (second * jnp.sqrt(second))
-        # Straight lines through the shapes that give such a sample skewness in records of typical length.
-        shape = -0.65 + 0.33 * skewness if likelihood.form.family == "gpd" else -0.27 + 0.26 * skewness
+        below = jnp.minimum(d, 0)
+        first, second, lower = fused_sums([jnp.abs(d), d * d, below * below]) / count
+        shape = _shape_from_asymmetry(first / jnp.sqrt(lower), 1 - 2 * lower / second, likelihood.form.family)
         low, high = jnp.zeros_like(mean), jnp.ones_like(mean)
         if likelihood.form.layout.loc and not isinstance(likelihood.data, Peaks):
             low, high = extent(x)
@@ -81,12 +92,12 @@ class Start(Node):
         return objective.pin(jnp.concatenate([self.slopes, jnp.stack([first, jnp.log(scale), shape])]))
 
     def _loc_and_scale(self, likelihood: Likelihood, shape: Array) -> tuple[Array, Array]:
-        mild = jnp.clip(shape, -1, 0.6)
+        mild = jnp.clip(shape, -0.6, 0.6)
         if likelihood.form.family == "gpd":
             return self.low, self.mean * (1 - mild)
         if isinstance(likelihood.data, Peaks):  # the point process that matches Pareto excesses
             scale, log_rate = self.mean * (1 - mild), likelihood.log_rate()
             return scale * restore(log_rate, shape), scale * jnp.exp(shape * log_rate)
         # The standard GEV's mean absolute deviation and mean, to a few percent.
-        scale = self.deviation / polynomial([0.98, 0.95, 1.3, 0.65], mild)
-        return self.mean - scale * polynomial([0.577, 1.0, 0.95, 0.55], mild), scale
+        scale = self.deviation / polynomial([0.981, 0.833, 1.312, 2.385, 2.314], mild)
+        return self.mean - scale * polynomial([0.576, 0.942, 0.905, 1.57, 1.428], mild), scale

@@ -59,7 +59,7 @@ class Observations(Node):
         return ~jnp.isnan(self._typical())
 
     def _count(self) -> Array:
-        return jnp.sum(self._weights()).astype(jnp.int32)
+        return jnp.sum(self._weights().astype(jnp.int32), dtype=jnp.int32)
 
     def _densities(self) -> Array:
         """How many of the likelihood's factors are densities."""
@@ -128,7 +128,9 @@ class Values(Observations):
         z = (jnp.where(present, self.values, row.loc) - row.loc) * inverse_scale
         g = taylor.partials(lambda z, shape: -law.log_density_inside(log1p_over(shape, z), shape), z, row.shape)
         g[()] = jnp.where(law.supports(z, row.shape), g[()] + row.log_scale, jnp.inf)
-        return {k: jnp.where(present, a, 0) for k, a in taylor.location_scale_partials(g, z, inverse_scale).items()}
+        # A missing value has z = 0, where the derivatives in the shape alone vanish without a mask.
+        g |= {key: jnp.where(present, g[key], 0) for key in g if key not in ((1,), (1, 1))}
+        return taylor.location_scale_partials(g, z, inverse_scale, present.astype(z.dtype))
 
     def _simulate(self, family: str, row: Row, key: Array) -> Self:
         y = FAMILIES[family]._law.draw(key, self.values.shape)

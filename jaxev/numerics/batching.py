@@ -196,15 +196,19 @@ def _map_on_host(function: Callable[..., Any], arguments: Any, batch: tuple[int,
             output[start : start + length] = np.asarray(part)[: size - start] if length > 1 else part
 
     starts = range(0, size, length)
-    list((_threads(os.getpid()).map if len(starts) > 1 else map)(work, starts))
+    list((_threads(os.getpid()).map if len(starts) > 1 < _cores() else map)(work, starts))
     with jax.ensure_compile_time_eval():
         return jax.tree.unflatten(result_structure, jax.device_put([a.reshape(batch + a.shape[1:]) for a in outputs]))
 
 
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @cache
 def _threads(process: int) -> ThreadPoolExecutor:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return ThreadPoolExecutor(cores, thread_name_prefix="jaxev")
+    """Threads do not survive a fork, so each process has its own."""
+    return ThreadPoolExecutor(_cores(), thread_name_prefix="jaxev")
 
 
 def _batch_sharding(leaves: list[Any], batch: tuple[int, ...]) -> NamedSharding | None:

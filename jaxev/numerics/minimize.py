@@ -5,7 +5,8 @@ still running are packed together again for each longer round.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,10 +16,12 @@ from jaxev.numerics import newton
 from jaxev.numerics.newton import Objective, State
 from jaxev.numerics.tree import cast
 
-_ROUNDS = (2, 3, 7, 18, 50, 70)  # evaluations in each; a problem gets their sum
-_ROUGH_EVALUATIONS = 4
+T = TypeVar("T")
+
+_ROUNDS = (2, 1, 3, 8, 26, 110)  # evaluations in each; a problem gets their sum
+_ROUGH_EVALUATIONS = 3
 _ROUGH_FROM = 256  # smaller batches do not repay compiling the float32 loop
-_BLOCK_ELEMENTS = 4096
+_BLOCK_ELEMENTS = 6400
 
 
 class Minimum(NamedTuple):
@@ -53,7 +56,7 @@ def minimize(objective: Objective, start: Array, wanted: Array, warm: bool = Fal
 def _solver(warm: bool) -> Callable[..., Minimum]:
     @jax.custom_batching.custom_vmap
     def one(objective: Objective, start: Array, wanted: Array) -> Minimum:
-        return conclude(_iterate(objective, newton.begin(start, wanted), jnp.int32(sum(_ROUNDS))))
+        return conclude(_iterate(partial(_advance, objective), newton.begin(start, wanted), sum(_ROUNDS), 1))
 
     @one.def_vmap
     def many(size: int, batched: list[Any], *arguments: Any) -> tuple[Minimum, Minimum]:
@@ -91,61 +94,72 @@ def _batch_solver(warm: bool, batched: list[Any]) -> Callable[..., Minimum]:
     return solve
 
 
-_iterate = jax.jit(newton.iterate)  # traced once for the lone problem and for the batch
+_advance = jax.jit(newton.advance)  # traced once for the lone problem and for the batch
+
+
+def _iterate(advance: Callable[[State, Array], State], state: State, evaluations: Any, straight: Any) -> State:
+    """Advance one state or a block until none is running. The first `straight` steps are not curved."""
+
+    def body(carry: tuple[Array, State]) -> tuple[Array, State]:
+        return carry[0] + 1, advance(carry[1], carry[0] >= straight)
+
+    return lax.while_loop(lambda carry: carry[1].running.any() & (carry[0] < evaluations), body, (jnp.int32(0), state))[
+        1
+    ]
 
 
 def _solve_batch(warm: bool, batched: list[Any], arguments: list[Any]) -> Minimum:
     size = next(len(a) for a, flag in zip(jax.tree.leaves(arguments), jax.tree.leaves(batched), strict=True) if flag)
-    objective, start, wanted = arguments
     axes = jax.tree.map(lambda flag: 0 if flag else None, batched)
-    state = jax.vmap(newton.begin, in_axes=tuple(axes[1:]), axis_size=size)(start, wanted)
+    objective, given = arguments[0], jax.vmap(newton.begin, tuple(axes[1:]), axis_size=size)(*arguments[1:])
     if size == 0:
-        return jax.vmap(conclude)(state)
+        return jax.vmap(conclude)(given)
+    widest = max(jax.tree.leaves(jax.tree.map(lambda a, flag: a.size // (size if flag else 1), objective, batched[0])))
+    block = size if jax.default_backend() != "cpu" else min(size, 128, max(1, 8 * (_BLOCK_ELEMENTS // widest // 8)))
+    advance = jax.vmap(_advance, (axes[0], 0, None))
 
     def take(index: Array) -> Objective:
         return jax.tree.map(lambda a, flag: a.at[index].get(mode="clip") if flag else a, objective, batched[0])
 
-    def rough(objective: Objective, state: State) -> State:
-        objective = cast(objective, jnp.float32)
-        end = _iterate(objective, cast(state, jnp.float32), jnp.int32(_ROUGH_EVALUATIONS))
-        point = jnp.where(objective.free(), newton.next_point(objective, end), state.point)
-        return state._replace(point=jnp.where(jnp.isfinite(end.value), point, state.point))
+    def rough(index: Array, running: Array, point: Array) -> Array:
+        part, state = cast((take(index), jax.vmap(newton.begin)(point, running)), jnp.float32)
+        end = _iterate(partial(advance, part), state, _ROUGH_EVALUATIONS, 1)
+        found = jax.vmap(newton.next_point, (axes[0], 0))(part, end)
+        free = jax.vmap(lambda part: part.free(), (axes[0],), axis_size=block)(part)
+        return jnp.where(free & jnp.isfinite(end.value)[:, None], found, point)
 
-    def sweep(work: Callable[[Objective, State], State], state: State) -> State:
-        return _on_running(lambda index, part: jax.vmap(work, (axes[0], 0))(take(index), part), state, block)
+    close = given.point.dtype == jnp.float64 and size >= _ROUGH_FROM and not warm
+    state = given._replace(point=_on_running(rough, given.running, given.point, block)) if close else given
 
-    widest = max(
-        a.size // (size if flag else 1) for a, flag in zip(*map(jax.tree.leaves, (objective, batched[0])), strict=True)
-    )
-    block = size if jax.default_backend() != "cpu" else min(size, 128, max(1, 8 * (_BLOCK_ELEMENTS // widest // 8)))
-    given = state
-    if state.point.dtype == jnp.float64 and size >= _ROUGH_FROM and not warm:
-        state = sweep(rough, state)
+    def one_round(state: State, plan: Array) -> tuple[State, None]:
+        first, count = plan
 
-    def one_round(state: State, count: Array) -> tuple[State, None]:
-        state = sweep(lambda objective, state: _iterate(objective, state, count), state)
+        def work(index: Array, running: Array, part: State) -> State:
+            straight = first * (count if close else 1)
+            return _iterate(partial(advance, take(index)), part._replace(running=running), count, straight)
+
+        state = _on_running(work, state.running, state, block)
         # Rounding in float32 can end on a point that is not allowed. Such a problem begins again from its start.
-        lost = (count == _ROUNDS[0]) & given.running & ~jnp.isfinite(state.value)
+        lost = (first == 1) & given.running & ~jnp.isfinite(state.value)
         point = jnp.where(lost[:, None], given.point, state.point)
         return state._replace(point=point, running=state.running | lost), None
 
-    state = lax.scan(one_round, state, jnp.array(_ROUNDS, jnp.int32))[0]
-    return jax.vmap(conclude)(state)
+    plans = jnp.array([(i == 0, count) for i, count in enumerate(_ROUNDS)], jnp.int32)
+    return jax.vmap(conclude)(lax.scan(one_round, state, plans)[0])
 
 
-def _on_running(work: Callable[[Array, State], State], state: State, block: int) -> State:
-    """Replace the running states by `work(their indices, their states)`, a block at a time."""
-    size = len(state.running)
+def _on_running(work: Callable[[Array, Array, T], T], running: Array, rows: T, block: int) -> T:
+    """Replace the rows that are running by `work(their indices, which are real, the rows)`, a block at a time."""
+    size = len(running)
 
-    def run(state: State) -> State:
-        order = jnp.nonzero(state.running, size=-(-size // block) * block, fill_value=size)[0]
+    def run(rows: T) -> T:
+        order = jnp.nonzero(running, size=-(-size // block) * block, fill_value=size)[0]
 
-        def body(k: Array, state: State) -> State:
+        def body(k: Array, rows: T) -> T:
             index = lax.dynamic_slice_in_dim(order, k * block, block)
-            part = jax.tree.map(lambda a: a.at[index].get(mode="clip"), state)
-            part = work(index, part._replace(running=part.running & (index < size)))
-            return jax.tree.map(lambda a, new: a.at[index].set(new, mode="drop"), state, part)
+            part = work(index, index < size, jax.tree.map(lambda a: a.at[index].get(mode="clip"), rows))
+            return jax.tree.map(lambda a, new: a.at[index].set(new, mode="drop"), rows, part)
 
-        return lax.fori_loop(0, -(-jnp.sum(state.running) // block), body, state)
+        return lax.fori_loop(0, -(-jnp.sum(running) // block), body, rows)
 
-    return lax.cond(jnp.any(state.running), run, lambda state: state, state)
+    return lax.cond(jnp.any(running), run, lambda rows: rows, rows)

@@ -116,25 +116,18 @@ def state_at(objective: Objective, point: Array) -> State:
     return State(point, value, hessian, step, jnp.ones_like(value), decrement, held, converged, running)
 
 
-def next_point(objective: Objective, state: State) -> Array:
-    moved = objective.move(state.point, state.length * state.step)
+def next_point(objective: Objective, state: State, curved: Array | bool = True) -> Array:
+    """Where the planned step ends. A short one need not be `curved` by the objective, which costs time."""
+    step = state.length * state.step
+    moved = lax.cond(curved, objective.move, jnp.add, state.point, step)
     return jnp.where(objective.free() & jnp.isfinite(state.value), moved, state.point)
 
 
-def _advance(objective: Objective, state: State) -> State:
-    """One evaluation: take the step if it descends, otherwise shorten it."""
-    trial = state_at(objective, next_point(objective, state))
+def advance(objective: Objective, state: State, curved: Array) -> State:
+    """One evaluation, if the state is running: take the step if it descends, otherwise shorten it."""
+    trial = state_at(objective, next_point(objective, state, curved))
     # Close to the minimum the decrease is lost in the rounding of the value, and the step is trusted.
     noise = 64 * jnp.finfo(state.value.dtype).eps * (jnp.abs(state.value) + objective.size())
     accept = trial.value < state.value + jnp.where(state.decrement < 1e4 * noise, 1e2 * noise, 0)
-    shorter = state._replace(length=0.3 * state.length, running=jnp.isfinite(state.value) & (state.length > 1e-9))
-    return select(accept, trial, shorter)
-
-
-def iterate(objective: Objective, state: State, evaluations: Array | int) -> State:
-    """Continue until the state stops running, for at most so many evaluations."""
-
-    def body(carry: tuple[Array, State]) -> tuple[Array, State]:
-        return carry[0] + 1, _advance(objective, carry[1])
-
-    return lax.while_loop(lambda carry: carry[1].running & (carry[0] < evaluations), body, (jnp.int32(0), state))[1]
+    running = state.running & jnp.isfinite(state.value) & (state.length > 1e-9)
+    return select(accept & state.running, trial, state._replace(length=0.3 * state.length, running=running))

@@ -6,6 +6,7 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from jax.scipy.special import gammaln
@@ -21,14 +22,15 @@ def polynomial(coefficients: Sequence[float], x: Array) -> Array:
 
 def _log_of_sum(t: Array, u: Array) -> Array:
     """log(t), given also u = t - 1 unrounded. XLA's own is a scalar library call on CPU; this one vectorises."""
-    double = u.dtype == jnp.float64
-    integer, mantissa, terms = (jnp.int64, 52, 10) if double else (jnp.int32, 23, 5)
-    bits = lax.bitcast_convert_type(t, integer)
-    root_half = lax.bitcast_convert_type(jnp.asarray(math.sqrt(0.5), u.dtype), integer)
-    exponent = (bits - root_half) >> mantissa
-    reduced = lax.bitcast_convert_type(bits - (exponent << mantissa), u.dtype)
-    power = exponent.astype(jnp.int32).astype(u.dtype)
-    excess = jnp.where(power == 0, u, reduced - 1)
+    info = jnp.finfo(u.dtype)
+    integer, terms = (np.int64, 10) if u.dtype == jnp.float64 else (np.int32, 5)
+    root_half, one, large = np.array([math.sqrt(0.5), 1, 2.0**info.nmant], u.dtype).view(integer)
+    # t = reduced * 2**power with reduced in [sqrt(1/2), sqrt(2)), by operations that every vector unit has.
+    bits = lax.bitcast_convert_type(t, integer) + (one - root_half)
+    reduced = lax.bitcast_convert_type((bits & (2**info.nmant - 1)) + root_half, u.dtype)
+    biased = lax.bitcast_convert_type(lax.shift_right_logical(bits, integer(info.nmant)) | large, u.dtype)
+    power = biased - (2.0**info.nmant + info.maxexp - 1)
+    excess = jnp.where(reduced == t, u, reduced - 1)
     s = excess / (2 + excess)
     return s * polynomial([2 / (2 * k + 1) for k in range(terms)], s * s) + power * math.log(2)
 
@@ -41,8 +43,8 @@ def fast_log(x: Array) -> Array:
 def _series_plan(order: int, dtype: jnp.dtype) -> tuple[float, int]:
     """Radius and length of the series that replaces a recurrence which loses radius**-order to cancellation."""
     if dtype == jnp.float64:
-        return (0.02, 9) if order <= 2 else (0.2, 26)
-    return (0.1, 6) if order <= 2 else (0.3, 18)
+        return (0.005, 6) if order <= 2 else (0.2, 26)
+    return (0.06, 5) if order <= 2 else (0.3, 18)
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))

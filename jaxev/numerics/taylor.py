@@ -65,8 +65,8 @@ def partials(function: Callable[..., Array], *args: Array) -> Partials:
     return terms
 
 
-def location_scale_partials(g: Partials, z: Array, inverse_scale: Array) -> Partials:
-    """Of g(z, c) + log_scale in (loc, log_scale, c), with z = (x - loc)/scale. The value passes through as given.
+def location_scale_partials(g: Partials, z: Array, inverse_scale: Array, weight: Array) -> Partials:
+    """Of g(z, c) + weight*log_scale in (loc, log_scale, c), with z = (x - loc)/scale. The value passes through.
 
     This chain rule halves the work of differentiating in all three.
     """
@@ -74,7 +74,7 @@ def location_scale_partials(g: Partials, z: Array, inverse_scale: Array) -> Part
     return {
         (): g[()],
         (0,): -g[0,] * inverse_scale,
-        (1,): 1 - z * g[0,],
+        (1,): weight - z * g[0,],
         (2,): g[1,],
         (0, 0): g[0, 0] * (inverse_scale * inverse_scale),
         (0, 1): mixed * inverse_scale,
