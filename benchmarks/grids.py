@@ -1,19 +1,12 @@
-"""Time and peak memory of grids: beside xclim, from disk to disk, and on worker processes. It needs Linux.
+"""Time and peak memory of grids: beside xclim, from disk to disk, and on worker processes."""
 
-Each measurement runs this file again, in a process that may use only the cores that it names.
-"""
-
-import json
 import os
-import re
-import subprocess
-import sys
 import tempfile
-import time
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
+
+from benchmarks.harness import Row, duration, isolated, peak_gigabytes, row, warm
 
 YEARS = 50
 GLOBAL, TENTH = (720, 1440), (72, 1440)
@@ -27,21 +20,7 @@ def maxima(shape: tuple[int, int]) -> xr.DataArray:
     return xr.DataArray(values, {"time": times}, ("time", "lat", "lon"), "pr", {"units": "mm"})
 
 
-def warm_seconds(call, repeats: int = 1) -> float:
-    """The best of some calls, after one that compiles."""
-    times = []
-    for _ in range(1 + repeats):
-        start = time.perf_counter()
-        call()
-        times.append(time.perf_counter() - start)
-    return min(times[1:])
-
-
-def peak_bytes(process: int | str = "self") -> int:
-    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process}/status").read_text())[1])
-
-
-def beside_xclim() -> dict:
+def beside_xclim() -> tuple[float, float]:
     from xclim.indices.stats import fit as xclim_fit
 
     import jaxev
@@ -50,20 +29,19 @@ def beside_xclim() -> dict:
     part = grid[:, :1]
     theirs = xclim_fit(part, "genextreme", "ML").sel(dparams="loc")
     assert np.median(np.abs(jaxev.grid.fit(grid)["loc"][:1] / theirs - 1)) < 1e-4
-    return {
-        "ours": warm_seconds(lambda: jaxev.grid.fit(grid), 5),
-        "xclim": warm_seconds(lambda: xclim_fit(part, "genextreme", "ML")) * grid.size / part.size,
-    }
+    ours, peer = warm(lambda: jaxev.grid.fit(grid), lambda: xclim_fit(part, "genextreme", "ML"), repeats=3)
+    return ours, peer * grid.size / part.size
 
 
-def in_memory(path: str) -> dict:
+def in_memory(path: str) -> float:
     import jaxev
 
     values = np.ascontiguousarray(xr.load_dataarray(path).transpose(..., "time"), float)
-    return {"seconds": warm_seconds(lambda: jaxev.fit(values).status.block_until_ready())}
+    return warm(lambda: jaxev.fit(values).status, repeats=2)[0]
 
 
-def disk_to_disk(path: str, workers: int | None = None) -> dict:
+def disk_to_disk(path: str, workers: int | None = None) -> tuple[float, float]:
+    """Seconds, and the peak memory of the largest process."""
     from jaxev.cli import main
     from jaxev.grid.cluster import connect
 
@@ -72,71 +50,42 @@ def disk_to_disk(path: str, workers: int | None = None) -> dict:
 
     with connect(workers=workers) as client:
         where = ["--scheduler", client.scheduler.address] if client else []
-        seconds = warm_seconds(command)
-        processes = ["self", *(client.run(os.getpid).values() if client else ())]
-        return {"seconds": seconds, "bytes": max(map(peak_bytes, processes))}
+        seconds = warm(command, repeats=2)[0]
+        return seconds, max(map(peak_gigabytes, ["self", *(client.run(os.getpid).values() if client else ())]))
 
 
-def measure(cores: int, function, *arguments) -> dict:
-    allowed = sorted(os.sched_getaffinity(0))[:cores]
-    done = subprocess.run(
-        [sys.executable, __file__, function.__name__, json.dumps(arguments)],
-        preexec_fn=lambda: os.sched_setaffinity(0, allowed),
-        capture_output=True,
-        text=True,
-    )
-    if done.returncode:
-        raise RuntimeError(done.stderr)
-    return json.loads(done.stdout.splitlines()[-1])
-
-
-def run() -> list[dict]:
+def run() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
         large, small = f"{folder}/global.nc", f"{folder}/tenth.nc"
         maxima(GLOBAL).to_netcdf(large, engine="h5netcdf")
         maxima(TENTH).to_netcdf(small, engine="h5netcdf")
-        peer, memory = measure(1, beside_xclim), measure(2, in_memory, large)
-        disk, tenth = measure(2, disk_to_disk, large), measure(2, disk_to_disk, small)
-        one, two = measure(1, disk_to_disk, large, 1), measure(2, disk_to_disk, large, 2)
-    most = max(disk["bytes"], one["bytes"], two["bytes"])
-    rows = [
-        (
-            "Grid of 100 x 100 cells and 50 years, one core",
-            f"{1e3 * peer['ours']:.0f} ms",
-            f"{peer['xclim']:.0f} s (xclim, scaled from 100 cells)",
-            f"{peer['xclim'] / peer['ours']:,.0f}x as fast",
+        (ours, peer), memory = isolated(beside_xclim), isolated(in_memory, large, cores=2)
+        disk, tenth = (isolated(disk_to_disk, path, cores=2) for path in (large, small))
+        one, two = (isolated(disk_to_disk, large, n, cores=n) for n in (1, 2))
+    return [
+        row(
+            "100 x 100 cells of 50 years",
+            duration(ours),
+            f"xclim {duration(peer)}, from 100 cells",
+            f"{peer / ours:,.0f}x faster",
         ),
-        (
-            "Global grid of 1,036,800 cells, NetCDF to NetCDF, two cores",
-            f"{disk['seconds']:.1f} s",
-            f"{memory['seconds']:.1f} s (jaxev.fit in memory)",
-            f"{disk['seconds'] / memory['seconds']:.2f}x the time",
+        row(
+            "1,036,800 cells, NetCDF to NetCDF, two cores",
+            duration(disk[0]),
+            f"in memory {duration(memory)}",
+            f"{disk[0] / memory:.2f}",
         ),
-        (
-            "Global grid: peak memory of any process, with or without workers",
-            f"{most / 1e9:.2f} GB",
-            "2 GB (the target)",
-            f"{most / 2e9:.2f}x the memory",
+        row(
+            "its peak memory",
+            f"{disk[1]:.2f} GB",
+            f"a tenth of the cells {tenth[1]:.2f} GB",
+            f"{disk[1] / tenth[1]:.2f}",
         ),
-        (
-            "Global grid: peak memory beside a tenth of the cells",
-            f"{disk['bytes'] / 1e9:.2f} GB",
-            f"{tenth['bytes'] / 1e9:.2f} GB (103,680 cells)",
-            f"{disk['bytes'] / tenth['bytes']:.2f}x the memory",
+        row(
+            "the same on two workers",
+            duration(two[0]),
+            f"one worker on one core {duration(one[0])}",
+            f"{one[0] / two[0]:.2f}x faster",
         ),
-        (
-            "Global grid: two workers on two cores",
-            f"{two['seconds']:.1f} s",
-            f"{one['seconds']:.1f} s (one worker on one core)",
-            f"{one['seconds'] / two['seconds']:.2f}x as fast",
-        ),
+        row("peak memory of any of their processes", f"{max(one[1], two[1]):.2f} GB"),
     ]
-    return [dict(zip(("case", "ours", "baseline", "ratio"), row, strict=True)) for row in rows]
-
-
-if __name__ == "__main__":
-    if len(sys.argv) > 1:
-        print(json.dumps(globals()[sys.argv[1]](*json.loads(sys.argv[2]))))
-    else:
-        for row in run():
-            print(" | ".join(row.values()))

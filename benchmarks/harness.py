@@ -36,9 +36,9 @@ def duration(seconds: float) -> str:
     return f"{seconds * factor:.3g} {unit}"
 
 
-def peak_gigabytes() -> float:
-    """Of this process. Unlike getrusage, this does not inherit the peak of the parent."""
-    line = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))
+def peak_gigabytes(process: int | str = "self") -> float:
+    """Unlike getrusage, this does not inherit the peak of the parent."""
+    line = next(line for line in Path(f"/proc/{process}/status").read_text().splitlines() if line.startswith("VmHWM"))
     return int(line.split()[1]) * 1024 / 1e9
 
 
@@ -49,12 +49,18 @@ def isolated(function: Callable[..., Any], *arguments: Any, cores: int = 1) -> A
         f"import os, json; os.sched_setaffinity(0, {sorted(os.sched_getaffinity(0))[:cores]}); import {module} as m; "
         f"print(json.dumps(m.{function.__name__}(*{arguments!r})))"
     )
-    environment = {name: value for name, value in os.environ.items() if not name.startswith(("JAX_", "XLA_"))}
+    return json.loads(python("-c", script)[1].splitlines()[-1])
+
+
+def python(*words: str, **settings: str) -> tuple[float, str]:
+    """The wall time and the output of a new interpreter, with none of the caller's JAX settings."""
+    environment = {
+        name: value for name, value in os.environ.items() if not name.startswith(("JAX_", "XLA_"))
+    } | settings
+    start = time.perf_counter()
     result = subprocess.run(
-        [sys.executable, "-c", script],
-        cwd=Path(__file__).parents[1],
-        env=environment,
-        stdout=subprocess.PIPE,
-        check=True,
+        [sys.executable, *words], cwd=Path(__file__).parents[1], env=environment, capture_output=True, text=True
     )
-    return json.loads(result.stdout.splitlines()[-1])
+    if result.returncode:
+        raise RuntimeError(result.stderr)
+    return time.perf_counter() - start, result.stdout

@@ -1,26 +1,16 @@
 """Time and peak memory of reading ten million dated rows, beside pandas.read_csv. Each runs in its own process."""
 
-import subprocess
-import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+
+import jaxev.records
+from benchmarks.harness import Row, duration, isolated, peak_gigabytes, row
 
 ROWS = 10_000_000
-
-# VmHWM belongs to this process alone; ru_maxrss would include the parent's memory at the time of the fork.
-MEASURE = """
-import re, sys, time
-{setup}
-start = time.perf_counter()
-values = {call}
-seconds = time.perf_counter() - start
-kilobytes = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
-print(seconds, int(kilobytes) * 1024, values.sum())
-"""
-OURS = MEASURE.format(setup="from jaxev.records import read", call="read(sys.argv[1]).values")
-PANDAS = MEASURE.format(setup="import pandas", call="pandas.read_csv(sys.argv[1], parse_dates=['time'])['flow']")
 
 
 def write_series(path: Path, rows: int) -> None:
@@ -34,28 +24,24 @@ def write_series(path: Path, rows: int) -> None:
             file.writelines(f"{time},{flow:.3f}\n" for time, flow in zip(times, flows, strict=True))
 
 
-def measure(code: str, path: Path) -> list[float]:
-    result = subprocess.run([sys.executable, "-c", code, path], stdout=subprocess.PIPE, text=True, check=True)
-    return [float(word) for word in result.stdout.split()]
+def measure(path: str, ours: bool) -> tuple[float, float, float]:
+    start = time.perf_counter()
+    values = jaxev.records.read(path).values if ours else pd.read_csv(path, parse_dates=["time"])["flow"]
+    return time.perf_counter() - start, peak_gigabytes(), float(values.sum())
 
 
-def run(rows: int = ROWS) -> list[dict]:
+def run() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "series.csv"
-        write_series(path, rows)
-        ours, baseline = measure(OURS, path), measure(PANDAS, path)
-    np.testing.assert_allclose(ours[2], baseline[2], rtol=1e-10)
+        write_series(path, ROWS)
+        ours, peer = isolated(measure, str(path), True), isolated(measure, str(path), False)
+    np.testing.assert_allclose(ours[2], peer[2], rtol=1e-10)
     return [
-        {
-            "case": f"Read {rows:,} dated rows: {quantity}",
-            "ours": f"{ours[index] / size:.2f} {unit}",
-            "baseline": f"{baseline[index] / size:.2f} {unit} (pandas.read_csv)",
-            "ratio": f"{ours[index] / baseline[index]:.2f}x the {quantity}",
-        }
-        for index, (quantity, size, unit) in enumerate([("time", 1, "s"), ("peak memory", 1e9, "GB")])
+        row(
+            f"{ROWS:,} dated rows",
+            duration(ours[0]),
+            f"pandas.read_csv {duration(peer[0])}",
+            f"{ours[0] / peer[0]:.1f}",
+        ),
+        row("peak memory", f"{ours[1]:.2f} GB", f"pandas.read_csv {peer[1]:.2f} GB", f"{ours[1] / peer[1]:.1f}"),
     ]
-
-
-if __name__ == "__main__":
-    for row in run():
-        print(" | ".join(row.values()))

@@ -11,6 +11,7 @@ from jaxev.distributions import FAMILIES, Params, standard
 from jaxev.estimators.estimate import Estimate, Target, standard_error
 from jaxev.models.model import Model
 from jaxev.models.peaks import Peaks
+from jaxev.numerics.implicit import only_if
 from jaxev.numerics.linalg import product
 from jaxev.numerics.roots import root_between
 
@@ -67,14 +68,15 @@ def coefficient_se(fitted: Estimate) -> dict[str, Array]:
 def moved(fitted: Estimate, where: Array, batch: tuple[int, ...]) -> Estimate:
     """A batch of estimates at the covariates `where`, broadcast to `batch`."""
     fitted = jax.tree.map(lambda a: jnp.broadcast_to(a, batch + a.shape[len(batch) :]), fitted)
-    return fitted._replace(offset=jnp.broadcast_to(where, fitted.center.shape) - fitted.center)
+    offset = jnp.broadcast_to(where, fitted.center.shape) - fitted.center
+    return fitted._replace(offset=only_if((fitted.status == 0)[..., None], offset))
 
 
 def reduced(fitted: Estimate, x: Array) -> Array:
     """The reduced variate of x."""
     (loc, scale, shape), sign = fitted.params(), fitted.form.sign
     y = standard.reduce(sign * x, sign * loc, 1 / scale, shape)
-    return jnp.where(jnp.isnan(x) | jnp.isnan(scale), jnp.nan, y)
+    return jnp.where(jnp.isnan(x) | jnp.isnan(loc + scale + shape), jnp.nan, y)
 
 
 def on_rows(model: Model, fitted: Estimate) -> Estimate:

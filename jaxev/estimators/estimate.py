@@ -9,6 +9,7 @@ from jax import Array
 from jaxev.distributions import FAMILIES, Params, standard
 from jaxev.estimators.method import Method
 from jaxev.models.model import Form, Model
+from jaxev.numerics.implicit import only_if
 from jaxev.numerics.tree import Node, static
 
 
@@ -62,7 +63,7 @@ def estimate(model: Model, method: Method, key: Array | None) -> Estimate:
         form=model.form,
         point=if_ok(shift + stretch * found.point),
         cov=if_ok(stretch[:, None] * found.cov * stretch[None, :]),
-        center=likelihood.center,
+        center=only_if(ok, likelihood.center),
         offset=jnp.zeros_like(likelihood.center),
         threshold=getattr(model.data, "threshold", jnp.zeros_like(likelihood.origin)),
         status=found.status,
@@ -84,6 +85,7 @@ class Target(Node):
     kind: str = static()
     argument: Any = None
     index: int = static(default=0)
+    extrapolate: bool = static(default=False)  # a level may lie under the threshold, as a resample's can
 
     @property
     def is_level(self) -> bool:
@@ -99,14 +101,13 @@ class Target(Node):
         annual = self.kind == "annual level"
         y = standard.variate(standard.Maximum, 1 / self.argument, upper_tail=True) if annual else jnp.log(self.argument)
         y += fitted.log_rate(point)
-        return jnp.where(y < 0, jnp.nan, y)
+        return y if self.extrapolate else jnp.where(y < 0, jnp.nan, y)
 
     def value(self, fitted: Estimate, point: Array | None = None) -> Array:
         params = fitted.params(point)
         if self.is_level:
-            return params.loc + fitted.form.sign * params.scale * standard.restore(
-                self.variate(fitted, point), params.shape
-            )
+            y = only_if(fitted.status == 0, self.variate(fitted, point))
+            return params.loc + fitted.form.sign * params.scale * standard.restore(y, params.shape)
         if self.kind == "slope":
             return (fitted.point if point is None else point)[self.index]
         if self.kind == "log scale":

@@ -29,7 +29,7 @@ class LMoments(DirectMethod):
 
     >>> x = [4.1, 3.9, 4.6, 3.7, 4.0, 5.2, 4.3]
     >>> round(float(jaxev.fit(x, "gumbel", jaxev.LMoments(trim=(0, 1))).params.scale), 4)
-    0.3244
+    0.3542
     """
 
     trim: Trim = static(default=(0, 0))
@@ -51,7 +51,7 @@ class PWM(DirectMethod):
     `LMoments()`. The three-parameter Pareto matches the mean, the second L-moment and the sample minimum.
 
     >>> round(float(jaxev.fit([1.2, 0.3, 2.9, 0.8, 0.1, 5.0, 1.7], "gpd", jaxev.PWM(unbiased=True)).params.shape), 4)
-    0.0851
+    0.1353
     """
 
     unbiased: bool = static(default=False)

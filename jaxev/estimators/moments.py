@@ -10,12 +10,12 @@ from jaxev.numerics.roots import root_between
 
 
 class Moments(DirectMethod):
-    """Match the mean, the standard deviation (divisor n - 1) and the skewness G1. The shape is always below 1/3.
+    """Match the mean, the standard deviation (divisor n - 1) and the skewness G1. The shape is below 1/3.
 
-    With a known threshold, or for the Gumbel, the first two are matched.
+    For the Gumbel the first two are matched, and so they are with a known threshold, where the shape is below 1/2.
 
     >>> round(float(jaxev.fit([4.1, 3.9, 4.6, 3.7, 4.0, 5.2, 4.3], "gumbel", jaxev.Moments()).params.scale), 4)
-    0.3934
+    0.3946
     """
 
     _PEAKS = True

@@ -24,7 +24,7 @@ class MaximumEntropy(DirectMethod):
 
     >>> x = jaxev.GPD(0, 1, 0.2).quantile((np.arange(100) + 0.5) / 100)
     >>> round(float(jaxev.fit(x, "gpd", jaxev.MaximumEntropy()).params.shape), 2)
-    0.17
+    0.14
     """
 
     _FAMILIES = ("gpd",)

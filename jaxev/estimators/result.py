@@ -184,12 +184,12 @@ class Fit(Node):
         except ValueError:
             raise ValueError(
                 f"covariates for {where.shape[:-1]} points do not broadcast against a batch of {self.status.shape}; "
-                "for every combination, give them trailing axes of size 1"
+                "for every combination, give them the shape (points, 1, k), with a 1 for each axis of the batch"
             ) from None
         fit = insert_axes(self, 0, len(batch) - self.status.ndim)
         return fit._replace(_estimate=derived.moved(fit._estimate, where, batch), _placed=True)
 
-    def design_life_level(self, risk: Numbers, years: int | None = None, *, covariates: Any = None) -> Array:
+    def design_life_level(self, risk: Numbers, years: Any = None, *, covariates: Any = None) -> Array:
         """The level that is passed at least once, with probability `risk`, during a design life.
 
         Give its length in `years` or, under a trend, `covariates` as for `at` with one row for each of its years.
@@ -199,6 +199,7 @@ class Fit(Node):
         if (years is None) == (covariates is None):
             raise ValueError("give either years, or covariates with one row for each year of the design life")
         if years is not None:
+            years = as_float(years, "years")
             require(lambda n: n > 0, years, "years must be positive")
             xp = namespace(risk, years)
             return self.return_level(-1 / xp.expm1(xp.log1p(-risk) / years), annual_maximum=True)

@@ -80,7 +80,7 @@ class SHM(_Selection):
 
     >>> fit = jaxev.fit(jaxev.example("portpirie"), method=jaxev.SHM(refine=False))
     >>> float(fit.penalty.a), float(fit.penalty.b)
-    (12.0, 14.0)
+    (10.0, 12.0)
     """
 
     refine: bool = static(default=True)

@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 
 if _absent := [name for name in ("xarray", "dask", "distributed", "cftime") if find_spec(name) is None]:
-    raise ImportError(f"grids and clusters need {', '.join(_absent)}; install them with: pip install 'jaxev[grid]'")
+    raise ImportError(f"grids and clusters need {', '.join(_absent)}; install the extra jaxev[grid]")
 
 from jaxev.grid._dataset import summary
 from jaxev.grid._fit import fit

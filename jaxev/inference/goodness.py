@@ -80,11 +80,14 @@ def _ranked_residuals(model: Model, fitted: Estimate) -> tuple[Array, Array, Arr
 def _distances(model: Model, fitted: Estimate) -> Distances:
     (y, i, present, n), law = _ranked_residuals(model, fitted), law_of_residuals(model)
     u = law.cdf(y)
-    logs = (2 * i - 1) * jnp.log(u) + (2 * (n - i) + 1) * jnp.log(law.sf(y))
+    # A Pareto whose location is the sample minimum has F = 0 there, which would always make A2 infinite.
+    pinned = present & (y == 0) & (law is standard.Excess)
+    j, m = i - jnp.sum(pinned), n - jnp.sum(pinned)
+    logs = (2 * j - 1) * jnp.log(u) + (2 * (m - j) + 1) * jnp.log(law.sf(y))
     distances = Distances(
         ks=jnp.max(jnp.where(present, jnp.maximum(i / n - u, u - (i - 1) / n), 0)),
         cvm=1 / (12 * n) + jnp.sum(jnp.where(present, (u - (i - 0.5) / n) ** 2, 0)),
-        anderson_darling=-n - jnp.sum(jnp.where(present, logs, 0)) / n,
+        anderson_darling=-m - jnp.sum(jnp.where(present & ~pinned, logs, 0)) / m,
     )
     return jax.tree.map(lambda a: jnp.where(fitted.status == 0, a, jnp.nan), distances)
 

@@ -50,7 +50,7 @@ def influence(fit: Fit, return_period: Any = 100, *, key: Any = None) -> Influen
 
     >>> pull = jaxev.influence(jaxev.fit(jaxev.example("saskatchewan")), return_period=100)
     >>> int(pull.leave_one_out.argmin()), round(float(pull.leave_one_out.min()))
-    (47, -44)
+    (47, -51)
     """
     question = Question(fit, None, return_period)
     seeds = Seeds.of(key, fit.status.shape, "this fit's method") if fit._method._RANDOM else None

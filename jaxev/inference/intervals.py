@@ -146,12 +146,15 @@ def interval_quietly(
 def choose_kind(question: Question, kind: str) -> str:
     if kind not in KINDS:
         raise ValueError(f"unknown kind of interval {kind!r}; choose one of {', '.join(KINDS)}")
+    fit = question.fit
+    if question.target.kind == "loc" and fit.family == "gpd" and has_likelihood(fit):
+        raise ValueError('the Pareto location by likelihood is the sample minimum, and has no interval; fit by "pwm"')
     if kind != "auto":
         if reason := _unsuitable(question, kind):
             raise ValueError(f'a {kind} interval {reason}; use kind="{choose_kind(question, "auto")}"')
         return kind
     # A penalty chosen from the data is itself uncertain, which only the bootstrap sees.
-    candidates = ("rstar", "profile") if isinstance(question.fit._method, MLE) else ()
+    candidates = ("rstar", "profile") if isinstance(fit._method, MLE) else ()
     return next((kind for kind in candidates if not _unsuitable(question, kind)), "bootstrap")
 
 
@@ -163,8 +166,6 @@ def _unsuitable(question: Question, kind: str) -> str | None:
         return None
     if not has_likelihood(fit):
         return "needs a likelihood method, such as mle or gml"
-    if at_minimum and target.kind == "loc":
-        return "does not exist for the Pareto's location, where the likelihood has no slope of zero"
     if kind in ("profile", "rstar") and target.is_level and "scale" in held and (at_minimum or "loc" in held):
         return "for a level needs the location or the scale to be free"
     if kind == "rstar" and not is_plain_likelihood(fit):
@@ -209,7 +210,8 @@ def _wald(fitted: Any, targets: Target, level: Array, rate: _Rate) -> Interval:
 def _limits(sample: Sample, targets: Target, level: Array, seeds: Any, kind: str, options: Any) -> Interval:
     if kind in ("bootstrap", "bayes"):
         random_limits = bootstrap_limits if kind == "bootstrap" else bayes.credible_limits
-        return _assemble(kind, sample.fitted, targets, *random_limits(sample, targets, level, seeds, *options))
+        found = random_limits(sample, targets._replace(extrapolate=True), level, seeds, *options)
+        return _assemble(kind, sample.fitted, targets, *found)
     z = ndtri((1 + level) / 2)
     limits = for_each_target(lambda target: _follow(sample, target, jnp.stack([-z, z]), kind).values, targets)
     return _assemble(kind, sample.fitted, targets, limits, _delta_se(sample.fitted, targets, sample.fixed_rate), 0)

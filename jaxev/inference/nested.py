@@ -10,6 +10,9 @@ from jax.scipy.special import gammaincc
 
 from jaxev.estimators.result import Fit
 from jaxev.inference.question import is_plain_likelihood, require_fit
+from jaxev.models.model import Model
+from jaxev.models.peaks import Peaks
+from jaxev.numerics.batching import broadcast_map
 from jaxev.numerics.tree import is_traced
 
 
@@ -58,8 +61,19 @@ def _require_same_data(small: Fit, large: Fit) -> None:
     alike = type(small._model.data) is type(large._model.data) and small.minima == large.minima
     if not alike or not all(map(_equal, a, b)):
         raise ValueError("the two fits are of different data; fit both models to the same values")
-    if not _equal(small.n_obs, large.n_obs):
+    if not _equal(small.n_obs, large.n_obs) or not _equal(_rows_kept(small), _rows_kept(large)):
         raise ValueError("a missing covariate left values out of one fit; set those values to NaN for both")
+
+
+def _rows_kept(fit: Fit) -> Any:
+    """The point process also draws on the rows that have no peak."""
+    if not isinstance(fit._model.data, Peaks) or fit._model.form.has_rate:
+        return 0
+    return broadcast_map(_rows_present, (fit._model,), fit.status.shape)
+
+
+def _rows_present(model: Model) -> Array:
+    return model.complete()._present().sum()
 
 
 def _require_nested(small: Fit, large: Fit) -> None:

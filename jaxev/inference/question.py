@@ -68,7 +68,7 @@ def map_fit(
 
     The arguments are aligned, and the options static. If `what` names the result, differentiating it is an error.
     """
-    everything = (on_host(fit._model), fit._method, fit._estimate, *arguments)
+    everything = (on_host(fit._model).compact(), fit._method, fit._estimate, *arguments)
     everything = not_differentiable(everything, what) if what else everything
     return map_models(_OnSample(function, options, fixed_rate), everything, fit.status.shape, fits)
 

@@ -160,8 +160,8 @@ class Model(Node):
         extra = n - self.data._length()
 
         def pad(a: Any, ndim: int) -> Any:
-            widths = [(0, extra if axis == a.ndim - ndim else 0) for axis in range(a.ndim)]
-            return namespace(a).pad(a, widths, constant_values=np.nan)
+            xp, axis = namespace(a), a.ndim - ndim
+            return xp.concatenate([a, xp.full((*a.shape[:axis], extra, *a.shape[axis + 1 :]), np.nan, a.dtype)], axis)
 
         if not extra:
             return self
@@ -195,7 +195,12 @@ class Model(Node):
 
     def complete(self) -> Observations:
         """One sample's data without the rows that lack a covariate."""
-        return self.data._without(jnp.isnan(self.design()).any(axis=1)) if self.covariates else self.data
+        if not self.covariates:
+            return self.data
+        dropped = jnp.isnan(self.design()).any(axis=1)
+        if self.form.has_rate and isinstance(self.data, Peaks):  # the rate has no covariates, and keeps its value
+            return self.data._shortened(dropped, self.data._weights())
+        return self.data._without(dropped)
 
     def exact(self) -> Array:
         """One sample's extreme in each row, NaN where that is not known exactly."""

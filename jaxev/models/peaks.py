@@ -109,8 +109,17 @@ class Peaks(Observations):
         return self._replace(values=jnp.where(rows & self._present(), self.threshold, self.values))
 
     def _without(self, dropped: Array) -> Self:
-        kept = jnp.sum(self._present() & ~dropped) / jnp.maximum(jnp.sum(self._present()), 1)
+        """The point process loses the time that the rows stand for."""
+        return self._shortened(dropped, self._present())
+
+    def _shortened(self, dropped: Array, counted: Array) -> Self:
+        """Without these rows, and without the share of the time that they have among the `counted` ones."""
+        kept = jnp.maximum(jnp.sum(counted & ~dropped), 1) / jnp.maximum(jnp.sum(counted), 1)
         return super()._without(dropped)._replace(years=self.years * kept, trials=self.trials * kept)
+
+
+# Set here, because in the class body the name is taken by the argument.
+Peaks.rate = property(lambda self: _above(self.values, self.threshold) / self.years, doc="The peaks a year.")  # type: ignore[attr-defined]
 
 
 def _above(values: Any, threshold: Any) -> Any:

@@ -39,6 +39,8 @@ def align(tree: T) -> tuple[T, tuple[int, ...]]:
     """The aligned tree and its batch's shape, for leaves whose batch axes broadcast as in NumPy."""
     leaves, structure = jax.tree.flatten(tree)
     shapes = [leaf.shape[: leaf.ndim - k] for leaf, k in zip(leaves, jax.tree.leaves(event_ndims(tree)), strict=True)]
+    if not any(shapes):
+        return tree, ()
     try:
         batch = np.broadcast_shapes(*shapes)
     except ValueError:
@@ -71,13 +73,13 @@ def insert_axes(tree: T, position: int, count: int) -> T:
 def on_host(tree: T) -> T:
     """NumPy views of the arrays that live on the one default CPU device; the tree itself if any lives elsewhere."""
     arrays = [leaf for leaf in jax.tree.leaves(tree) if isinstance(leaf, jax.Array)]
-    return jax.tree.map(np.asarray, tree) if _host_can_run(arrays) else tree
+    return jax.tree.map(np.asarray, tree) if arrays and _host_can_run(arrays) else tree
 
 
 def _host_can_run(arrays: list[Any]) -> bool:
     if is_traced(arrays) or jax.default_backend() != "cpu":
         return False
-    return all(a.devices() == {jax.devices()[0]} for a in arrays if isinstance(a, jax.Array))
+    return all(a.devices() == {jax.devices()[0]} for a in arrays)
 
 
 def padded_length(n: int, samples: int, traced: bool = False) -> int:
@@ -110,11 +112,11 @@ def map_samples(function: Callable[..., Any], arguments: tuple[Any, ...], batch:
 
     `function` must be hashable, and `cost` is about the number of values that it works on for one sample.
     """
-    leaves = jax.tree.leaves(arguments)
+    leaves = [leaf for leaf in jax.tree.leaves(arguments) if isinstance(leaf, jax.Array)]
     if (sharding := _batch_sharding(leaves, batch)) is not None:
         return _map_sharded(function, arguments, batch, cost, sharding)
     if math.prod(batch) and _host_can_run(leaves):
-        return _map_on_host(function, jax.tree.map(np.asarray, arguments), batch, cost)
+        return _map_on_host(function, on_host(arguments) if leaves else arguments, batch, cost)
     return _map_traced(function, arguments, batch, cost)
 
 
@@ -214,7 +216,7 @@ def _threads(process: int) -> ThreadPoolExecutor:
 def _batch_sharding(leaves: list[Any], batch: tuple[int, ...]) -> NamedSharding | None:
     """How the batch axes are spread over several devices, if they are."""
     for a in leaves:
-        if isinstance(a, jax.Array) and not is_traced(a) and not a.sharding.is_fully_replicated:
+        if not is_traced(a) and not a.sharding.is_fully_replicated:
             if not isinstance(a.sharding, NamedSharding) or any(a.sharding.spec[len(batch) :]):
                 raise ValueError("shard the batch axes only, with a NamedSharding: each sample must be on one device")
             return NamedSharding(a.sharding.mesh, PartitionSpec(*a.sharding.spec[: len(batch)]))

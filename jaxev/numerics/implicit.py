@@ -13,7 +13,7 @@ from jaxev.numerics.newton import Objective
 from jaxev.numerics.tree import is_traced
 
 
-def _only_if(ok: Array, tree: Any) -> Any:
+def only_if(ok: Array, tree: Any) -> Any:
     """The same values, cut off from their derivatives unless `ok`: not even a NaN gets through."""
     return jax.tree.map(lambda a: jnp.where(ok, a, lax.stop_gradient(a)), tree)
 
@@ -34,13 +34,13 @@ def _implicit_function_theorem(primals: tuple[Objective, Minimum], tangents: tup
     # Checkpoints keep reverse mode from storing each row's intermediate results.
     @jax.checkpoint
     def stationarity(objective: Objective) -> tuple[Array, Array]:
-        objective = _only_if(minimum.converged, objective)
+        objective = only_if(minimum.converged, objective)
         pinned = objective.pin(point)
         return pinned, objective.expand(pinned).gradient
 
     @jax.checkpoint
     def curvature(objective: Objective, point: Array) -> tuple[Array, Array]:
-        objective, point = _only_if(minimum.converged, (objective, point))
+        objective, point = only_if(minimum.converged, (objective, point))
         return objective.expand(point)[::2]
 
     d_pinned, d_gradient = jax.jvp(stationarity, (objective,), (tangents[0],))[1]
@@ -61,7 +61,7 @@ def isolated(function: Callable[[Any], tuple[Any, Array]], argument: Any) -> tup
         # The values must come from `guarded` itself: under vmap, JAX takes it that both have their batch axis alike.
         result = guarded(*primals)
         ok = result[1] == 0
-        return result, jax.jvp(lambda argument: _only_if(ok, function(_only_if(ok, argument))), primals, tangents)[1]
+        return result, jax.jvp(lambda argument: only_if(ok, function(only_if(ok, argument))), primals, tangents)[1]
 
     return guarded(argument)
 

@@ -53,7 +53,7 @@ def _log1p_over(order: int, c: Array, z: Array) -> Array:
     u = c * z
     if order == 0:
         # Ending on a division makes XLA store the result, and not repeat the logarithm wherever it is used.
-        near = jnp.abs(u) < jnp.finfo(u.dtype).eps
+        near = ~(jnp.abs(u) >= jnp.finfo(u.dtype).eps)  # NaN too, which the logarithm below would swallow
         return jnp.where(near, z, _log_of_sum(1 + u, u)) / jnp.where(near, 1, c)
     reciprocal = 1 / jnp.where(c == 0, 1, c)
     radius, terms = _series_plan(order, u.dtype)

@@ -76,7 +76,7 @@ def fit_formula(
     Python, so never take one from a source that you do not trust. `Fit.at` then takes the variables by name.
 
     >>> frame = jaxev.example("portpirie").to_frame()
-    >>> fit = jaxev.fit_formula(frame, "sea_level_m", loc="year")
+    >>> fit = jaxev.fit_formula(frame, "value", loc="year")
     >>> round(float(fit.at({"year": 1987}).return_level(100)), 2)
     4.68
     """

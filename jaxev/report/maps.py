@@ -27,6 +27,11 @@ def plot_level_map(result: xr.Dataset, ax: Axes | None = None, *, return_period:
 
     `result` has two dimensions of cells; select from any others first. `return_period` picks one, if it has several.
     The colours span the middle 98% of the levels, so that a few wild cells do not flatten the rest.
+
+    >>> import xarray as xr
+    >>> maxima = xr.DataArray(np.random.default_rng(0).gumbel(size=(30, 2, 3)), dims=("year", "lat", "lon"))
+    >>> jaxev.report.plot_level_map(jaxev.grid.fit(maxima, method="lmom")).get_xlabel()
+    'lon'
     """
     if "return_level" not in result:
         raise ValueError("this result has no return levels; fit with return_periods, and with at= for covariates")
@@ -56,6 +61,11 @@ def plot_status_map(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Why each cell has no estimate, with counts. Converged cells are pale, and failures differ in lightness.
 
     `result` has two dimensions of cells; select from any others first.
+
+    >>> import xarray as xr
+    >>> maxima = xr.DataArray(np.random.default_rng(0).gumbel(size=(30, 2, 3)), dims=("year", "lat", "lon"))
+    >>> jaxev.report.plot_status_map(jaxev.grid.fit(maxima, method="lmom")).get_xlabel()
+    'lon'
     """
     statuses = _plane(result["status"])
     present, counts = np.unique(statuses.values, return_counts=True)

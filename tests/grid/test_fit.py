@@ -180,4 +180,4 @@ def test_without_the_extra_the_error_names_the_remedy():
     code = "import sys; sys.modules['xarray'] = None; from jaxev.cli import main; sys.exit(main(['grid', 'a', 'b']))"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.returncode == 2
-    assert "pip install 'jaxev[grid]'" in done.stderr
+    assert "jaxev[grid]" in done.stderr

@@ -26,6 +26,16 @@ def test_statistics_match_their_definitions():
         )
 
 
+def test_anderson_darling_leaves_out_a_location_at_the_minimum():
+    x, i = np.sort(pareto()), np.arange(1, 80)
+    fit = jaxev.fit(x, "gpd")
+    u = fit.distribution.to_scipy().cdf(x[1:])
+    expected = -79 - np.mean((2 * i - 1) * (np.log(u) + np.log1p(-u[::-1])))
+    assert float(jaxev.goodness_of_fit(fit).anderson_darling) == pytest.approx(expected)
+    with pytest.raises(ValueError, match="sample minimum"):
+        jaxev.interval(fit, "loc", key=KEY)
+
+
 def test_p_values_have_their_size_and_some_power():
     x = np.vstack([gev(size=(399, 30)), np.append(gev(size=15), gev(size=15, loc=40))])
     p_values = jaxev.goodness_of_fit(jaxev.fit(x, "gumbel", "lmom"), KEY, resamples=99).p_values
@@ -57,7 +67,8 @@ def test_influence(peaks):
         return jaxev.fit(jaxev.Peaks(x, 11, 20), "gpd", "lmom") if peaks else jaxev.fit(x)
 
     x = pareto() if peaks else gev()
-    found, top = jaxev.influence(fit(x), 100), np.eye(len(x))[x.argmax()]
+    fitted, top = fit(x), np.eye(len(x))[x.argmax()]
+    found = jax.jit(lambda period: jaxev.influence(fitted, period))(100.0) if peaks else jaxev.influence(fitted, 100)
     derivative = difference(lambda x: fit(x).return_level(100), x, top)
     change = fit(np.delete(x, x.argmax())).return_level(100) - fit(x).return_level(100)
     np.testing.assert_allclose([a[x.argmax()] for a in found], [derivative, change], rtol=1e-6)

@@ -48,8 +48,11 @@ def test_bca_follows_efron():
 
 
 def test_the_rate_of_peaks_varies_as_a_poisson_count():
-    refits = jaxev.bootstrap(jaxev.fit(jaxev.Peaks(pareto(), 10, 20), "gpd", "lmom"), KEY, 1000)
-    assert np.std(np.log(refits.rate)) == pytest.approx(80**-0.5, rel=0.1)
+    fit = jaxev.fit(jaxev.Peaks(pareto(), 10, 20), "gpd", "lmom")
+    assert np.std(np.log(jaxev.bootstrap(fit, KEY, 1000).rate)) == pytest.approx(80**-0.5, rel=0.1)
+    near_threshold = jaxev.interval(fit, return_period=1.1 / 4, key=KEY)
+    assert near_threshold.n_failed == 0
+    assert near_threshold.lower < 10 < near_threshold.estimate
 
 
 def test_a_method_that_is_itself_random_can_be_bootstrapped():

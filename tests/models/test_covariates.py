@@ -1,3 +1,4 @@
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -36,9 +37,26 @@ def test_each_sample_can_have_its_own_covariates_and_gaps():
     with pytest.warns(jaxev.FitWarning, match="COLLINEAR_COVARIATES"):
         fit = jaxev.fit(X, covariates={"loc": t[..., None]})
     assert (fit.n_obs[1], fit.n_dropped[1]) == (90, 10)
+    np.testing.assert_array_equal(np.isnan(fit.residuals[1]), YEAR < 1930)
     np.testing.assert_allclose(
         fit.coefficients["loc"][1], jaxev.fit(X[10:], covariates={"loc": T[10:]}).coefficients["loc"]
     )
+
+
+def test_a_failed_sample_leaves_the_gradient_in_shared_covariates_alone():
+    def level(t, where):
+        fit = jaxev.fit(np.stack([X, np.ones(100)]), method="detrended", covariates={"loc": t})
+        return jax.numpy.nansum(fit.at({"loc": where}).return_level(100))
+
+    by_rows, by_place = jax.jit(jax.grad(level, (0, 1)))(T, 2.0)
+    np.testing.assert_allclose([-by_rows.sum(), by_place], np.polyfit(T, X, 1)[0])
+
+
+def test_peaks_with_a_missing_covariate_keep_their_rate():
+    t = np.where((X > 11) & (YEAR > 1930), T, np.nan)
+    peaks = jaxev.Peaks(X, 11, years=10)
+    fit = jaxev.fit(peaks, "gpd", covariates={"scale": t})
+    np.testing.assert_allclose([fit.rate, peaks.rate], np.sum(X > 11) / 10)
 
 
 def test_residuals_and_design_life():
@@ -48,7 +66,7 @@ def test_residuals_and_design_life():
     levels = fit.design_life_level([0.05, 0.5], covariates=life)
     np.testing.assert_allclose([1 - np.prod(fit.at(life).distribution.cdf(z)) for z in levels], [0.05, 0.5])
     plain = jaxev.fit(X)
-    assert plain.distribution.cdf(plain.design_life_level(0.1, 50)) ** 50 == pytest.approx(0.9)
+    assert plain.distribution.cdf(plain.design_life_level(0.1, [20, 50])[1]) ** 50 == pytest.approx(0.9)
 
 
 def test_formulas_count_missing_rows_and_remember_their_transforms():

@@ -1,0 +1,115 @@
+"""The public interface is promised for good. `interface.txt` may gain lines, but never lose or change one."""
+
+import contextlib
+import dataclasses
+import importlib
+import inspect
+import io
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import jaxev
+from jaxev.cli import app, main
+from jaxev.estimators.presets import PRESETS
+
+EXPORTS = {
+    f"{module.__name__}.{name}": getattr(module, name)
+    for module in (jaxev, jaxev.grid, jaxev.report)
+    for name in module.__all__
+}
+# Results that a user reads but never builds.
+RESULTS = {
+    "inference.goodness": ("GoodnessOfFit", "Errors", "Distances"),
+    "inference.influence": ("Influence",),
+    "inference.intervals": ("Profile",),
+    "inference.nested": ("LikelihoodRatio",),
+    "inference.thresholds": ("ThresholdDiagnostics",),
+}
+COMMANDS = {
+    "fit": "fit --example portpirie --interval wald --loc year",
+    "stations": "fit --example dover_harwich --wide --interval wald",
+    "compare": "compare --example portpirie --methods mle",
+    "simulate": "simulate --methods lmom --replicates 40",
+    "reproduce": "reproduce oztekin",
+}
+
+
+def arguments(name, function):
+    """A line for each argument, with its position unless it is keyword-only, and its default."""
+    parameters = [p for p in inspect.signature(function).parameters.values() if not p.name.startswith("_")]
+    for position, p in enumerate(p for p in parameters if p.name != "self"):
+        default = "" if p.default is p.empty else f"={p.default!r}"
+        yield f"{name}({'*' if p.kind == p.KEYWORD_ONLY else position}: {p.name}{default})"
+
+
+def members(name, cls):
+    fields = [field.name for field in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
+    inherited = {*dir(tuple), *dir(int), *dir(Exception)} - {*fields}
+    for member in sorted({*dir(cls), *fields} - inherited):
+        if not member.startswith("_"):
+            yield f"{name}.{member}"
+            if inspect.isroutine(value := getattr(cls, member, None)):
+                yield from arguments(f"{name}.{member}", value)
+
+
+def json_keys(value, path):
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield f"{path}.{key}"
+            yield from json_keys(inner, f"{path}.{key}")
+    elif isinstance(value, list) and value:
+        yield from json_keys(value[0], path)
+
+
+def printed_keys():
+    for label, words in COMMANDS.items():
+        with contextlib.redirect_stdout(io.StringIO()) as printed:
+            assert main([*words.split(), "--json"]) == 0
+        yield from json_keys(json.loads(printed.getvalue()), f"json {label} ")
+
+
+def interface():
+    yield from printed_keys()
+    for name, value in EXPORTS.items():
+        yield name
+        if value is jaxev.Status:
+            yield from (f"{name}.{status.name} = {status.value}" for status in value)
+        elif value is not jaxev.FitWarning:
+            yield from arguments(name, value)
+            yield from members(name, value) if inspect.isclass(value) else ()
+    for module, names in RESULTS.items():
+        for name in names:
+            yield f"{name}: {' '.join(getattr(importlib.import_module(f'jaxev.{module}'), name)._fields)}"
+    yield from (f"method {name}" for name in PRESETS)
+    for command in ("fit", "compare", "simulate", "reproduce", "grid"):
+        names = [
+            name
+            for argument in app[command].assemble_argument_collection(default_parameter=app.default_parameter)
+            for name in argument.names
+        ]
+        yield from (f"jaxev {command} {name}" for name in names if re.fullmatch("--?[a-z][a-z-]*", name))
+
+
+def test_the_interface_is_the_pinned_one():
+    assert set(interface()) == set(Path(__file__).with_name("interface.txt").read_text().splitlines())
+
+
+@pytest.mark.parametrize("name", EXPORTS)
+def test_every_export_has_an_example(name):
+    assert ">>>" in EXPORTS[name].__doc__
+
+
+def test_importing_loads_only_jax_and_changes_no_xla_setting():
+    script = """
+import os, sys, jax.numpy
+before, flags = {name.split(".")[0] for name in sys.modules}, os.environ.get("XLA_FLAGS")
+import jaxev
+assert os.environ.get("XLA_FLAGS") == flags and jax.numpy.ones(1).dtype == "float64"
+print(*{name.split(".")[0] for name in sys.modules} - before - sys.stdlib_module_names)
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["jaxev"]
