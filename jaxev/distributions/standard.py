@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxev.numerics.special import expm1_over, log1mexp, log1p_over, log_gamma_difference, one_minus_exp
+from jaxev.numerics.special import expm1_over, fast_log, log1mexp, log1p_over, log_gamma_difference, one_minus_exp
+from jaxev.numerics.tree import default_float, stored
 
 
 def reduce(x: Array, loc: Array, inverse_scale: Array, shape: Array) -> Array:
@@ -55,7 +56,9 @@ def expected_above(y: Array) -> Array:
 class Maximum:
     """The GEV."""
 
-    draw = staticmethod(jax.random.gumbel)
+    @staticmethod
+    def draw(key: Array, shape: tuple[int, ...]) -> Array:
+        return stored(-fast_log(stored(Excess.draw(key, shape))))
 
     @staticmethod
     def supports(z: Array, shape: Array) -> Array:
@@ -116,8 +119,11 @@ def _spread(shape: Array) -> Array:
 class Excess:
     """The generalized Pareto."""
 
-    draw = staticmethod(jax.random.exponential)
     log_density_inside = staticmethod(_log_intensity_inside)
+
+    @staticmethod
+    def draw(key: Array, shape: tuple[int, ...]) -> Array:
+        return -fast_log(jax.random.uniform(key, shape, minval=np.finfo(default_float()).eps / 2))
 
     @staticmethod
     def supports(z: Array, shape: Array) -> Array:

@@ -41,6 +41,10 @@ class Method(Node):
                 f"use the family {' or '.join(self._FAMILIES)}, or another method"
             )
 
+    def _for_estimates_only(self) -> "Method":
+        """The same method, free to leave the covariance rough."""
+        return self
+
     def _n_fixed(self) -> int:
         return 0
 

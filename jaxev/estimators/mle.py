@@ -1,7 +1,7 @@
 """Maximum likelihood, plain or penalised."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -40,6 +40,8 @@ class MLE(Method):
     fixed: Any = None
     optimizer: Any = static(default=None)
 
+    _NEEDS_HESSIAN: ClassVar[bool] = True
+
     def __post_init__(self) -> None:
         if self.penalty is not None and not isinstance(self.penalty, Penalty):
             if not callable(self.penalty) or isinstance(self.penalty, type):
@@ -66,12 +68,19 @@ class MLE(Method):
         for name in self.fixed.keys() & model.covariates.keys():
             raise ValueError(f"{name} is both fixed and given covariates; choose one")
 
+    def _for_estimates_only(self) -> Method:
+        return _EstimatesOnly(self.penalty, None, self.optimizer)._replace(fixed=self.fixed)
+
     def _n_fixed(self) -> int:
         return len(self.fixed)
 
     def _solve(self, likelihood: Likelihood, key: Array | None) -> Solution:
-        objective = penalised(likelihood, self.penalty, self.fixed)
+        objective = penalised(likelihood, self.penalty, self.fixed)._replace(needs_hessian=self._NEEDS_HESSIAN)
         return solution(objective, search(objective, self.optimizer))
+
+
+class _EstimatesOnly(MLE):
+    _NEEDS_HESSIAN = False
 
 
 def penalised(likelihood: Likelihood, penalty: Penalty | None, fixed: dict[str, Any]) -> PenalisedLikelihood:

@@ -80,12 +80,9 @@ class BetaPenalty(Penalty):
     def __call__(self, params: Params) -> Array:
         return _minus_log_power(0.5 + params.shape, self.a - 1) + _minus_log_power(0.5 - params.shape, self.b - 1)
 
-    def _log_beta(self) -> Array:
-        """What makes the prior a density. JAX's betaln loses seven digits, hence three gammas."""
-        return gammaln(self.a) + gammaln(self.b) - gammaln(self.a + self.b)
-
     def _log_density(self, shape: Array) -> Array:
-        return -self(Params(shape, shape, shape)) - self._log_beta()
+        """Of the prior. JAX's betaln loses seven digits, hence three gammas."""
+        return gammaln(self.a + self.b) - gammaln(self.a) - gammaln(self.b) - self(Params(shape, shape, shape))
 
     def _bounds(self) -> Bounds:
         # Below 1 the prior is infinite on the edge itself, so the edge is moved in by a hair.

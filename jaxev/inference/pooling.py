@@ -19,24 +19,30 @@ from jaxev.numerics.implicit import differentiable, not_differentiable
 from jaxev.numerics.linalg import log_determinant
 from jaxev.numerics.tree import is_traced
 
-# a + b - 4 stays below this, and so the prior's sd above about 0.016: sites that look alike would drive it to zero.
+# a + b - 2 stays below this, and so the prior's sd above about 0.016: sites that look alike would drive it to zero.
 _MOST_CONCENTRATED = 1000.0
 
 
 def _penalty(u: Array) -> BetaPenalty:
-    """Exponents above 2, for which the fits stay off the edges, where Laplace's approximation fails."""
+    """Exponents above 1, so that later fits stay off the edges."""
     share, total = jax.nn.sigmoid(u[0]), _MOST_CONCENTRATED * jax.nn.sigmoid(u[1])
-    return BetaPenalty(2 + share * total, 2 + (1 - share) * total)
+    return BetaPenalty(1 + share * total, 1 + (1 - share) * total)
 
 
-def _minus_log_evidence(model: Model, penalty: BetaPenalty) -> Array:
-    """Of one site, by Laplace's approximation, with flat priors on all else. NaN if its fit fails."""
-    objective = penalised(model.likelihood(), penalty, {})
+def _minus_log_evidence(model: Model, prior: BetaPenalty) -> Array:
+    """Of one site, with flat priors on all but the shape, up to a constant. NaN if its fit fails.
+
+    Laplace's approximation is made in the logit of the shape, where the Jacobian adds 1 to each exponent, and the
+    prior is normalised by the same approximation. Done plainly, its error makes broad priors look too good.
+    """
+    a, b = prior.a, prior.b
+    objective = penalised(model.likelihood(), BetaPenalty(a + 1, b + 1), {})
     found = search(objective)
-    _, value, hessian = differentiable(objective, found)
+    point, value, hessian = differentiable(objective, found)
     hessian = jnp.where(found.converged, hessian, jnp.eye(len(hessian)))
-    value += penalty._log_beta() + log_determinant(hessian, objective.free()) / 2
-    return jnp.where(found.converged, value, jnp.nan)
+    value += log_determinant(hessian, objective.free()) / 2 + jnp.log(0.25 - point[-1] ** 2)
+    normaliser = (a - 0.5) * jnp.log(a) + (b - 0.5) * jnp.log(b) - (a + b - 0.5) * jnp.log(a + b)
+    return jnp.where(found.converged, value + normaliser, jnp.nan)
 
 
 @partial(jax.jit, static_argnums=1)
@@ -48,7 +54,7 @@ def _pool(model: Model, batch: tuple[int, ...]) -> tuple[BetaPenalty, Array, Arr
         values = map_samples(_minus_log_evidence, (model, penalty), batch, model.data._length())
         return jnp.mean(values, where=status == 0)
 
-    start = jnp.array([0.5, math.log(11 / _MOST_CONCENTRATED)])  # about the prior of gml
+    start = jnp.array([0.5, math.log(13 / _MOST_CONCENTRATED)])  # about the prior of gml
     best, converged = quasi_newton(mean_evidence, start, 1e-6 if start.dtype == jnp.float64 else 1e-3)
     usable = converged & (jnp.sum(status == 0) > 1)
     return jax.tree.map(lambda a: jnp.where(usable, a, jnp.nan), _penalty(best)), status, usable

@@ -15,7 +15,7 @@ from jaxev.models.censored import Censored
 from jaxev.models.model import Model
 from jaxev.numerics.batching import insert_axes, leading_rows, on_host
 from jaxev.numerics.seeds import Seeds
-from jaxev.numerics.tree import whole_number
+from jaxev.numerics.tree import stored, whole_number
 
 _JACKKNIFE_GROUPS = 256
 _FITS_AT_ONCE = 2**22  # values
@@ -28,7 +28,9 @@ def resample(sample: Sample, key: Array, parametric: bool) -> Model:
         likelihood = model.likelihood()
         rows = likelihood.rows(likelihood.standardize(sample.fitted.point))
         drawn = likelihood.data._simulate(model.form.family, rows, key)
-        return model._replace(data=drawn._standardized(-likelihood.origin / likelihood.unit, 1 / likelihood.unit))
+        return model._replace(
+            data=stored(drawn._standardized(-likelihood.origin / likelihood.unit, 1 / likelihood.unit))
+        )
     drawn, index = model.data._resample(key)
     return model._replace(data=drawn, covariates={name: x[index] for name, x in model.covariates.items()})
 
@@ -66,6 +68,7 @@ def bootstrap_limits(
     def values(fitted: Estimate) -> Array:
         return for_each_target(lambda target: target.value(fitted), targets)
 
+    sample = sample._replace(method=sample.method._for_estimates_only())
     keys = jax.random.split(seeds.key(), resamples)
     draws = map_refits(lambda key: values(replicate(sample, key, parametric)[1]), sample, keys).T
     good = jnp.sum(~jnp.isnan(draws), axis=1)

@@ -144,7 +144,9 @@ def _solve_batch(warm: bool, batched: list[Any], arguments: list[Any]) -> Minimu
         point = jnp.where(lost[:, None], given.point, state.point)
         return state._replace(point=point, running=state.running | lost), None
 
-    plans = jnp.array([(i == 0, count) for i, count in enumerate(_ROUNDS)], jnp.int32)
+    # After the rough steps one evaluation usually meets a loose tolerance, and two a tight one.
+    rounds = (1, 2, *_ROUNDS[2:]) if objective.tolerance() > 1e-12 else _ROUNDS
+    plans = jnp.array([(i == 0, count) for i, count in enumerate(rounds)], jnp.int32)
     return jax.vmap(conclude)(lax.scan(one_round, state, plans)[0])
 
 

@@ -128,3 +128,8 @@ def whole_number(value: Any, name: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
     return int(value)
+
+
+def stored(tree: T) -> T:
+    """The same values, computed once. XLA's CPU backend repeats cheap work for each use, but never a division."""
+    return jax.tree.map(lambda a: a / jnp.where(jnp.isnan(a), 2, 1).astype(a.dtype), tree)
