@@ -1,5 +1,6 @@
 """`jaxev.fit`, with its starts, statuses and covariance, beside its peers on the same samples."""
 
+import contextlib
 import warnings
 from typing import Any
 
@@ -28,7 +29,11 @@ def openturns(x: np.ndarray) -> np.ndarray:
 
     ot.Log.Show(ot.Log.NONE)
     factory = ot.GeneralizedExtremeValueFactory()
-    return np.array([factory.buildMethodOfLikelihoodMaximization(ot.Sample(v[:, None])).getXi() for v in x])
+    shapes = np.full(len(x), np.nan)
+    for i, sample in enumerate(x):
+        with contextlib.suppress(RuntimeError):  # it raises on some short samples
+            shapes[i] = factory.buildMethodOfLikelihoodMaximization(ot.Sample(sample[:, None])).getXi()
+    return shapes
 
 
 @jax.jit

@@ -1,5 +1,9 @@
 """Wall time of each reproduction on two cores, with compilation, and the peak memory of a long study."""
 
+import json
+import sys
+from collections import Counter
+
 import jax
 
 import jaxev
@@ -14,7 +18,13 @@ def memory() -> float:
     return peak_gigabytes()
 
 
+def reproduction(paper: str) -> Row:
+    seconds, printed = python("-m", "jaxev", "reproduce", paper, "--json", "--no-cache")
+    verdicts = [cell["verdict"] for cell in json.loads(printed)["cells"] if not cell["caveat"] and not cell["site"]]
+    print(paper, Counter(verdicts), file=sys.stderr)
+    return row(f"reproduce {paper}, without --data", duration(seconds))
+
+
 def run() -> list[Row]:
-    times = {paper: python("-m", "jaxev", "reproduce", paper, "--json", "--no-cache")[0] for paper in PAPERS}
-    rows = [row(f"reproduce {paper}, without --data", duration(seconds)) for paper, seconds in times.items()]
-    return [*rows, row("peak memory, ten million replicates of lmom", f"{isolated(memory, cores=2):.2f} GB")]
+    peak = isolated(memory, cores=2)
+    return [*map(reproduction, PAPERS), row("peak memory, ten million replicates of lmom", f"{peak:.2f} GB")]

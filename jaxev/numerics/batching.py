@@ -145,7 +145,7 @@ def chunk_length(size: int, cost: int) -> int:
     """A power of two that keeps a chunk's arrays in the cache."""
     elements = _CHUNK_ELEMENTS if jax.default_backend() == "cpu" else _ACCELERATOR_ELEMENTS
     longest = 2 ** int(math.log2(max(1, min(elements // max(cost, 1), elements // 64))))
-    return min(longest, 1 if size <= _ONE_BY_ONE else 128 if size < 1024 else 1024 if size < 8192 else longest)
+    return min(longest, 1 if size <= _ONE_BY_ONE else 128 if size <= 512 else 1024 if size < 8192 else longest)
 
 
 def leading_rows(function: Callable[[Any], Any], rows: Any, size: int, longest: int) -> Any:
@@ -178,9 +178,8 @@ def _map_on_host(function: Callable[..., Any], arguments: Any, batch: tuple[int,
     length = chunk_length(size, cost)
 
     def chunk(start: int) -> list[Any]:
-        # The last chunk is filled up with samples from the start, so that it has the same shape as the others.
-        span = slice(start, start + length) if start + length <= size else np.arange(start, start + length) % size
-        return [a[start if length == 1 else span] if flag else a for a, flag in zip(leaves, batched, strict=True)]
+        span = start if length == 1 else slice(start, start + length)
+        return [_filled(a[span], length) if flag else a for a, flag in zip(leaves, batched, strict=True)]
 
     axes = tuple(flag and length > 1 for flag in batched)
     run = compiled(_apply, (function, structure, axes), chunk(0), quick=length * cost <= _QUICK_ELEMENTS)
@@ -201,6 +200,14 @@ def _map_on_host(function: Callable[..., Any], arguments: Any, batch: tuple[int,
     list((_threads(os.getpid()).map if len(starts) > 1 < _cores() else map)(work, starts))
     with jax.ensure_compile_time_eval():
         return jax.tree.unflatten(result_structure, jax.device_put([a.reshape(batch + a.shape[1:]) for a in outputs]))
+
+
+def _filled(rows: np.ndarray, length: int) -> np.ndarray:
+    """The last chunk gets the shape of the others from missing samples, which cost next to nothing."""
+    if length == 1 or len(rows) == length:
+        return rows
+    filler = np.full((length - len(rows), *rows.shape[1:]), np.nan if rows.dtype.kind == "f" else 0, rows.dtype)
+    return np.concatenate([rows, filler])
 
 
 def _cores() -> int:
