@@ -17,7 +17,7 @@ COLUMNS = {
     ("mle", "rstar"): (8000, {}),
     ("gml", "profile"): (8000, {}),
     ("mle", "bootstrap"): (400, {"resamples": 400}),
-    ("mle", "bayes"): (256, {"resamples": 400}),
+    ("mle", "bayes"): (128, {"resamples": 400}),
 }
 
 

@@ -60,8 +60,6 @@ class Start(Node):
         low, high = jnp.zeros_like(mean), jnp.ones_like(mean)
         if likelihood.form.layout.loc and not isinstance(likelihood.data, Peaks):
             low, high = extent(x)
-        if likelihood.form.layout.n_slopes:  # with shape 0 the support is everything, whatever the slopes
-            shape = jnp.zeros_like(shape)
         return cls(slopes, mean, jnp.maximum(first, 1e-9), jnp.clip(jnp.nan_to_num(shape), -0.55, 0.8), low, high)
 
     def point(self, objective: PenalisedLikelihood, shape: Array) -> Array:

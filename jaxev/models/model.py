@@ -50,7 +50,12 @@ class Likelihood(Node):
     status: Array
 
     def rows(self, point: Array) -> Row:
-        return Row(*self.form.layout.predictors(point, self.design).T)
+        """A parameter with no covariates stays a scalar."""
+        layout, row = self.form.layout, list(point[-3:])
+        for i, names in enumerate(layout):
+            if names:
+                row[i] += jnp.sum(self.design[:, layout.slopes(i)] * point[None, layout.slopes(i)], axis=1)
+        return Row(*row)
 
     def row_nll(self, point: Array) -> Array:
         """Each row's negative log-likelihood, without the term for a rate."""
@@ -76,6 +81,8 @@ class Likelihood(Node):
         layout, terms = self.form.layout, self.data._partials(self.form.family, self.rows(point))
         if not layout.n_slopes:
             total = taylor.total(terms)
+        elif layout.n_slopes <= 2:
+            total = taylor.total(taylor.linear_partials(terms, layout.owner(), [*self.design.T, 1, 1, 1]))
         else:
             blocks = [np.flatnonzero(layout.owner() == i) for i in range(3)]
             design = jnp.pad(self.design, ((0, 0), (0, 3)), constant_values=1)

@@ -112,6 +112,16 @@ def total(terms: Partials) -> Taylor:
     return Taylor(sums[()], jnp.stack([sums[i,] for i in axis]), hessian)
 
 
+def linear_partials(terms: Partials, owner: Sequence[int] | np.ndarray, columns: Sequence[Any]) -> Partials:
+    """In coefficients, of which the k-th adds columns[k] times itself to the argument owner[k]. For a few of them."""
+    result = {(): terms[()]}
+    for k, i in enumerate(owner):
+        result[k,] = terms[i,] * columns[k]
+        for m, j in enumerate(owner[k:], k):
+            result[k, m] = terms[min(i, j), max(i, j)] * (columns[k] * columns[m])
+    return result
+
+
 def linear_total(terms: Partials, designs: Sequence[Array]) -> Taylor:
     """The sum over rows whose i-th argument is designs[i] @ coefficients[i], in all the coefficients side by side.
 
