@@ -75,9 +75,7 @@ class Peaks(Observations):
     def _simulate(self, family: str, row: Row, key: Array) -> Self:
         keys = jax.random.split(key)
         scale = jnp.exp(row.log_scale) + (0 if family == "gpd" else row.shape * (self.threshold - row.loc))
-        if family != "gpd" and any(
-            map(jnp.ndim, row)
-        ):  # with covariates, the point process says which rows have a peak
+        if family != "gpd" and any(map(jnp.ndim, row)):  # with covariates, the model says which rows have a peak
             chance = _yearly_rate(row, self.threshold) * self.years / jnp.sum(self._present())
             peak, new = jax.random.uniform(keys[0], self.values.shape) < chance, self
         else:
