@@ -114,7 +114,7 @@ def total(terms: Partials) -> Taylor:
 
 def linear_partials(terms: Partials, owner: Sequence[int] | np.ndarray, columns: Sequence[Any]) -> Partials:
     """In coefficients, of which the k-th adds columns[k] times itself to the argument owner[k]. For a few of them."""
-    result = {(): terms[()]}
+    result: Partials = {(): terms[()]}
     for k, i in enumerate(owner):
         result[k,] = terms[i,] * columns[k]
         for m, j in enumerate(owner[k:], k):

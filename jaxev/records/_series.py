@@ -1,6 +1,7 @@
 """Whatever a caller holds a series in, as a record."""
 
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from jaxev.records._options import Options
 from jaxev.records._record import Record
 from jaxev.records._wording import option
 
-Series = Record | pd.Series | ArrayLike
+Series: TypeAlias = Record | pd.Series | ArrayLike
 
 
 def as_series(series: Series) -> Record:
