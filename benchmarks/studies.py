@@ -1,8 +1,6 @@
-"""Wall time of each reproduction on two cores, with compilation, and the peak memory of a long study."""
+"""Wall time of each reproduction on one core, with compilation, and the peak memory of a long study."""
 
 import json
-import sys
-from collections import Counter
 
 import jax
 
@@ -20,11 +18,15 @@ def memory() -> float:
 
 def reproduction(paper: str) -> Row:
     seconds, printed = python("-m", "jaxev", "reproduce", paper, "--json", "--no-cache")
-    verdicts = [cell["verdict"] for cell in json.loads(printed)["cells"] if not cell["caveat"] and not cell["site"]]
-    print(paper, Counter(verdicts), file=sys.stderr)
-    return row(f"reproduce {paper}, without --data", duration(seconds))
+    checked = [c for c in json.loads(printed)["cells"] if not (c["caveat"] or c["site"] or c["verdict"] == "unchecked")]
+    agreed = sum(cell["verdict"] == "reproduces" for cell in checked)
+    note = f"{agreed} of {len(checked)} simulated cells with no caveat reproduce" if checked else ""
+    return row(f"reproduce {paper}, with compilation", duration(seconds), note)
 
 
 def run() -> list[Row]:
     peak = isolated(memory, cores=2)
-    return [*map(reproduction, PAPERS), row("peak memory, ten million replicates of lmom", f"{peak:.2f} GB")]
+    return [
+        *(isolated(reproduction, paper) for paper in PAPERS),
+        row("peak memory, ten million replicates of lmom", f"{peak:.2f} GB"),
+    ]
