@@ -30,6 +30,9 @@ def run() -> list[Row]:
             x = stats.genextreme.rvs(-shape, size=(8000, n), random_state=len(rows))
             x = np.pad(x, ((0, 0), (0, max(50 - n, 0))), constant_values=np.nan)  # fewer programs to compile
             for (method, kind), (count, options) in COLUMNS.items():
+                if kind == "bayes" and n > 50:  # it would double the run's time
+                    cells[f"{method} {kind}"] = "-"
+                    continue
                 fit = jaxev.fit(x[:count], method=method)
                 found = jaxev.interval(fit, return_period=100, kind=kind, key=jax.random.key(len(rows)), **options)
                 ok = np.asarray(found.status) == 0
