@@ -10,9 +10,10 @@ import numpy as np
 import xarray as xr
 
 from jaxev import __version__
-from jaxev.grid._dataset import FORMAT, summary
+from jaxev.grid._dataset import summary
 from jaxev.grid._fit import fit
 from jaxev.grid._maxima import KIND, NOTE, block_maxima
+from jaxev.grid._output import check_target
 from jaxev.grid._reading import Source, open_dataset, open_variable, stamps
 from jaxev.grid._resuming import write_zarr
 from jaxev.grid._times import Dates
@@ -20,9 +21,6 @@ from jaxev.grid._writing import Progress, write_netcdf
 from jaxev.grid.cluster import connect
 from jaxev.records._spacing import describe
 from jaxev.records._wording import counted, quoted
-from jaxev.records.atomic import check_output
-
-_NETCDF = (".nc", ".nc4", ".cdf", ".netcdf")
 
 
 @dataclass(frozen=True)
@@ -56,7 +54,7 @@ def fit_files(
     progress: Progress,
 ) -> tuple[str, bool]:
     """Write the fit of every cell. Returns its summary, and whether any cell has an estimate."""
-    _check_output(inputs, output, resume)
+    check_target(inputs, output, resume)
     with open_variable(inputs, settings.variable, settings.dim) as source:
         result = _fit(_annual(source, settings, note), source, settings)
         static = _static(result, source)
@@ -76,31 +74,6 @@ def fit_files(
     with open_dataset(output) as written:
         statuses = written[[name for name in ("status", "interval_status") if name in written]].load()
         return summary(statuses), bool((statuses["status"] == 0).any())
-
-
-def _check_output(inputs: Sequence[Path], output: Path, resume: bool) -> None:
-    check_output(output, inputs)
-    target = output.resolve()
-    for source in (path.resolve() for path in inputs):
-        if target.is_relative_to(source) or source.is_relative_to(target):
-            raise ValueError(f"one of {output} and {source} lies in the other, and an input is never written to")
-    if output.suffix.lower() not in (".zarr", *_NETCDF):
-        raise ValueError(f"the output comes last and must end in .nc or .zarr, which {output} does not")
-    if resume and output.suffix.lower() != ".zarr":
-        raise ValueError("--resume needs Zarr output; give the output a name that ends in .zarr")
-    if output.is_dir() and output.suffix.lower() != ".zarr":
-        raise ValueError(f"{output} is a folder; choose another name")
-    if output.exists() and not _is_replaceable(output):
-        raise ValueError(f"{output} holds something other than a result of jaxev grid; give an output's name last")
-
-
-def _is_replaceable(output: Path) -> bool:
-    """After `jaxev grid *.nc` with no output, the last of the user's inputs stands in its place."""
-    try:
-        with open_dataset(output) as existing:
-            return FORMAT in existing.attrs
-    except ValueError:
-        return not output.is_dir() or not any(output.iterdir())
 
 
 def _annual(source: Source, settings: Settings, note: Callable[[str], None]) -> xr.DataArray:

@@ -18,6 +18,7 @@ import xarray as xr
 import zarr
 from distributed import Client
 
+from jaxev.grid._output import require_replaceable
 from jaxev.grid._writing import Block, Progress, Values, blocks_of, compute_blocks, region
 
 _VERSION = 1
@@ -56,6 +57,7 @@ def write_zarr(
                 note("Starting again; --resume would have continued." if started else "There is nothing to resume.")
             _start(folder, result, static.assign_attrs({_RUN: json.dumps(state)}), state)
         _fill(folder, result, client, progress, note)
+        require_replaceable(path)  # again, as a run can take hours
         _finish(folder, path)
 
 

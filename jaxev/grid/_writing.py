@@ -15,6 +15,7 @@ from dask import threaded
 from dask.highlevelgraph import HighLevelGraph
 from distributed import Client, Future, as_completed
 
+from jaxev.grid._output import require_replaceable
 from jaxev.records.atomic import replacing
 
 Block = tuple[int, ...]
@@ -113,6 +114,7 @@ def write_netcdf(result: xr.Dataset, static: xr.Dataset, path: Path, client: Cli
                     targets[name][region(result, block)] = part
 
             compute_blocks(result, write, client, progress)
+        require_replaceable(path)  # again, as a run can take hours
 
 
 def _declare(file: h5netcdf.File, name: Hashable, variable: xr.DataArray) -> None:

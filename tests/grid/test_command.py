@@ -3,9 +3,12 @@
 import json
 import os
 import socket
+import subprocess
+import sys
 import time
 from contextlib import nullcontext
 
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
@@ -157,6 +160,63 @@ def test_bad_input_is_one_line_and_changes_no_file(run, tmp_path, words, message
     assert (code, out) == (2, "")
     assert message in err.splitlines()[-1]
     assert contents(tmp_path) == before
+
+
+def user_block(path):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        file["pr"] = np.arange(5.0)
+
+
+def with_a_group(path):
+    expected(annual()).to_netcdf(path, engine="h5netcdf")
+    annual().to_netcdf(path, "a", group="input", engine="h5netcdf")
+
+
+def with_a_file_inside(path):
+    expected(annual()).to_zarr(path, consolidated=False, zarr_format=2)
+    (path / "notes.txt").write_text("mine")
+
+
+@pytest.mark.parametrize(
+    ("name", "make"),
+    [
+        ("cdf5.nc", lambda path: path.write_bytes(b"CDF\x05" + bytes(200))),
+        ("cut.nc", lambda path: path.write_bytes(path.with_name("in.nc").read_bytes()[:5000])),
+        ("text.zarr", lambda path: path.write_text("mine")),
+        ("block.nc", user_block),
+        ("merged.nc", lambda path: expected(annual()).assign(pr=annual()).to_netcdf(path, engine="h5netcdf")),
+        ("group.nc", with_a_group),
+        ("notes.zarr", with_a_file_inside),
+    ],
+)
+def test_only_a_proven_result_or_an_empty_file_is_replaced(run, tmp_path, name, make):
+    make(tmp_path / name)
+    before = contents(tmp_path)
+    code, _, err = run(f"in.nc {name}")
+    assert (code, contents(tmp_path)) == (2, before)
+    assert "give an output's name last" in err
+    (tmp_path / "empty.nc").touch()
+    assert run("in.nc empty.nc")[0] == 0
+
+
+def test_a_file_that_another_process_has_locked_is_not_replaced(run, tmp_path):
+    annual().to_netcdf("mine.nc", engine="h5netcdf")
+    script = "import h5py; file = h5py.File('mine.nc', 'r+'); print(flush=True); input()"
+    with subprocess.Popen([sys.executable, "-c", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
+        holder.stdout.readline()
+        code = run("in.nc mine.nc")[0]
+        holder.communicate(b"\n")
+    assert code == 2
+    xr.testing.assert_equal(load("mine.nc").pr, annual())
+
+
+def test_a_file_that_appears_during_the_run_is_not_replaced(run, tmp_path, monkeypatch):
+    def appear(done, total):
+        (tmp_path / "out.nc").write_text("mine")
+
+    monkeypatch.setattr("jaxev.cli.grid.progress", lambda _: nullcontext(appear))
+    assert run("in.nc out.nc")[0] == 2
+    assert (tmp_path / "out.nc").read_text() == "mine"
 
 
 def test_an_unreachable_scheduler_is_a_quick_error(run):
