@@ -8,9 +8,9 @@ from jaxev.cli import options
 from jaxev.cli.options import MODEL_FLAGS, File, Model, Output, Reading, Series, Words, subject_of
 from jaxev.cli.output import print_csv, print_json, print_line, print_table, progress
 from jaxev.cli.remarks import print_notes, print_warnings
-from jaxev.records._wording import listed
 from jaxev.report import export, tables
 from jaxev.report.comparison import Comparison, compare_methods
+from jaxev.wording import listed
 
 
 def compare(

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal
 from cyclopts import Group, Parameter
 
 from jaxev import records
-from jaxev.records._wording import quoted
 from jaxev.report.extremes import History, take_extremes
 from jaxev.report.subject import Subject
+from jaxev.wording import quoted
 
 _FILE, _SERIES, MODEL_FLAGS, OUTPUT_FLAGS = (
     Group(name, sort_key=order) for order, name in enumerate(("Reading", "Extremes of a series", "Model", "Output"))

@@ -10,7 +10,7 @@ import xarray as xr
 from jaxev.distributions import Params
 from jaxev.grid._times import Dates
 from jaxev.models.covariates import Layout, gather, name_collinear
-from jaxev.records._wording import listed
+from jaxev.wording import listed
 
 _TERM = "jaxev_term"
 

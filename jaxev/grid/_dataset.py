@@ -12,7 +12,7 @@ from jaxev.estimators.presets import name_of
 from jaxev.grid._maxima import NOTE
 from jaxev.grid._recipe import Recipe
 from jaxev.models.status import Status
-from jaxev.records._wording import counted
+from jaxev.wording import counted
 
 FORMAT, VERSION = "jaxev_format_version", 1
 _LONG_NAMES = {"loc": "location", "scale": "scale", "shape": "shape", "return_level": "return level"}

@@ -19,8 +19,8 @@ from jaxev.grid._resuming import write_zarr
 from jaxev.grid._times import Dates
 from jaxev.grid._writing import Progress, write_netcdf
 from jaxev.grid.cluster import connect
-from jaxev.records._spacing import describe
-from jaxev.records._wording import counted, quoted
+from jaxev.models.spacing import describe
+from jaxev.wording import counted, quoted
 
 
 @dataclass(frozen=True)

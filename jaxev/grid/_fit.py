@@ -24,7 +24,7 @@ from jaxev.grid._packing import unpacked
 from jaxev.grid._recipe import Recipe
 from jaxev.grid._tiles import tile_shape
 from jaxev.grid._times import Dates, time_dimension, with_dates
-from jaxev.records._spacing import describe
+from jaxev.models.spacing import describe
 
 _BATCHES = 8  # in a block, or else as few as leave the grid this many blocks
 

@@ -10,9 +10,9 @@ import xarray as xr
 
 from jaxev.grid._packing import unpacked
 from jaxev.grid._times import Dates, elapsed, time_dimension, with_dates
-from jaxev.records._spacing import SECOND, observed_seconds
-from jaxev.records._wording import counted, listed, option
-from jaxev.records._years import Blocks, is_covered
+from jaxev.models.spacing import SECOND, observed_seconds
+from jaxev.records.years import Blocks, is_covered
+from jaxev.wording import counted, listed, option
 
 KIND, NOTE = "jaxev_kind", "jaxev_blocks"
 _FAN_IN = 8  # the partial results that one task combines, which bounds its memory

@@ -13,7 +13,7 @@ import xarray as xr
 from jaxev.grid._packing import unpacked
 from jaxev.grid._tiles import tile_shape
 from jaxev.grid._times import time_dimension, with_dates
-from jaxev.records._wording import listed, option, quoted
+from jaxev.wording import listed, option, quoted
 
 _CELLS = 2**16  # as many as the largest block that is fitted
 _READ_VALUES = 2**22

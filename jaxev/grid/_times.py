@@ -8,9 +8,9 @@ import cftime
 import numpy as np
 import xarray as xr
 
-from jaxev.records._spacing import DAY, SECOND, regular_step
-from jaxev.records._wording import listed, option, quoted
-from jaxev.records._years import year_and_month
+from jaxev.models.spacing import DAY, SECOND, regular_step
+from jaxev.records.years import year_and_month
+from jaxev.wording import listed, option, quoted
 
 _EPOCH = "seconds since 1970-01-01"
 

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
-from jaxev.records._record import Record, each_station
-from jaxev.records._wording import counted, listed
+from jaxev.records.record import Record, each_station
 from jaxev.report.analysis import Analysis, Level, Result
 from jaxev.report.subject import Subject
 from jaxev.report.text import number
 from jaxev.report.uncertainty import RESAMPLES
+from jaxev.wording import counted, listed
 
 SHORT_RECORD = 25
 PLAUSIBLE_SHAPE = 0.5

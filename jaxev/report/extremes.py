@@ -8,8 +8,8 @@ import numpy as np
 
 from jaxev.models import Censored
 from jaxev.records import Record, block_maxima
-from jaxev.records._peaks import peaks_and_rows
-from jaxev.records._wording import counted, listed
+from jaxev.records.extremes.peaks import peaks_and_rows
+from jaxev.wording import counted, listed
 
 _BLOCKS = ("year_start", "min_coverage", "season", "duration", "statistic")
 _PEAKS = ("threshold", "run", "years")

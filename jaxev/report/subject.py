@@ -11,10 +11,10 @@ from jaxev.estimators.presets import resolve, suitable
 from jaxev.estimators.result import Fit
 from jaxev.models import Censored, Peaks
 from jaxev.models.model import Model
-from jaxev.records._formula import Formulas
-from jaxev.records._wording import counted, listed
+from jaxev.records.formula import Formulas
 from jaxev.report.extremes import Extremes
 from jaxev.report.text import percent
+from jaxev.wording import counted, listed
 
 _FAMILY_NAMES = {"gev": "GEV", "gumbel": "Gumbel", "gpd": "Generalized Pareto"}
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from jaxev.records import _source, example, read
+from jaxev.records import example, read, source
 
 YEARS, FLOWS = [1990, 1991, 1993, 1994], [12.5, 1234.5, 7.0, 80.25]
 BODY = "1990,12.5\n1991,1234.5\n1993,7\n1994,80.25\n"
@@ -201,10 +201,10 @@ def test_paths_standard_input_and_the_size_limit(tmp_path, monkeypatch):
     assert read(path).name == "tay"
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(CLEAN.encode("utf-16"))))
     assert_array_equal(read("-").values, FLOWS)
-    monkeypatch.setattr(_source, "MAX_BYTES", 10)
-    for source in (path, io.StringIO(CLEAN)):
+    monkeypatch.setattr(source, "MAX_BYTES", 10)
+    for given in (path, io.StringIO(CLEAN)):
         with pytest.raises(ValueError, match="over the limit"):
-            read(source)
+            read(given)
 
 
 def test_examples_carry_their_credit():

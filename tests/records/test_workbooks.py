@@ -11,7 +11,7 @@ import pytest
 import xlwt
 from numpy.testing import assert_array_equal
 
-from jaxev.records import _source
+from jaxev.records import source
 
 DATES = [datetime.datetime(1950, 3, 4), datetime.datetime(1951, 4, 5, 1), datetime.datetime(1952, 5, 6)]
 FLOODS = [
@@ -66,7 +66,7 @@ def test_a_sheet_is_asked_for_and_errors_give_its_row(read_text, save):
 
 def test_a_workbook_too_large_to_unpack_is_refused(read_text, monkeypatch):
     book = xlsx({"Floods": FLOODS})
-    monkeypatch.setattr(_source, "MAX_BYTES", len(book))
+    monkeypatch.setattr(source, "MAX_BYTES", len(book))
     with pytest.raises(ValueError, match="unpacked workbook is over the limit"):
         read_text(book)
 

@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxev.records._assemble import Rows, assemble
-from jaxev.records._cells import Cells
-from jaxev.records._dates import parse_dates
-from jaxev.records._numbers import mask_sentinels, parse_numbers
-from jaxev.records._options import Options
-from jaxev.records._record import Record
-from jaxev.records._spacing import DAY, YEAR
-from jaxev.records._table import find_column
-from jaxev.records._wording import counted, listed, option, quoted
-from jaxev.records._years import Blocks, block_years, month_number
+from jaxev.models.spacing import DAY, YEAR
+from jaxev.records.assemble import Rows, assemble
+from jaxev.records.options import Options
+from jaxev.records.record import Record
+from jaxev.records.tables.cells import Cells
+from jaxev.records.tables.dates import parse_dates
+from jaxev.records.tables.numbers import mask_sentinels, parse_numbers
+from jaxev.records.tables.splitting import find_column
+from jaxev.records.years import Blocks, block_years, month_number
+from jaxev.wording import counted, listed, option, quoted
 
 Section = dict[int, list[str]]  # the fields of each line, by line number
 

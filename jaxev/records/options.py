@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from jaxev.records._wording import option, require_choice
+from jaxev.wording import option, require_choice
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from itertools import chain, islice
 import numpy as np
 import pandas as pd
 
-from jaxev.records._wording import quoted
+from jaxev.wording import quoted
 
 SEPARATOR = "\0"
 

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice
 
-from jaxev.records._dates import is_clock, is_date
-from jaxev.records._names import is_units, role
-from jaxev.records._numbers import is_missing, is_number
-from jaxev.records._options import Options
-from jaxev.records._wording import counted, option, quoted
+from jaxev.records.options import Options
+from jaxev.records.tables.dates import is_clock, is_date
+from jaxev.records.tables.names import is_units, role
+from jaxev.records.tables.numbers import is_missing, is_number
+from jaxev.wording import counted, option, quoted
 
 Row = list[str]
 

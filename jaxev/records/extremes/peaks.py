@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxev.records._assemble import Rows
-from jaxev.records._record import Record, each_station
-from jaxev.records._series import Series, as_series, require_per_year
-from jaxev.records._spacing import SECOND, YEAR, observed_seconds, to_duration
-from jaxev.records._wording import counted, option, require_choice
+from jaxev.models.spacing import SECOND, YEAR, observed_seconds, to_duration
+from jaxev.records.assemble import Rows
+from jaxev.records.extremes.series import Series, as_series, require_per_year
+from jaxev.records.record import Record, each_station
+from jaxev.wording import counted, option, require_choice
 
 if TYPE_CHECKING:
     from jaxev.models import Peaks

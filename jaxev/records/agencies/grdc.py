@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxev.records._assemble import Rows, assemble
-from jaxev.records._dates import parse_dates
-from jaxev.records._layout import Layout, split_line
-from jaxev.records._numbers import mask_sentinels, parse_numbers
-from jaxev.records._options import Options
-from jaxev.records._record import Record
-from jaxev.records._table import find_column, read_table
-from jaxev.records._wording import counted
+from jaxev.records.assemble import Rows, assemble
+from jaxev.records.options import Options
+from jaxev.records.record import Record
+from jaxev.records.tables.dates import parse_dates
+from jaxev.records.tables.layout import Layout, split_line
+from jaxev.records.tables.numbers import mask_sentinels, parse_numbers
+from jaxev.records.tables.splitting import find_column, read_table
+from jaxev.wording import counted
 
 _HEADER = re.compile(rb'^"?YYYY-MM(?:-DD)?"? *([;,\t]) *"?hh:mm.*$', re.MULTILINE | re.IGNORECASE)
 _NOT_RECOMMENDED = 99

@@ -8,8 +8,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from jaxev.records._cells import SEPARATOR, Cells, distinct_cells
-from jaxev.records._wording import counted, listed, option, quoted
+from jaxev.records.tables.cells import SEPARATOR, Cells, distinct_cells
+from jaxev.wording import counted, listed, option, quoted
 
 MISSING_MARKS = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "#nv", "<na>", "nan", "-nan", "nat", "null", "\\n", "none", "nil"}

@@ -6,14 +6,14 @@ from itertools import islice
 
 import numpy as np
 
-from jaxev.records._cells import Cells
-from jaxev.records._dates import is_clock, is_date
-from jaxev.records._layout import is_year
-from jaxev.records._names import key, role
-from jaxev.records._numbers import is_missing, is_number, to_number
-from jaxev.records._options import Options
-from jaxev.records._table import column_names, find_column
-from jaxev.records._wording import option, quoted
+from jaxev.records.options import Options
+from jaxev.records.tables.cells import Cells
+from jaxev.records.tables.dates import is_clock, is_date
+from jaxev.records.tables.layout import is_year
+from jaxev.records.tables.names import key, role
+from jaxev.records.tables.numbers import is_missing, is_number, to_number
+from jaxev.records.tables.splitting import column_names, find_column
+from jaxev.wording import option, quoted
 
 _CALENDAR = ("date", "year", "water_year", "month", "day", "day_of_year", "hour", "minute", "clock")
 

@@ -6,11 +6,11 @@ from itertools import islice
 
 import numpy as np
 
-from jaxev.records._cells import SEPARATOR, Cells
-from jaxev.records._dates import NO_TIME, compose, is_date, parse_dates
-from jaxev.records._numbers import is_missing, is_number, to_number
-from jaxev.records._wording import option, quoted
-from jaxev.records._years import month_number
+from jaxev.records.tables.cells import SEPARATOR, Cells
+from jaxev.records.tables.dates import NO_TIME, compose, is_date, parse_dates
+from jaxev.records.tables.numbers import is_missing, is_number, to_number
+from jaxev.records.years import month_number
+from jaxev.wording import option, quoted
 
 _RANGES = {"month": (1, 12), "day": (1, 31), "day_of_year": (1, 366), "hour": (0, 24), "minute": (0, 59)}
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from jaxev.records._spacing import describe
-from jaxev.records._wording import counted, listed, quoted
+from jaxev.models.spacing import describe
+from jaxev.wording import counted, listed, quoted
 
 if TYPE_CHECKING:
     from jaxev.models import Censored, Peaks

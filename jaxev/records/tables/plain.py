@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxev.records._assemble import Rows, assemble
-from jaxev.records._cells import Cells
-from jaxev.records._names import key
-from jaxev.records._numbers import decimal_mark, mask_sentinels, parse_numbers
-from jaxev.records._options import Options
-from jaxev.records._record import Record
-from jaxev.records._roles import Roles, assign_roles
-from jaxev.records._times import row_times
-from jaxev.records._wording import counted, option, quoted
+from jaxev.records.assemble import Rows, assemble
+from jaxev.records.options import Options
+from jaxev.records.record import Record
+from jaxev.records.tables.cells import Cells
+from jaxev.records.tables.names import key
+from jaxev.records.tables.numbers import decimal_mark, mask_sentinels, parse_numbers
+from jaxev.records.tables.roles import Roles, assign_roles
+from jaxev.records.tables.times import row_times
+from jaxev.wording import counted, option, quoted
 
 
 def read_columns(columns: list[Cells], delimiter: str, options: Options, notes: list[str]) -> Record:

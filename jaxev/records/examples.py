@@ -3,9 +3,9 @@
 from dataclasses import replace
 from importlib.resources import files
 
-from jaxev.records._read import read
-from jaxev.records._record import Record
-from jaxev.records._wording import listed, quoted
+from jaxev.records.reading import read
+from jaxev.records.record import Record
+from jaxev.wording import listed, quoted
 
 _EXAMPLES = {
     "portpirie": ("Port Pirie", "Annual maximum sea levels at Port Pirie, 1923-87, from Coles (2001)"),

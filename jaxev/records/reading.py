@@ -3,21 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from jaxev.records import _grdc, _nrfa, _usgs
-from jaxev.records._layout import find_layout
-from jaxev.records._options import Options
-from jaxev.records._plain import read_columns
-from jaxev.records._record import Record
-from jaxev.records._source import Source, load, to_utf8
-from jaxev.records._table import read_table
-from jaxev.records._wording import option
-from jaxev.records._workbook import is_workbook, sheet_text
+from jaxev.records.agencies import grdc, nrfa, usgs
+from jaxev.records.options import Options
+from jaxev.records.record import Record
+from jaxev.records.source import Source, load, to_utf8
+from jaxev.records.tables.layout import find_layout
+from jaxev.records.tables.plain import read_columns
+from jaxev.records.tables.splitting import read_table
+from jaxev.records.tables.workbook import is_workbook, sheet_text
+from jaxev.wording import option
 
 _AGENCY_FORMATS = (
-    (_usgs.is_rdb, _usgs.read_rdb),
-    (_nrfa.is_nrfa, _nrfa.read_nrfa),
-    (_grdc.is_grdc, _grdc.read_grdc),
-    (_usgs.is_watstore, _usgs.read_watstore),
+    (usgs.is_rdb, usgs.read_rdb),
+    (nrfa.is_nrfa, nrfa.read_nrfa),
+    (grdc.is_grdc, grdc.read_grdc),
+    (usgs.is_watstore, usgs.read_watstore),
 )
 _NAMED_DELIMITERS: dict[str | None, str] = {"tab": "\t", "\\t": "\t", "space": " "}
 

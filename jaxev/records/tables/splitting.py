@@ -7,10 +7,10 @@ from itertools import chain, islice, repeat
 
 import numpy as np
 
-from jaxev.records._cells import SEPARATOR, Cells
-from jaxev.records._layout import ONE_COLUMN, Layout, Row, is_comment, is_datum
-from jaxev.records._names import bare, key, units_of
-from jaxev.records._wording import listed, option, quoted
+from jaxev.records.tables.cells import SEPARATOR, Cells
+from jaxev.records.tables.layout import ONE_COLUMN, Layout, Row, is_comment, is_datum
+from jaxev.records.tables.names import bare, key, units_of
+from jaxev.wording import listed, option, quoted
 
 _BLOCK_ROWS = 8192
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from jaxev.records._assemble import Rows
-from jaxev.records._wording import counted, listed
+from jaxev.records.assemble import Rows
+from jaxev.wording import counted, listed
 
 Period = tuple[float, float, float, float]
 

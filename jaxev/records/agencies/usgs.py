@@ -6,19 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxev.records._assemble import Rows, assemble
-from jaxev.records._cells import Cells
-from jaxev.records._dates import compose
-from jaxev.records._historic import perception_periods
-from jaxev.records._layout import Layout, is_comment, split_line
-from jaxev.records._names import key
-from jaxev.records._numbers import mask_sentinels, parse_numbers
-from jaxev.records._options import Options
-from jaxev.records._record import Record
-from jaxev.records._table import column_names, find_column, read_table
-from jaxev.records._times import column_times
-from jaxev.records._wording import counted, listed, option, quoted
-from jaxev.records._years import Blocks, block_years
+from jaxev.records.agencies.historic import perception_periods
+from jaxev.records.assemble import Rows, assemble
+from jaxev.records.options import Options
+from jaxev.records.record import Record
+from jaxev.records.tables.cells import Cells
+from jaxev.records.tables.dates import compose
+from jaxev.records.tables.layout import Layout, is_comment, split_line
+from jaxev.records.tables.names import key
+from jaxev.records.tables.numbers import mask_sentinels, parse_numbers
+from jaxev.records.tables.splitting import column_names, find_column, read_table
+from jaxev.records.tables.times import column_times
+from jaxev.records.years import Blocks, block_years
+from jaxev.wording import counted, listed, option, quoted
 
 _OCTOBER = 10
 _TIME_NAME = re.compile(rb"(?i)peak[_ ]dt|datetime")

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from jaxev.records._assemble import Rows
-from jaxev.records._record import Record, each_station
-from jaxev.records._series import Series, as_series, require_per_year
-from jaxev.records._spacing import DAY, MONTH, SECOND, YEAR, observed_seconds, to_duration
-from jaxev.records._wording import counted, listed, option, require_choice
-from jaxev.records._years import Blocks, is_covered, year_and_month
+from jaxev.models.spacing import DAY, MONTH, SECOND, YEAR, observed_seconds, to_duration
+from jaxev.records.assemble import Rows
+from jaxev.records.extremes.series import Series, as_series, require_per_year
+from jaxev.records.record import Record, each_station
+from jaxev.records.years import Blocks, is_covered, year_and_month
+from jaxev.wording import counted, listed, option, require_choice
 
 
 def block_maxima(

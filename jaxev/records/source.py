@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import IO
 
-from jaxev.records._wording import option, quoted
+from jaxev.wording import option, quoted
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from jaxev.records._assemble import Rows, assemble
-from jaxev.records._numbers import mask_sentinels
-from jaxev.records._options import Options
-from jaxev.records._record import Record
-from jaxev.records._wording import option
+from jaxev.records.assemble import Rows, assemble
+from jaxev.records.options import Options
+from jaxev.records.record import Record
+from jaxev.records.tables.numbers import mask_sentinels
+from jaxev.wording import option
 
 Series: TypeAlias = Record | pd.Series | ArrayLike
 

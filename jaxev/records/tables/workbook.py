@@ -10,9 +10,9 @@ from functools import partial
 from itertools import islice
 from typing import Any
 
-from jaxev.records._numbers import is_number
-from jaxev.records._source import require_size
-from jaxev.records._wording import listed, option, quoted
+from jaxev.records.source import require_size
+from jaxev.records.tables.numbers import is_number
+from jaxev.wording import listed, option, quoted
 
 Sheets = dict[str, Callable[[], Iterable[Sequence[Any]]]]
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxev.records._options import Options
-from jaxev.records._record import Kind, Record
-from jaxev.records._spacing import DAY, describe, is_autocorrelated, regular_step
-from jaxev.records._wording import counted, listed, option
-from jaxev.records._years import Blocks, block_years
+from jaxev.models.spacing import DAY, describe, is_autocorrelated, regular_step
+from jaxev.records.options import Options
+from jaxev.records.record import Kind, Record
+from jaxev.records.years import Blocks, block_years
+from jaxev.wording import counted, listed, option
 
 _MAX_CELLS = 100_000_000
 

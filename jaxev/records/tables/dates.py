@@ -6,10 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from jaxev.records._cells import SEPARATOR, Cells, distinct_cells
-from jaxev.records._numbers import is_missing
-from jaxev.records._wording import option
-from jaxev.records._years import month_number
+from jaxev.records.tables.cells import SEPARATOR, Cells, distinct_cells
+from jaxev.records.tables.numbers import is_missing
+from jaxev.records.years import month_number
+from jaxev.wording import option
 
 NO_TIME = np.datetime64("NaT", "s")
 

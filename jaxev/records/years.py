@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxev.records._wording import option, quoted
+from jaxev.wording import option, quoted
 
 MONTHS = (
     "January", "February", "March", "April", "May", "June",

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from jaxev.records._wording import option, quoted
+from jaxev.wording import option, quoted
 
 SECOND = np.timedelta64(1, "s")
 DAY = 86400 * SECOND

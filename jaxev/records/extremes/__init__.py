@@ -1,0 +1,1 @@
+"""Series into block maxima and peaks over a threshold."""
