@@ -13,7 +13,7 @@ if "JAX_ENABLE_X64" not in os.environ:
 from jaxev.distributions import GEV, GPD, Gumbel, Params
 from jaxev.estimators.detrended import Detrended
 from jaxev.estimators.distance import MinimumDistance
-from jaxev.estimators.fitting import FitWarning, fit
+from jaxev.estimators.fitting import fit
 from jaxev.estimators.lmoments import PWM, LMoments, sample_lmoments
 from jaxev.estimators.mle import MLE
 from jaxev.estimators.moments import Moments
@@ -23,6 +23,7 @@ from jaxev.estimators.result import Fit
 from jaxev.estimators.selection import BSHM, SHM, SHPSE
 from jaxev.models import Censored, Largest, Peaks
 from jaxev.models.status import Status
+from jaxev.wording import FitWarning
 
 if TYPE_CHECKING:
     from jaxev.inference import (

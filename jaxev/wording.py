@@ -1,12 +1,75 @@
-"""Pieces of notes and error messages, which are one line each and serve both Python and the command."""
+"""Pieces of notes, warnings and errors. Advice names an option as the interface in use spells it."""
 
-from collections.abc import Iterable
-from typing import SupportsInt
+import shlex
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, Self, SupportsInt
+
+_in_command: ContextVar[bool] = ContextVar("in_command", default=False)
 
 
-def option(name: str) -> str:
-    """A keyword and the flag of the same name."""
-    return f"{name}= (--{name.replace('_', '-')})"
+class FitWarning(UserWarning):
+    """A result may not mean what it seems to, or some samples have no estimate or no interval.
+
+    >>> issubclass(jaxev.FitWarning, UserWarning)
+    True
+    """
+
+
+class Caution(str):
+    """A note that is also a warning, about one `station` or else about all."""
+
+    station: str | None = None
+    given: bool = False  # it has been raised for these values, and a fit of them need not repeat it
+
+    def of(self, station: str | None) -> Self:
+        if station is None:
+            return self
+        own = type(self)(f"{station}: {self}")
+        own.station = station
+        return own
+
+    def as_given(self) -> Self:
+        own = type(self)(self)
+        own.station, own.given = self.station, True
+        return own
+
+
+def warn(*texts: str) -> None:
+    """One `FitWarning` for them all, at the line of the user's code that led to it."""
+    if not texts:
+        return
+    frame: Any = sys._getframe()
+    level = 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("jaxev", "contextlib"):
+        frame, level = frame.f_back, level + 1
+    more = f" There are {len(texts) - 5:,} more, in .warnings." if len(texts) > 5 else ""
+    warnings.warn(" ".join(texts[:5]) + more, FitWarning, stacklevel=level)
+
+
+@contextmanager
+def in_the_command() -> Iterator[None]:
+    token = _in_command.set(True)
+    try:
+        yield
+    finally:
+        _in_command.reset(token)
+
+
+def either(python: str, command: str) -> str:
+    return command if _in_command.get() else python
+
+
+def option(name: str, value: object = None, *, flag: str | None = None) -> str:
+    """A keyword, or in the command its flag, with a value if there is one to advise. True is a switch."""
+    flag = f"--{(flag or name).replace('_', '-')}"
+    if value is None:
+        return either(f"{name}=", flag)
+    spelt = repr(value) if '"' in repr(value) or "'" in str(value) else repr(value).replace("'", '"')
+    return either(f"{name}={spelt}", flag if value is True else f"{flag} {shlex.quote(str(value))}")
 
 
 def quoted(text: object, width: int = 50) -> str:
@@ -22,6 +85,17 @@ def counted(count: SupportsInt, noun: str) -> str:
 def listed(items: Iterable[object], most: int = 12) -> str:
     words = [str(item) for item in items]
     return ", ".join(words[:most]) + (f" and {len(words) - most:,} more" if len(words) > most else "")
+
+
+def spans(years: Iterable[float]) -> str:
+    """Every year, with runs shortened: "1950, 1961 to 1975"."""
+    runs: list[list[int]] = []
+    for year in sorted({int(year) for year in years}):
+        if runs and year == runs[-1][-1] + 1:
+            runs[-1].append(year)
+        else:
+            runs.append([year])
+    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 12 else ", ".join(map(str, run)) for run in runs)
 
 
 def require_choice(name: str, value: object, choices: tuple[str | None, ...]) -> None:

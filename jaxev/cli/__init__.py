@@ -1,16 +1,22 @@
 """The `jaxev` command. A subcommand is a plain function that returns nothing, or 1 where no estimate exists."""
 
 import os
+import re
 import shlex
+import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
+from threading import current_thread, main_thread
 
 from cyclopts import App, CycloptsError, Parameter
+from jax.errors import JaxRuntimeError
 
 from jaxev import __version__
 from jaxev.cli.cache import program_cache
-from jaxev.cli.output import note
+from jaxev.cli.output import note, warnings_as_lines
+from jaxev.wording import in_the_command
 
 _COMMANDS = {
     "fit": "Fit a record and print its design levels, with intervals.",
@@ -43,18 +49,45 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
     command_line.set(shlex.join(["jaxev", *words]))
     try:
-        with program_cache(enabled=_NO_CACHE not in words):
+        with in_the_command(), warnings_as_lines(), _ending_tidily(), program_cache(enabled=_NO_CACHE not in words):
             code = app([word for word in words if word != _NO_CACHE])
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes once more as it exits
         return 141
-    except KeyboardInterrupt:
-        return 130
+    except KeyboardInterrupt as interrupt:
+        return 128 + (interrupt.args[0] if isinstance(interrupt, _Ended) else signal.SIGINT)
+    except (MemoryError, JaxRuntimeError) as error:
+        if isinstance(error, JaxRuntimeError) and not re.search("RESOURCE_EXHAUSTED|Out of memory", str(error)):
+            raise
+        note("jaxev: error: this needs more memory than there is; ask for less at a time")
+        return 2
     except (CycloptsError, ValueError, OSError, ImportError) as error:
         note(f"jaxev: error: {_one_line(error)}")
         return 2
     return int(code or 0)
+
+
+class _Ended(KeyboardInterrupt):
+    """By the signal that is its argument."""
+
+
+@contextmanager
+def _ending_tidily() -> Iterator[None]:
+    """A batch system's SIGTERM, or a closed terminal, unwinds as Ctrl-C does, so that drafts are removed."""
+
+    def end(number: int, frame: object) -> None:
+        raise _Ended(number)
+
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    ours = [n for n in numbers if signal.getsignal(n) == signal.SIG_DFL and current_thread() is main_thread()]
+    try:
+        for number in ours:
+            signal.signal(number, end)
+        yield
+    finally:
+        for number in ours:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def _one_line(error: Exception) -> str:

@@ -28,11 +28,12 @@ def compare(
     Parameters
     ----------
     file
-        A text table, an Excel workbook, or a USGS, NRFA or GRDC file; "-" is standard input.
+        A text table, an Excel workbook or an agency's file, compressed or not; "-" is standard input.
     methods
         Only these, such as mle gml lmom.
     """
     output.check()
+    reading, file = reading.with_file(file)
     subject = subject_of(file, reading, series, model)
     suitable = subject.suitable_methods()
     if unsuitable := [name for name in methods if name not in suitable]:

@@ -35,7 +35,7 @@ def fit(
     Parameters
     ----------
     file
-        A text table, an Excel workbook, or a USGS, NRFA or GRDC file; "-" is standard input.
+        A text table, an Excel workbook or an agency's file, compressed or not; "-" is standard input.
     method
         The estimator: mle, gml, lmom, or any other that "jaxev compare" lists.
     interval
@@ -46,6 +46,7 @@ def fit(
         Write a self-contained HTML report to this file.
     """
     output.check()
+    reading, file = reading.with_file(file)
     if not 0 < level < 1:
         raise ValueError(f"--level must be between 0 and 1, such as 0.95, not {level:g}")
     if report is not None:

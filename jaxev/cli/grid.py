@@ -8,6 +8,7 @@ from typing import Annotated, Literal
 from cyclopts import Parameter
 
 from jaxev.cli.output import note, print_line, progress
+from jaxev.cli.seeds import check_seed
 
 
 @Parameter(name="*", group="What is fitted")
@@ -87,8 +88,7 @@ def grid(
 
     if len(files) < 2:
         raise ValueError("give the input and then the output, as in: jaxev grid rain.nc levels.nc --variable pr")
-    if not 0 <= options.seed < 2**32:
-        raise ValueError(f"--seed must be a whole number from 0 to {2**32 - 1}")
+    check_seed(options.seed)
     inputs, output = [path for word in files[:-1] for path in _matches(word)], Path(files[-1]).expanduser()
     with progress("Blocks of cells") as update:
         summary, any_estimate = fit_files(

@@ -1,15 +1,17 @@
 """The flags that `fit` and `compare` share, and the way from them to what is fitted."""
 
 import math
-from dataclasses import asdict, dataclass
+import warnings
+from dataclasses import asdict, dataclass, replace
 from typing import Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
 from jaxev import records
+from jaxev.cli.seeds import check_seed
 from jaxev.report.extremes import History, take_extremes
 from jaxev.report.subject import Subject
-from jaxev.wording import quoted
+from jaxev.wording import FitWarning, quoted
 
 _FILE, _SERIES, MODEL_FLAGS, OUTPUT_FLAGS = (
     Group(name, sort_key=order) for order, name in enumerate(("Reading", "Extremes of a series", "Model", "Output"))
@@ -38,7 +40,7 @@ class Reading:
     column
         The column of values, by name or by position from 1.
     time
-        The column of dates or years.
+        The column of dates or years, or several that hold their parts, as in --time year month day.
     by
         The column that names each row's station.
     wide
@@ -46,7 +48,7 @@ class Reading:
     station
         Take this one of many stations.
     sheet
-        The sheet of a workbook.
+        The sheet of a workbook, or the file in an archive.
     encoding
         The text encoding.
     delimiter
@@ -60,14 +62,20 @@ class Reading:
     repeats
         Which of several values for one time to keep.
     kind
-        Overrule what the spacing of the rows suggests.
+        Overrule what the spacing of the rows suggests; peaks is a list of events.
     units
         The label of the units. Nothing is converted.
+    header
+        The line of the columns' names, from 1, or 0 if there is none.
+    drop_flagged
+        Read the values that the source flags as doubtful as missing.
+    rescale
+        Multiply by the factor in units such as "0.1 mm".
     """
 
     example: str | None = None
     column: str | None = None
-    time: str | None = None
+    time: Words = ()
     by: str | None = None
     wide: bool = False
     station: str | None = None
@@ -78,8 +86,17 @@ class Reading:
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     missing: Words = ()
     repeats: Literal["first", "last", "max", "min"] | None = None
-    kind: Literal["maxima", "series"] | None = None
+    kind: Literal["maxima", "series", "peaks"] | None = None
     units: str | None = None
+    header: int | None = None
+    drop_flagged: bool = False
+    rescale: bool = False
+
+    def with_file(self, file: str | None) -> tuple["Reading", str | None]:
+        """In `--time year FILE`, the flag has taken the file too."""
+        if file is None and self.example is None and len(self.time) > 1:
+            return replace(self, time=self.time[:-1]), self.time[-1]
+        return self, file
 
     def read(self, file: str | None) -> records.Record:
         given = _given(self)
@@ -117,7 +134,7 @@ class Series:
     threshold
         Fit the peaks over this level, in place of annual maxima.
     run
-        A cluster of peaks ends after this long under the threshold: a time (3D by default), or a number of values.
+        A cluster of peaks ends after this long under the threshold: a time (3D by default, none for a list of events), or a number of values.
         0 keeps every exceedance.
     years
         The length of the record of peaks; the time observed by default.
@@ -195,8 +212,7 @@ class Output:
     def check(self) -> None:
         if self.json and self.csv:
             raise ValueError("choose one of --json and --csv")
-        if not 0 <= self.seed < 2**32:
-            raise ValueError(f"--seed must be a whole number from 0 to {2**32 - 1}")
+        check_seed(self.seed)
         if not all(map(math.isfinite, self.return_periods)):
             raise ValueError("--return-periods must be finite numbers of years, such as 10 100")
 
@@ -214,7 +230,9 @@ def subject_of(file: str | None, reading: Reading, series: Series, model: Model)
     if any(isinstance(value, tuple) for value in at.values()):
         raise ValueError("--at takes one value for each name, such as year=2030")
     history, notes = _history(model)
-    extremes = take_extremes(reading.read(file), model.minima, _given(series), history)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)  # the record keeps them, and they are printed with the others
+        extremes = take_extremes(reading.read(file), model.minima, _given(series), history)
     formulas = {name: text for name, text in (("loc", model.loc), ("scale", model.scale)) if text is not None}
     subject = Subject(extremes, model.family, formulas, at)
     subject.notes += notes

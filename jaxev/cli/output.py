@@ -5,12 +5,14 @@ from __future__ import annotations
 import json
 import math
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from enum import Enum
 from typing import TYPE_CHECKING, Any
 
 from jaxev.report.text import cell, holds_words, printable
+from jaxev.wording import FitWarning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,9 +48,29 @@ def print_table(frame: pd.DataFrame) -> None:
 
 
 def print_csv(frame: pd.DataFrame) -> None:
-    """CSV without the index. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """CSV in UTF-8, without the index. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     safe = frame.astype(object).map(_inert).rename(columns=_inert)
-    sys.stdout.write(_encodable(safe.to_csv(index=False, lineterminator="\n"), sys.stdout))
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8")
+    sys.stdout.write(safe.to_csv(index=False, lineterminator="\n"))
+
+
+@contextmanager
+def warnings_as_lines() -> Iterator[None]:
+    """Each of our own warnings is one line, once."""
+    shown, usual = set(), warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not issubclass(category, FitWarning):
+            usual(message, category, *place, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            note(f"warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", FitWarning)
+        warnings.showwarning = show
+        yield
 
 
 @contextmanager

@@ -12,6 +12,10 @@ def print_notes(subject: Subject) -> None:
 
 
 def print_warnings(subject: Subject, by_station: Iterable[list[str]]) -> None:
+    about_all = [text for text in subject.record.warnings if getattr(text, "station", None) is None]
+    for text in about_all:
+        note(f"warning: {text}")
     for name, warnings in zip(subject.names, by_station, strict=True):
         for text in warnings:
-            note(f"warning: {name}: {text}" if subject.record.stations else f"warning: {text}")
+            if text not in about_all:
+                note(f"warning: {name}: {text}" if subject.record.stations else f"warning: {text}")

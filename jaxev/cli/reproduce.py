@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from cyclopts import Parameter
 
 from jaxev.cli import output
+from jaxev.cli.seeds import check_seed
 from jaxev.cli.simulate import check_format, cluster
 
 if TYPE_CHECKING:
@@ -59,6 +60,7 @@ def reproduce(
     from jaxev.simulation.papers import PAPERS, cells, reproduction
 
     check_format(json, csv)
+    check_seed(seed, wide=True)
     chosen = PAPERS[paper]
     sites = reproduction.sites_of(chosen)
     series = _read_series(data, sites)

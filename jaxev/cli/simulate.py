@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from cyclopts import Parameter
 
 from jaxev.cli import output
+from jaxev.cli.seeds import check_seed
 from jaxev.report.text import number
 
 Family = Literal["gev", "gumbel", "gpd"]
@@ -66,6 +67,7 @@ def simulate(
     from jaxev.distributions import FAMILIES
 
     check_format(json, csv)
+    check_seed(seed, wide=True)
     if shape is not None and shape_prior is not None:
         raise ValueError("give --shape or --shape-prior, not both")
     if family == "gumbel" and (any(shape or ()) or shape_prior):

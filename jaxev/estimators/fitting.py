@@ -1,7 +1,6 @@
 """`fit`: check the call, run the method over the batch, and say what failed."""
 
 import math
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -12,18 +11,15 @@ from jaxev.estimators.method import Method
 from jaxev.estimators.presets import resolve
 from jaxev.estimators.result import Fit
 from jaxev.estimators.summary import failures
-from jaxev.models.model import Model
+from jaxev.models import Peaks
+from jaxev.models.doubts import about_attributes, about_codes, about_rounding, about_spacing
+from jaxev.models.inputs import is_record, is_xarray
+from jaxev.models.model import Model, observations
 from jaxev.numerics.batching import align, map_samples, on_host, padded_length
+from jaxev.numerics.compilation import ordinary_jax
 from jaxev.numerics.seeds import Seeds
 from jaxev.numerics.tree import is_traced
-
-
-class FitWarning(UserWarning):
-    """Some samples have no estimate, or no interval. Their statuses say why.
-
-    >>> issubclass(jaxev.FitWarning, UserWarning)
-    True
-    """
+from jaxev.wording import warn
 
 
 def fit(
@@ -38,11 +34,12 @@ def fit(
     """Fit an extreme-value distribution to each sample of a batch.
 
     Args:
-        x: (..., n), with NaN for a missing value; or a `Censored`, `Peaks`, `Largest` or `Record`.
+        x: (..., n), with NaN for a missing value; or a `Censored`, `Peaks`, `Largest` or `Record`. A pandas or
+            xarray object is fitted along its dates or years, and along its last axis if it has none.
         family: "gev", "gumbel" or "gpd".
         method: a preset such as "mle", "gml" or "lmom", or a value such as `MLE(BetaPenalty(9, 6))`.
         covariates: for any of "loc", "scale" and "shape", an array (n,) or (..., n, k). An intercept is added, and
-            the scale is log-linear.
+            the scale is log-linear. Labelled ones are matched to labelled data by year, date or name.
         minima: the values are minima, and return levels are low levels.
         key: a JAX key, or one for each sample, for a random method.
 
@@ -52,8 +49,10 @@ def fit(
     >>> fit.return_level([10, 100]).shape
     (2, 2)
     """
-    result = fit_quietly(x, family, method, covariates=covariates, minima=minima, key=key)
-    warn_of_failures(result.status)
+    data = x if is_record(x) else observations(x)
+    result = fit_quietly(data, family, method, covariates=covariates, minima=minima, key=key)
+    warn_of_doubts(x, data, minima)
+    warn_of_failures(result.status, minima)
     return result
 
 
@@ -80,6 +79,7 @@ def _estimate(model: Model, method: Method, seeds: Seeds | None) -> Estimate:
     return estimate(model, method, seeds.key() if seeds else None)
 
 
+@ordinary_jax()
 def map_models(function: Callable[..., Any], arguments: tuple[Any, ...], batch: tuple[int, ...], fits: int = 1) -> Any:
     """`map_samples` for arguments that start with a model, which is padded to one of a few lengths."""
     model = arguments[0].compact()
@@ -88,6 +88,22 @@ def map_models(function: Callable[..., Any], arguments: tuple[Any, ...], batch: 
     return map_samples(function, (model.padded(n), *arguments[1:]), batch, n * columns * fits)
 
 
-def warn_of_failures(status: Any, stacklevel: int = 3) -> None:
+def warn_of_doubts(x: Any, data: Any, minima: bool) -> None:
+    """Of data that may not be what a fit takes them for. A record, and the peaks of one, have been checked."""
+    if is_record(x):
+        warn(*(text for text in x.warnings if not text.given))
+    if is_record(x) or getattr(x, "notes", None) or is_traced(data):
+        return
+    values = getattr(on_host(data), "values", None)
+    found = [*about_codes(values)] if isinstance(values, np.ndarray) else []
+    if not isinstance(data, Peaks):
+        found += about_spacing(data._axes[-1].labels) if data._axes else ()
+        found += about_attributes(x.attrs, minima) if is_xarray(x) else ()
+    elif isinstance(values, np.ndarray) and values.ndim == 1 and data.threshold.ndim == 0:
+        found += about_rounding(values, float(data.threshold))
+    warn(*found)
+
+
+def warn_of_failures(status: Any, minima: bool = False) -> None:
     if not is_traced(status) and getattr(status, "is_fully_addressable", True) and np.any(status := np.asarray(status)):
-        warnings.warn(failures(status), FitWarning, stacklevel=stacklevel)
+        warn(failures(status, minima))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -47,6 +48,7 @@ class MLE(Method):
             if not callable(self.penalty) or isinstance(self.penalty, type):
                 raise ValueError("penalty must be a value such as BetaPenalty(9, 6), or a function of Params")
             self._set(penalty=FunctionPenalty.trace(self.penalty))
+        self._set(penalty=jax.tree.map(lambda a: as_float(a, "penalty") if np.isscalar(a) else a, self.penalty))
         if self.optimizer is not None and not (hasattr(self.optimizer, "init") and hasattr(self.optimizer, "update")):
             raise ValueError("optimizer must be an optax transformation, such as optax.lbfgs()")
         fixed = {} if self.fixed is None else self.fixed

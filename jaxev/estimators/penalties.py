@@ -1,6 +1,5 @@
 """Penalties: amounts added to the negative log-likelihood to keep the shape plausible."""
 
-import dataclasses
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -12,6 +11,7 @@ from jax.scipy.special import gammaln
 
 from jaxev.distributions import Params
 from jaxev.numerics.newton import Bounds
+from jaxev.numerics.traced import Traced
 from jaxev.numerics.tree import Node, as_float, default_float, require, static
 
 
@@ -136,29 +136,22 @@ class ColesDixonPenalty(Penalty):
         return self.alpha < 1
 
 
-@dataclasses.dataclass(frozen=True)
-class _Program:
-    function: Callable[[Params], Array]
-    text: str  # the same function can trace differently once something that it refers to has changed
-    jaxpr: Any = dataclasses.field(compare=False, repr=False)
-
-
 class FunctionPenalty(Penalty):
     """A user's function. The arrays that it closes over become leaves, so that they differentiate."""
 
-    program: _Program = static()
+    program: Traced = static()
     constants: list[Any]
 
     @classmethod
     def trace(cls, function: Callable[[Params], Array]) -> Self:
-        scalar = jax.ShapeDtypeStruct((), default_float())
+        scalar: Any = jax.ShapeDtypeStruct((), default_float())
         try:
-            traced = jax.make_jaxpr(lambda params: jnp.asarray(function(params), scalar.dtype))(Params(*[scalar] * 3))  # type: ignore[arg-type]
+            program, constants = Traced.of(function, Params(scalar, scalar, scalar))
         except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
             raise ValueError("a penalty must be a JAX function: use jax.numpy, and jnp.where in place of if") from error
-        if traced.out_avals[0].shape != ():
+        if program.jaxpr.outvars[0].aval.shape != ():
             raise ValueError("a penalty must return one number for one Params; use jax.vmap to batch its settings")
-        return cls(_Program(function, str(traced), traced.jaxpr), [jnp.asarray(a) for a in traced.consts])
+        return cls(program, [jnp.asarray(a) for a in constants])
 
     def __call__(self, params: Params) -> Array:
         jaxpr = self.program.jaxpr
@@ -171,10 +164,7 @@ class FunctionPenalty(Penalty):
         return jnp.vectorize(one)(*params).astype(jnp.result_type(*params))
 
     def __repr__(self) -> str:
-        return getattr(self.program.function, "__name__", "function")
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return FunctionPenalty.trace, (self.program.function,)
+        return self.program.name
 
     def _first_shape(self, guess: Array, params: Params) -> Array:
         candidates = jnp.append(jnp.arange(-0.93, 2, 0.04, dtype=guess.dtype), guess)

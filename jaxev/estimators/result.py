@@ -14,6 +14,7 @@ from jaxev.distributions.families import probability
 from jaxev.estimators import derived
 from jaxev.estimators.estimate import Estimate, Target
 from jaxev.estimators.method import Method
+from jaxev.models.inputs import by_name, is_points, together
 from jaxev.models.model import Model
 from jaxev.numerics.batching import broadcast_map, insert_axes, on_host, unalign
 from jaxev.numerics.tree import Node, Numbers, as_float, is_traced, namespace, require, static
@@ -176,7 +177,8 @@ class Fit(Node):
         """The fit at given covariates, for return levels and intervals.
 
         Give a value for each parameter that has covariates: (..., k), or any shape if k is 1. Leading axes broadcast
-        against the batch. A fit from a formula also takes its variables by name, in a dict or a data frame.
+        against the batch. Covariates that have names are matched by them, and a dict or a data frame of the named
+        covariates, or of a formula's variables, serves for all parameters.
         """
         where = self._covariate_values(covariates)
         try:
@@ -273,18 +275,25 @@ class Fit(Node):
         if self._formula is not None and not (isinstance(given, Mapping) and set(given) == set(needed)):
             columns = self._formula.evaluate(given)
             return np.concatenate([columns[name] for name in needed], axis=-1)
-        if not isinstance(given, Mapping) or set(given) != set(needed):
+        terms = {name: self.coefficient_names[name][1:] for name in needed}
+        by_parameter = isinstance(given, Mapping) and set(given) == set(needed)
+        named = [*given.keys()] if hasattr(given, "keys") else []
+        if not by_parameter and all(term in named and term != "x1" for own in terms.values() for term in own):
+            given = dict.fromkeys(needed, given)
+        elif not by_parameter:
             raise ValueError(f"give a dict with the covariates of exactly these parameters: {', '.join(needed)}")
         parts = []
+        points = [name for name, k in needed.items() if k == 1 and is_points(given[name], terms[name])]
+        given = {**given, **(together({name: given[name] for name in points}) if len(points) > 1 else {})}
         for name, k in needed.items():
-            part = as_float(given[name], f'the covariates of "{name}"')
+            part = by_name(given[name], terms[name], f'the covariates of "{name}"')
             part = part[..., None] if k == 1 and (part.ndim < 2 or part.shape[-1] != 1) else part
             if part.shape[-1:] != (k,):
                 raise ValueError(f'"{name}" has {k} covariates, so its values need shape (..., {k}), not {part.shape}')
             require(np.isfinite, part, f'the covariates of "{name}" must be finite')
             parts.append(part)
-        xp, points = namespace(parts), np.broadcast_shapes(*(part.shape[:-1] for part in parts))
-        return xp.concatenate([xp.broadcast_to(part, points + part.shape[-1:]) for part in parts], axis=-1)
+        xp, shape = namespace(parts), np.broadcast_shapes(*(part.shape[:-1] for part in parts))
+        return xp.concatenate([xp.broadcast_to(part, shape + part.shape[-1:]) for part in parts], axis=-1)
 
 
 _LEVELS = ("level", "annual level")

@@ -18,7 +18,7 @@ from jaxev.models.model import Likelihood, Model
 from jaxev.models.observations import Values
 from jaxev.numerics.minimize import Minimum, minimize
 from jaxev.numerics.ranks import ranked
-from jaxev.numerics.tree import static, whole_number
+from jaxev.numerics.tree import MOST_DRAWS, static, whole_number
 
 _COARSE = np.array(list(itertools.product(range(2, 15, 2), repeat=2)), float)
 _AROUND = np.array(list(itertools.product((-1, -0.5, 0, 0.5, 1), repeat=2)))
@@ -125,7 +125,7 @@ class BSHM(_Selection):
     _RANDOM = True
 
     def __post_init__(self) -> None:
-        self._set(resamples=whole_number(self.resamples, "resamples", least=2))
+        self._set(resamples=whole_number(self.resamples, "resamples", 2, MOST_DRAWS))
 
     def _cost(self) -> int:
         return self.resamples

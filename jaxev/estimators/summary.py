@@ -6,19 +6,19 @@ import numpy as np
 
 from jaxev.distributions import FAMILIES, Params
 from jaxev.estimators.presets import name_of
-from jaxev.models.status import Status
+from jaxev.models.status import Status, explain
 
 if TYPE_CHECKING:
     from jaxev.estimators.result import Fit
 
 
-def failures(status: Any) -> str:
+def failures(status: Any, minima: bool = False) -> str:
     """The causes of failure in an array of statuses, with their counts; empty if there is none."""
     counts = np.bincount(np.ravel(status), minlength=len(Status))
     causes = [cause for cause in Status if cause and counts[cause]]
     if np.ndim(status) == 0:
-        return "".join(f"{cause.name}: {cause.message}" for cause in causes)
-    listed = "; ".join(f"{counts[cause]} {cause.name} ({cause.message})" for cause in causes)
+        return "".join(f"{cause.name}: {explain(cause, minima)}" for cause in causes)
+    listed = "; ".join(f"{counts[cause]} {cause.name} ({explain(cause, minima)})" for cause in causes)
     return listed and f"{counts[1:].sum()} of {counts.sum()} samples failed: {listed}"
 
 
@@ -27,7 +27,7 @@ def summary(fit: "Fit") -> str:
     status = np.asarray(fit.status)
     ok = status == 0
     size = f"{status.size} samples, {ok.sum()} converged" if status.ndim else f"{fit.n_obs} values"
-    lines = [f"{what}: {size}", failures(status)]
+    lines = [f"{what}: {size}", failures(status, fit.minima)]
     if ok.any():
         lines += _batch_table(fit, ok) if status.ndim else _table(fit)
     if dropped := int(np.sum(fit.n_dropped)):

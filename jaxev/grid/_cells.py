@@ -47,8 +47,10 @@ def fit_block(
         design = np.broadcast_to(design, shape + design.shape[-2:])
     design = design.reshape(int(np.prod(design.shape[:-2])), *design.shape[-2:])
     positions = np.ravel(sum(np.ix_(*offsets))).astype(np.uint32)
-    result = _unfitted(values, design, recipe)
-    live = np.flatnonzero(result["status"] == 0)
+    result = np.empty(len(values), result_type(recipe))
+    # Every empty cell has the same result, and the sea can be most of a grid: the first is fitted for them all.
+    empty = np.flatnonzero(np.isnan(values).all(axis=-1))
+    live = np.delete(np.arange(len(values)), empty[1:])
 
     def fit_batch(start: int) -> None:
         cells = live[start : start + recipe.batch]
@@ -58,29 +60,16 @@ def fit_block(
             result[name][cells] = found[: len(cells)]
 
     list(run(fit_batch, range(0, len(live), recipe.batch)))
+    result[empty[1:]] = result[empty[:1]]
+    _withhold_short(result, recipe.min_obs)
     return result.reshape(shape)
 
 
-def _unfitted(values: np.ndarray, design: np.ndarray, recipe: Recipe) -> np.ndarray:
-    """No estimates, and the engine's status for each cell that plainly has none. The others are left at 0."""
-    if (unknown := np.isnan(design).any(axis=-1)).any():
-        values = np.where(unknown, np.nan, values)
-    n_obs = values.shape[-1] - np.isnan(values).sum(axis=-1, dtype=np.int32)
-    low, high = np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)
-    checks = {
-        Status.INFINITE_VALUES: np.isinf(low) | np.isinf(high),
-        Status.NO_DATA: n_obs == 0,
-        Status.TOO_FEW_VALUES: n_obs < max(recipe.min_obs, 3 + recipe.layout.n_slopes),
-        Status.NO_SPREAD: low == high,
-    }
-    blank = np.zeros((), result_type(recipe))
-    for name in blank.dtype.names or ():
-        blank[name] = np.nan if blank[name].dtype.kind == "f" else 0
-    result = np.repeat(blank.reshape(1), len(values))
-    result["n_obs"], result["status"] = n_obs, np.select(list(checks.values()), [int(status) for status in checks])
-    if recipe.interval:
-        result["interval_status"] = result["status"][:, None]
-    return result
+def _withhold_short(result: np.ndarray, min_obs: int) -> None:
+    short = (result["n_obs"] < min_obs) & ~np.isin(result["status"], (Status.NO_DATA, Status.INFINITE_VALUES))
+    for name in result.dtype.names or ():
+        if name != "n_obs":
+            result[name][short] = Status.TOO_FEW_VALUES if name.endswith("status") else np.nan
 
 
 def _fit_batch(values: np.ndarray, design: np.ndarray, positions: np.ndarray, recipe: Recipe) -> dict[str, np.ndarray]:

@@ -4,12 +4,12 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from jaxev.distributions import Params
-from jaxev.grid._times import Dates
 from jaxev.models.covariates import Layout, gather, name_collinear
+from jaxev.models.inputs import Axis, dimension_labels, is_time_dimension
+from jaxev.models.labels import match
 from jaxev.wording import listed
 
 _TERM = "jaxev_term"
@@ -38,12 +38,10 @@ def design(covariates: Mapping[str, Any] | None, data: xr.DataArray, dim: Hashab
 
 
 def _columns(parameter: str, given: Any, data: xr.DataArray, dim: Hashable) -> dict[str, xr.Variable]:
-    if isinstance(given, pd.Series | pd.DataFrame) and not given.index.equals(pd.RangeIndex(len(given))):
-        given = given.rename_axis("year" if given.index.dtype.kind in "iuf" else str(dim)).to_xarray()
     if isinstance(given, xr.DataArray):
         given = {given.name or "x1": given}
     elif not isinstance(given, xr.Dataset):
-        layout, values = gather({parameter: given}, data.sizes[dim])
+        layout, values = gather({parameter: given}, data.sizes[dim], (Axis(dim, dimension_labels(data, dim)),))
         if parameter not in values or values[parameter].ndim != 2:
             raise ValueError(f'covariates["{parameter}"] must be (n,) or (n, k); use a DataArray for other dimensions')
         names = getattr(layout, parameter)
@@ -54,40 +52,18 @@ def _columns(parameter: str, given: Any, data: xr.DataArray, dim: Hashable) -> d
 def _matched(what: str, term: xr.DataArray, data: xr.DataArray, dim: Hashable) -> xr.Variable:
     if term.dtype.kind not in "biuf":
         raise ValueError(f"{what} holds {term.dtype}, and must hold numbers; for dates, use their .dt.year")
-    if "year" in term.dims and "year" not in data.dims and dim not in term.dims:
-        term = _select(what, term, "year", _years(what, data, dim)).drop_vars("year", errors="ignore")
-        term = term.reset_coords(drop=True).rename(_TERM).rename(year=dim)
-    if dim not in term.dims or not set(term.dims) <= set(data.dims):
+    own = [name for name in term.dims if name not in data.dims]
+    rows = dim if dim in term.dims else next((name for name in own if is_time_dimension(term, name)), None)
+    if rows is None or not set(own) <= {rows}:
         raise ValueError(f"{what} runs along {listed(term.dims)}; it needs {dim} or year, and no dimension of its own")
+    values = term.variable.to_base_variable().astype(float)
     for name in term.dims:
-        if name in term.indexes and name in data.indexes:
-            term = _select(what, term, name, data.indexes[name])
-        elif term.sizes[name] != data.sizes[name]:
-            raise ValueError(f"{what} has {term.sizes[name]} values along {name}, and the grid has {data.sizes[name]}")
-    return term.variable.astype(float)
-
-
-def _years(what: str, data: xr.DataArray, dim: Hashable) -> pd.Index:
-    if "year" in data.coords and data["year"].dims == (dim,):
-        return pd.Index(data["year"].values)
-    if (dates := Dates.of(data[dim])) is None and dim not in data.indexes:
-        raise ValueError(f"{what} is by year, and the grid has no years; give {dim} a coordinate")
-    return pd.Index(data[dim].values if dates is None else dates.year)
-
-
-def _select(what: str, term: xr.DataArray, name: Hashable, labels: pd.Index) -> xr.DataArray:
-    index = term.get_index(name)
-    if index.equals(labels):
-        return term
-    if not index.is_unique:
-        raise ValueError(f"{what} repeats a label of {name}; give one value for each")
-    try:
-        positions = index.get_indexer(labels)
-    except TypeError:  # dates of two calendars
-        positions = np.full(len(labels), -1)
-    if (positions < 0).any():
-        raise ValueError(
-            f"{what} has no value for {name} {listed(labels[positions < 0], 3)}; give it the grid's labels, or a "
-            "dimension named year, with NaN for a year to leave out"
-        )
-    return term.isel({name: positions})
+        target = dim if name == rows else name
+        at = match(dimension_labels(data, target), dimension_labels(term, name), what)
+        if at is not None:
+            values = values.isel({name: at}).where(xr.Variable((name,), at >= 0))
+        elif term.sizes[name] != data.sizes[target]:
+            raise ValueError(
+                f"{what} has {term.sizes[name]} values along {name}, and the grid has {data.sizes[target]}"
+            )
+    return xr.Variable([dim if name == rows else name for name in values.dims], values.data)

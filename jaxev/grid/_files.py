@@ -1,9 +1,11 @@
 """A grid from files to a file: what the command does."""
 
 import hashlib
+import json
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
@@ -12,14 +14,16 @@ import xarray as xr
 from jaxev import __version__
 from jaxev.grid._dataset import summary
 from jaxev.grid._fit import fit
-from jaxev.grid._maxima import KIND, NOTE, block_maxima
+from jaxev.grid._maxima import NOTE, block_maxima
+from jaxev.grid._origin import open_dataset
 from jaxev.grid._output import check_target
-from jaxev.grid._reading import Source, open_dataset, open_variable, stamps
+from jaxev.grid._reading import Source, open_variable, stamps
 from jaxev.grid._resuming import write_zarr
-from jaxev.grid._times import Dates
+from jaxev.grid._times import dates_of
 from jaxev.grid._writing import Progress, write_netcdf
 from jaxev.grid.cluster import connect
-from jaxev.models.spacing import describe
+from jaxev.models.dates import describe
+from jaxev.models.doubts import KIND
 from jaxev.wording import counted, quoted
 
 
@@ -78,7 +82,7 @@ def fit_files(
 
 def _annual(source: Source, settings: Settings, note: Callable[[str], None]) -> xr.DataArray:
     data, dim = source.data, source.dim
-    dates = Dates.of(data[dim])
+    dates = dates_of(data[dim])
     if dates is not None and dates.within_years:
         coverage = 0.9 if settings.min_coverage is None else settings.min_coverage
         data = block_maxima(
@@ -120,7 +124,16 @@ def _static(result: xr.Dataset, source: Source) -> xr.Dataset:
     """All but the results, in memory and free of the input's chunks and compression."""
     static = result.drop_vars(list(result.data_vars)).assign(source.companions).compute(scheduler="synchronous")
     static = static.drop_encoding()
+    for variable in (*static.variables.values(), *result.variables.values()):
+        variable.attrs = {name: _storable(value) for name, value in variable.attrs.items()}
     for variable in static.variables.values():
         if variable.dtype.kind == "f" and not variable.isnull().any():
             variable.encoding["_FillValue"] = None  # CF allows none on a coordinate
     return static
+
+
+def _storable(value: Any) -> Any:
+    """An attribute that NetCDF has no type for, such as a dict from a Zarr store, as JSON."""
+    kinds = {type(item) is str for item in value} if isinstance(value, list) else set()
+    nested = isinstance(value, list) and (len(kinds) > 1 or not all(type(item) in (str, int, float) for item in value))
+    return json.dumps(value, default=str) if nested or value is None or isinstance(value, dict | bool) else value

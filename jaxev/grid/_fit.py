@@ -1,7 +1,6 @@
 """`fit` for a labelled grid: check the call, and fit the cells now or lazily."""
 
 import math
-import warnings
 from collections.abc import Hashable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -13,18 +12,19 @@ import xarray as xr
 from dask.base import tokenize
 from dask.system import CPU_COUNT
 
-from jaxev.estimators.fitting import FitWarning
 from jaxev.estimators.method import Method
 from jaxev.estimators.presets import resolve
 from jaxev.grid._cells import fit_block, result_type
 from jaxev.grid._covariates import design
 from jaxev.grid._dataset import labelled, summary
-from jaxev.grid._maxima import KIND
 from jaxev.grid._packing import unpacked
 from jaxev.grid._recipe import Recipe
 from jaxev.grid._tiles import tile_shape
-from jaxev.grid._times import Dates, time_dimension, with_dates
-from jaxev.models.spacing import describe
+from jaxev.grid._times import dates_of, time_dimension, with_dates
+from jaxev.models.dates import describe
+from jaxev.models.doubts import KIND, about_attributes, about_spacing
+from jaxev.models.inputs import dimension_labels
+from jaxev.wording import warn
 
 _BATCHES = 8  # in a block, or else as few as leave the grid this many blocks
 
@@ -84,20 +84,21 @@ def fit(
     with ThreadPoolExecutor(CPU_COUNT) as threads:
         result = labelled(fit_block(values, columns, *offsets, recipe=recipe, run=threads.map), data, dim, recipe)
     if result["status"].any() or (interval and result["interval_status"].any()):
-        warnings.warn(summary(result), FitWarning, stacklevel=2)
+        warn(summary(result))
     return result
 
 
 def _require_extremes(data: xr.DataArray, dim: Hashable, minima: bool) -> None:
     if not data.size:
         raise ValueError(f"the grid is empty, with sizes {dict(data.sizes)}; check how it was selected")
-    if (dates := Dates.of(data[dim])) is not None and dates.within_years:
+    if (dates := dates_of(data[dim])) is not None and dates.within_years:
         raise ValueError(
             f"this is {describe(dates.step)}, and return periods need one value a year; use jaxev.grid.block_maxima"
             f" first or, to count periods in its own steps, drop_vars({dim!r})"
         )
     if data.attrs.get(KIND) == "minima" and not minima:
         raise ValueError(f"this grid holds minima; pass minima=True, or delete its attribute {KIND} to fit maxima")
+    warn(*about_spacing(dimension_labels(data, dim)), *about_attributes(data.attrs, minima))
 
 
 def _lazily(values: da.Array, columns: Any, offsets: list[np.ndarray], recipe: Recipe) -> da.Array:

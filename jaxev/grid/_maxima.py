@@ -9,12 +9,14 @@ import numpy as np
 import xarray as xr
 
 from jaxev.grid._packing import unpacked
-from jaxev.grid._times import Dates, elapsed, time_dimension, with_dates
-from jaxev.models.spacing import SECOND, observed_seconds
-from jaxev.records.years import Blocks, is_covered
-from jaxev.wording import counted, listed, option
+from jaxev.grid._times import dates_of, month_starts, time_dimension, with_dates
+from jaxev.models.dates import SECOND, Dates
+from jaxev.models.doubts import KIND
+from jaxev.records.observed import Observed
+from jaxev.records.years import Blocks, is_covered, mostly_missing, none_covered
+from jaxev.wording import Caution, counted, listed, warn
 
-KIND, NOTE = "jaxev_kind", "jaxev_blocks"
+NOTE = "jaxev_blocks"
 _FAN_IN = 8  # the partial results that one task combines, which bounds its memory
 
 
@@ -50,21 +52,27 @@ def block_maxima(
     dim, blocks = time_dimension(data, dim), Blocks.parse(year_start, season)
     data, dates = _in_order(unpacked(with_dates(data, dim)), dim)
     # A run is a block, or the months between two seasons.
-    label, inside = blocks.label(dates.year, dates.month), blocks.contains(dates.month)
+    observed = Observed.of(dates)
+    year, month = observed.months // 12, observed.months % 12 + 1
+    label, inside = blocks.label(year, month), blocks.contains(month)
     run = np.cumsum(np.append(False, (np.diff(label) != 0) | np.diff(inside)))
-    first, seconds = np.unique(run, return_index=True)[1], observed_seconds(dates.elapsed, dates.step)
+    first, weight = np.unique(run, return_index=True)[1], observed.weight.astype(float)
     years, in_season = label[first], inside[first]
-    start, end = (dates.month_starts(months) for months in blocks.bounds(years))
-    length, on_axis = (elapsed(end) - elapsed(start)) / SECOND, np.bincount(run, seconds)
-    kept = in_season & is_covered(on_axis, length, min_coverage)
-    short = [f"{years[i]} ({np.floor(100 * on_axis[i] / length[i]):.0f}%)" for i in np.flatnonzero(in_season & ~kept)]
+    length = np.maximum(observed.scheduled(*blocks.bounds(years)), 1)
+    coverage = np.bincount(run, weight) / length
+    kept = in_season & is_covered(coverage, 1.0, min_coverage)
+    short = [f"{years[i]} ({np.floor(100 * coverage[i]):.0f}%)" for i in np.flatnonzero(in_season & ~kept)]
     if not kept.any():
-        raise ValueError(
-            f"no year is {min_coverage:.0%} observed: {listed(short, 5) or 'none has data'}; use a longer series, or"
-            f" lower {option('min_coverage')}"
-        )
+        raise none_covered(short, min_coverage)
+    bound = "the minima are only upper bounds" if minima else "the maxima are only lower bounds"
+    cautions = [*observed.cautions(blocks, bound), *mostly_missing(years[kept], coverage[kept], bound)]
+    if min_coverage < 0.9 and coverage[kept].min() >= 0.9:  # the cells are not known yet, if they are lazy
+        cautions += [
+            Caution(f"Gaps: a cell's year counts from {min_coverage:.0%} observed. Where much is missing, {bound}.")
+        ]
+    warn(*cautions)
     ordered = data.transpose(dim, ...)
-    runs = _reduce_runs(ordered.data, run, seconds, np.fmin if minima else np.fmax)[np.flatnonzero(kept)]
+    runs = _reduce_runs(ordered.data, run, weight, np.fmin if minima else np.fmax)[np.flatnonzero(kept)]
     covered = is_covered(runs["observed"], length[kept].reshape(-1, *[1] * (data.ndim - 1)), min_coverage)  # type: ignore[arg-type]
     kind = "minima" if minima else "maxima"
     note = f"Took the {kind} of {counted(kept.sum(), 'year')}, in {blocks} that are {min_coverage:.0%} observed."
@@ -73,14 +81,18 @@ def block_maxima(
     methods = f"{data.attrs.get('cell_methods', '')} {dim}: {'minimum' if minima else 'maximum'}".strip()
     coords: dict[Hashable, Any] = {name: c.variable for name, c in data.coords.items() if dim not in c.dims}
     coords["year"] = (dim, years[kept].astype(np.int32), {"long_name": "year in which the block ends"})
-    coords[dim] = (dim, start[kept], {"standard_name": "time", "long_name": "start of the block"})
+    coords[dim] = (
+        dim,
+        month_starts(data[dim], blocks.bounds(years[kept])[0]),
+        {"standard_name": "time", "long_name": "start of the block"},
+    )
     attrs = data.attrs | {"cell_methods": methods, KIND: kind, NOTE: note}
     values = np.where(covered, runs["extreme"], np.nan)
     return xr.DataArray(values, coords, ordered.dims, data.name, attrs).transpose(*data.dims)
 
 
 def _in_order(data: xr.DataArray, dim: Hashable) -> tuple[xr.DataArray, Dates]:
-    dates = Dates.of(data[dim])
+    dates = dates_of(data[dim])
     if dates is None:
         raise ValueError(f"{dim} has no dates, so it has no years; give it a coordinate of dates")
     if not dates.within_years:
@@ -94,16 +106,16 @@ def _in_order(data: xr.DataArray, dim: Hashable) -> tuple[xr.DataArray, Dates]:
     return _in_order(data.isel({dim: order}), dim)
 
 
-def _reduce_runs(values: Any, run: np.ndarray, seconds: np.ndarray, pick: np.ufunc) -> Any:
+def _reduce_runs(values: Any, run: np.ndarray, weight: np.ndarray, pick: np.ufunc) -> Any:
     """The extreme and the time observed, (runs, ...), of values (times, ...) in ascending runs.
 
     Each chunk is reduced where it lies, so that nothing as large as the input is ever moved.
     """
     if isinstance(values, np.ndarray):
-        return _reduce(values, run, seconds, pick)
+        return _reduce(values, run, weight, pick)
     meta = np.empty((0,) * values.ndim, _partial(values.dtype))
     axes = tuple(range(values.ndim))
-    weights: tuple[Any, Any] = (da.from_array(seconds, values.chunks[:1]), (0,))
+    weights: tuple[Any, Any] = (da.from_array(weight, values.chunks[:1]), (0,))
     while True:
         edges = np.cumsum((0, *values.chunks[0]))
         pieces = [np.unique(run[a:b]) for a, b in pairwise(edges)]
@@ -125,14 +137,14 @@ def _partial(dtype: np.dtype) -> np.dtype:
     return dtype if dtype.names else np.dtype([("extreme", dtype), ("observed", np.float64)])
 
 
-def _reduce(block: np.ndarray, run: np.ndarray, seconds: np.ndarray | None, pick: np.ufunc) -> np.ndarray:
-    """Of values that each stand for `seconds`, or else of earlier partial results."""
+def _reduce(block: np.ndarray, run: np.ndarray, weight: np.ndarray | None, pick: np.ufunc) -> np.ndarray:
+    """Of values that each stand for the time `weight`, or else of earlier partial results."""
     edges = np.append(np.unique(run, return_index=True)[1], len(run))
     result = np.empty((len(edges) - 1, *block.shape[1:]), _partial(block.dtype))
     for i, (a, b) in enumerate(pairwise(edges)):
-        if seconds is None:
+        if weight is None:
             extreme, observed = block["extreme"][a:b], block["observed"][a:b].sum(axis=0)
         else:
-            extreme, observed = block[a:b], np.einsum("t,t...->...", seconds[a:b], ~np.isnan(block[a:b]))
+            extreme, observed = block[a:b], np.einsum("t,t...->...", weight[a:b], ~np.isnan(block[a:b]))
         result["extreme"][i], result["observed"][i] = pick.reduce(extreme, axis=0), observed
     return result

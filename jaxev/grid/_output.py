@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 
 from jaxev.grid._dataset import FORMAT
-from jaxev.grid._reading import open_dataset
+from jaxev.grid._origin import open_dataset
 from jaxev.records.atomic import check_output
 
 _NETCDF = (".nc", ".nc4", ".cdf", ".netcdf")

@@ -2,16 +2,25 @@
 
 from typing import Any
 
+import distributed
 import numpy as np
 import xarray as xr
+
+from jaxev.grid._origin import is_as_stored
+from jaxev.models.codes import ends_in_code, find_codes
+from jaxev.wording import FitWarning, listed, warn
 
 _CODES = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
 _RANGES = ("valid_range", "valid_min", "valid_max")
 _UNWRITTEN = 9.9e36  # NetCDF fills a float variable with 9.97e36, whether or not an attribute says so
 
 
-def unpacked(data: xr.DataArray) -> xr.DataArray:
-    """Apply what xarray's reader was told to leave alone, and the valid range and default fill, which it never does."""
+def unpacked(data: xr.DataArray, as_stored: bool = False) -> xr.DataArray:
+    """Apply what xarray's reader was told to leave alone, and the valid range and the codes, which it never does.
+
+    `as_stored` vouches that the values are a file's own.
+    """
+    given = data
     if any(name in data.attrs for name in _CODES):
         stored = data.variable.copy(deep=False)
         stored.encoding = {name: value for name, value in stored.encoding.items() if name not in (*_CODES, "dtype")}
@@ -24,10 +33,19 @@ def unpacked(data: xr.DataArray) -> xr.DataArray:
         raise ValueError(f"a grid must hold real numbers, and {data.name or 'this one'} holds {data.dtype}")
     dtype = np.result_type(data.dtype, np.float32)
     low, high = _valid_range(data)
+    # Arithmetic in place keeps both the range and the encoding, so only the file can say whether the range still holds.
+    if np.isfinite([low, high]).any() and not as_stored and not (unchanged := is_as_stored(given)):
+        if unchanged is None and (data.chunks is not None or ((data < low) | (data > high)).any()):
+            warn(
+                f"The valid range of {data.name}, {low:g} to {high:g}, was not applied, as its file could not show that"
+                " the values are still in those units. If they are, make those outside it NaN; if not, delete it."
+            )
+        low, high = -np.inf, np.inf
+    rules = (low, high, _declared(data), str(data.name or "the grid"))
     if data.chunks is None:
-        values = _masked(data.values, low, high)
+        values = _masked(data.values, *rules)
     else:
-        values = data.data.map_blocks(_masked, low, high, meta=np.empty((0,) * data.ndim, dtype))
+        values = data.data.map_blocks(_masked, *rules, meta=np.empty((0,) * data.ndim, dtype))
     result = data.copy(deep=False, data=values)
     result.attrs = {name: value for name, value in data.attrs.items() if name not in (*_RANGES, "actual_range")}
     result.encoding = {}
@@ -60,10 +78,35 @@ def _valid_range(data: xr.DataArray) -> tuple[float, float]:
     return limits[0], limits[1]
 
 
-def _masked(values: np.ndarray, low: float, high: float) -> np.ndarray:
+def _declared(data: xr.DataArray) -> tuple[float, ...]:
+    """The codes in unpacked units. xarray misses one that is a double where the values are single, such as -999.9."""
+    encoding = data.encoding
+    if np.dtype(encoding.get("dtype", float)).kind != "f":
+        return ()
+    codes = np.hstack([np.ravel(encoding.get(name, np.nan)) for name in ("missing_value", "_FillValue")]).astype(float)
+    codes = codes[np.isfinite(codes) & (codes != 0)]
+    return tuple((codes * encoding.get("scale_factor", 1) + encoding.get("add_offset", 0)).tolist())
+
+
+def _masked(values: np.ndarray, low: float, high: float, declared: tuple[float, ...], name: str) -> np.ndarray:
     values = np.ma.filled(values.astype(np.result_type(values.dtype, np.float32), copy=False), np.nan)
-    too_high = np.fmax.reduce(values, axis=None, initial=-np.inf) > min(high, _UNWRITTEN)
-    if not too_high and (low == -np.inf or np.fmin.reduce(values, axis=None, initial=np.inf) >= low):
+    least, most = (float(pick.reduce(values, axis=None, initial=np.nan)) for pick in (np.fmin, np.fmax))
+    if least < low or most > min(high, _UNWRITTEN):
+        values = np.where((values < low) | (values > high) | ((values > _UNWRITTEN) & (values < 1e37)), np.nan, values)
+    for code in declared:
+        if least - 2e-7 * abs(code) <= code <= most + 2e-7 * abs(code):
+            values = np.where(np.abs(values.astype(float) - code) <= 1e-7 * abs(code), np.nan, values)
+    if not ends_in_code(values):
         return values
-    unwritten = (values > _UNWRITTEN) & (values < 1e37)
-    return np.where((values < low) | (values > high) | unwritten, np.nan, values)
+    # The warnings name no counts, so that those of many blocks are one and the same. A worker's reaches the client.
+    sure, doubtful = find_codes(values)
+    for codes, text in (
+        (list(sure), "was read as missing, as it lies far from all other values"),
+        (
+            [code for code, count in doubtful.items() if count >= 10 and abs(code) >= 99],
+            "was kept; if it means missing, declare it as the missing_value",
+        ),
+    ):
+        if codes:
+            distributed.warn(f"In {name}, {listed(f'{code:.7g}' for code in sorted(codes))} {text}.", FitWarning)
+    return np.where(np.isin(values, list(sure)), np.nan, values) if sure else values

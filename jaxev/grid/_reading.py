@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from jaxev.grid._origin import open_dataset
 from jaxev.grid._packing import unpacked
 from jaxev.grid._tiles import tile_shape
 from jaxev.grid._times import time_dimension, with_dates
@@ -18,7 +19,6 @@ from jaxev.wording import listed, option, quoted
 _CELLS = 2**16  # as many as the largest block that is fitted
 _READ_VALUES = 2**22
 _HELD_VALUES = 2**26  # annual values that may wait in memory, to spare decompressing a stored chunk many times
-_ZARR_ROOTS = ("zarr.json", ".zgroup")
 
 
 @dataclass(frozen=True)
@@ -28,24 +28,6 @@ class Source:
     data: xr.DataArray
     dim: Hashable
     companions: dict[Hashable, xr.Variable]
-
-
-def open_dataset(path: Path) -> xr.Dataset:
-    """By content, whatever its name. Times stay numbers, and no value is read."""
-    common = {"decode_times": False, "decode_timedelta": False, "cache": False}
-    if path.is_dir():
-        if not any((path / name).is_file() for name in _ZARR_ROOTS):
-            raise ValueError(f"{path} is a folder but not a Zarr store; name the NetCDF files in it")
-        return xr.open_dataset(path.resolve(), engine="zarr", consolidated=False, **common)  # type: ignore[arg-type]
-    with path.open("rb") as file:
-        magic = file.read(4)
-    engine = {b"CDF\x01": "scipy", b"CDF\x02": "scipy", b"\x89HDF": "h5netcdf"}.get(magic)
-    if engine is None:
-        raise ValueError(f"{path} is not NetCDF 3 (classic or 64-bit offset), NetCDF 4 or Zarr; convert it to one")
-    try:
-        return xr.open_dataset(path.resolve(), engine=engine, **common)  # type: ignore[arg-type]
-    except (OSError, ValueError, TypeError, IndexError, KeyError) as error:
-        raise ValueError(f"cannot read {path}, which may be damaged or cut short: {error}") from error
 
 
 @contextmanager
@@ -72,7 +54,9 @@ def _source(dataset: xr.Dataset, path: Path, variable: str | None, dim: Hashable
         raise ValueError(f"{data.name} in {path} is empty, with sizes {dict(data.sizes)}")
     data = with_dates(_stamped_within(data, dataset, dim), dim)
     years = files * (np.unique(data[dim].dt.year).size if data[dim].dtype == object else data.sizes[dim])
-    data = unpacked(data.copy(deep=False, data=data.variable.chunk(_chunks(data, dim, years, path.is_dir())).data))
+    data = unpacked(
+        data.copy(deep=False, data=data.variable.chunk(_chunks(data, dim, years, path.is_dir())).data), as_stored=True
+    )
     names = [c.attrs.get("bounds") for c in data.coords.values() if dim not in c.dims]
     names += str(data.attrs.get("grid_mapping", "")).replace(":", " ").split()
     return Source(data, dim, {name: dataset.variables[name].load() for name in names if name in dataset.data_vars})

@@ -13,13 +13,15 @@ from jaxev.estimators.result import Fit
 from jaxev.inference.intervals import choose_kind
 from jaxev.inference.question import Question
 from jaxev.models.covariates import Layout
+from jaxev.models.inputs import by_name
 from jaxev.models.model import Model
-from jaxev.numerics.batching import align
+from jaxev.numerics.batching import align, chunk_length
 from jaxev.numerics.seeds import Seeds
 from jaxev.numerics.tree import as_float, default_float, whole_number
+from jaxev.wording import either
 
 _RANDOM_KINDS = ("bootstrap", "bayes")
-_BATCH_VALUES = 2**20
+_FEWEST_CELLS = 16
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class Recipe:
         self.method._check(Model.build(values, self.family, self.covariates(design), self.minima))
         if align(self.method)[1]:
             raise ValueError("on a grid, each setting of a method is one number; fit again for each value")
-        whole_number(self.min_obs, "min_obs", 3)
+        whole_number(self.min_obs, either("min_obs", "--min-obs"), 3)
         if not 0 < self.level < 1:
             raise ValueError(f"level must be in (0, 1), such as 0.95, not {self.level}")
         recipe = replace(self, at=self._checked_at(), periods=self._checked_periods(), dtype=default_float())
@@ -77,7 +79,10 @@ class Recipe:
             raise ValueError("at= says for which covariates levels are wanted, and this fit has no covariates")
         if not isinstance(self.at, dict) or set(self.at) != set(needed):
             raise ValueError(f"at= is a dict with the covariates of exactly these parameters: {', '.join(needed)}")
-        at = {name: np.asarray(as_float(self.at[name], f'at["{name}"]')).reshape(-1) for name in needed}
+        at = {
+            name: np.asarray(by_name(self.at[name], terms, f'at["{name}"]')).reshape(-1)
+            for name, terms in needed.items()
+        }
         for name, terms in needed.items():
             if len(at[name]) != len(terms) or not np.isfinite(at[name]).all():
                 raise ValueError(f'at["{name}"] needs one finite number for each of: {", ".join(terms)}')
@@ -106,11 +111,9 @@ class Recipe:
         return kinds[0]
 
     def _batch(self, cells: int, n: int) -> int:
-        """Small enough that padding the last batch of a block wastes little. Chunking must have no say in it."""
+        """One chunk of the engine's, or a few of its smallest. How dask has cut the grid must have no say in it."""
         work = self.method._cost() * {None: 1, "wald": 1, "profile": 20, "rstar": 20}.get(self.interval, 1000)
-        most = min(8192 if work == 1 else 1024 if work <= 50 else 128, max(128, _BATCH_VALUES // max(n, 1)))
-        least_cells = {8192: 65536, 2048: 8192, 1024: 2048, 128: 49, 16: 0}
-        return next(size for size, least in least_cells.items() if size <= most and cells >= least)
+        return max(_FEWEST_CELLS, chunk_length(cells, n * work))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _arrive, (self.dtype,), self.__dict__

@@ -20,6 +20,7 @@ from distributed import Client
 
 from jaxev.grid._output import require_replaceable
 from jaxev.grid._writing import Block, Progress, Values, blocks_of, compute_blocks, region
+from jaxev.records.atomic import naming_failures, sync
 
 _VERSION = 1
 _RUN = "jaxev_run"
@@ -41,16 +42,15 @@ def write_zarr(
     path = path.resolve()
     folder = path.with_name(f"{path.name}.partial")
     state = json.loads(json.dumps({"version": _VERSION, **settings, "blocks": result["status"].data.chunksize}))
-    with _claimed(folder):
+    with naming_failures(path), _claimed(folder):
         if (folder / "previous").exists() and not path.exists():  # the last run ended between its two renames
             os.rename(folder / "previous", path)
         started = (folder / "state.json").exists() and (folder / "draft").exists()
         if resume and started:
-            _require_same((folder / "state.json").read_text(), state)
+            result = _in_blocks(result, _require_same((folder / "state.json").read_text(), state))
         elif resume and (earlier := _finished_run(path)):
             _require_same(earlier, state)
             note(f"{path.name} is complete already.")
-            shutil.rmtree(folder)
             return
         else:
             if started or resume:
@@ -63,7 +63,11 @@ def write_zarr(
 
 @contextmanager
 def _claimed(folder: Path) -> Iterator[None]:
-    """Two runs that shared a draft would mix their blocks. The system frees the lock of a run that is killed."""
+    """Two runs that shared a draft would mix their blocks. The system frees the lock of a run that is killed.
+
+    Without a state there is nothing to resume, and the folder goes.
+    """
+    path = folder.with_suffix("")
     folder.mkdir(exist_ok=True)
     if not {entry.name for entry in folder.iterdir()} <= _CONTENTS:
         raise ValueError(f"{folder} is needed for the unfinished output, and holds other files; move it away")
@@ -71,13 +75,19 @@ def _claimed(folder: Path) -> Iterator[None]:
     try:
         lock.acquire()
     except locket.LockError:
-        raise ValueError(f"another run is writing {folder.with_suffix('')}; wait for it, or use another name") from None
+        raise ValueError(f"another run is writing {path}; wait for it, or use another name") from None
     try:
         yield
     finally:
-        if folder.exists() and [entry.name for entry in folder.iterdir()] == ["lock"]:
-            shutil.rmtree(folder)
-        lock.release()
+        spent = not (folder / "state.json").exists() and not ((folder / "previous").exists() and not path.exists())
+        for entry in folder.iterdir() if spent else ():
+            if entry.name != "lock":
+                shutil.rmtree(entry) if entry.is_dir() else entry.unlink()
+        lock.release()  # Windows cannot delete a file that is open
+        if spent:
+            with suppress(OSError):  # another run has claimed it meanwhile
+                (folder / "lock").unlink()
+                folder.rmdir()
 
 
 def _finished_run(path: Path) -> str | None:
@@ -86,16 +96,26 @@ def _finished_run(path: Path) -> str | None:
     return None
 
 
-def _require_same(stored: str, state: dict[str, Any]) -> None:
+def _require_same(stored: str, state: dict[str, Any]) -> Any:
+    """Returns the shape of its blocks, which need not be the one that would be chosen now."""
     remedy = "run without --resume to start again"
     try:
         earlier = dict(json.loads(stored))
     except (ValueError, TypeError):
         raise ValueError(f"cannot resume: the saved state is damaged; {remedy}") from None
     for name, value in state.items():
-        if earlier.get(name) != value:
+        if earlier.get(name) != value and name != "blocks":
             change = "has changed" if name == "input" else f"was {earlier.get(name)} and is now {value}"
             raise ValueError(f"cannot resume: the {name.replace('_', ' ')} {change}; {remedy}")
+    return earlier.get("blocks")
+
+
+def _in_blocks(result: xr.Dataset, shape: Any) -> xr.Dataset:
+    dims = result["status"].dims
+    if not isinstance(shape, list) or len(shape) != len(dims) or not all(isinstance(n, int) and n > 0 for n in shape):
+        raise ValueError("cannot resume: the saved state is damaged; run without --resume to start again")
+    blocks = dict(zip(dims, shape, strict=True))
+    return result.assign({name: variable.variable.chunk(blocks) for name, variable in result.data_vars.items()})
 
 
 def _start(folder: Path, result: xr.Dataset, static: xr.Dataset, state: dict[str, Any]) -> None:
@@ -148,6 +168,7 @@ def _checksum(values: dict[str, Any]) -> str:
 def _finish(folder: Path, path: Path) -> None:
     shutil.copyfile(folder / "group", folder / "draft" / ".zgroup")
     zarr.consolidate_metadata(folder / "draft", zarr_format=2)
+    sync(folder / "draft")
     if path.exists():
         os.rename(path, folder / "previous")
     try:
@@ -155,4 +176,4 @@ def _finish(folder: Path, path: Path) -> None:
     finally:
         if not path.exists() and (folder / "previous").exists():
             os.rename(folder / "previous", path)
-    shutil.rmtree(folder)
+    (folder / "state.json").unlink()

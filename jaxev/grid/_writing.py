@@ -1,11 +1,12 @@
 """Compute a lazy result block by block, and write it. Only this process writes, so a dying worker harms no file."""
 
+import io
 import threading
 import uuid
 from collections.abc import Callable, Collection, Hashable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import h5netcdf
 import h5py
@@ -16,7 +17,7 @@ from dask.highlevelgraph import HighLevelGraph
 from distributed import Client, Future, as_completed
 
 from jaxev.grid._output import require_replaceable
-from jaxev.records.atomic import replacing
+from jaxev.records.atomic import replacing_file
 
 Block = tuple[int, ...]
 Values = dict[str, np.ndarray]
@@ -98,23 +99,52 @@ def _collect(waiting: dict[Future, Block], deliver: Callable[[Block, Values], No
 
 def write_netcdf(result: xr.Dataset, static: xr.Dataset, path: Path, client: Client | None, progress: Progress) -> None:
     """`static` holds the coordinates and the attributes, and `result` the lazy variables."""
-    with replacing(path) as draft:
-        static.reset_coords().to_netcdf(draft, engine="h5netcdf")
-        with h5netcdf.File(draft, "a") as file:
-            for name, size in result.sizes.items():
-                if name not in file.dimensions:
-                    file.dimensions[name] = size
-            for name, variable in result.data_vars.items():
-                _declare(file, name, variable)
+    outline = io.BytesIO()
+    static.reset_coords().to_netcdf(outline, engine="h5netcdf")
+    with h5netcdf.File(outline, "a") as file:
+        for name, size in result.sizes.items():
+            if name not in file.dimensions:
+                file.dimensions[name] = size
+        for name, variable in result.data_vars.items():
+            _declare(file, name, variable)
+    with replacing_file(path) as stream:
+        stream.write(outline.getvalue())
+        draft = _Forgiving(stream)
         with h5py.File(draft, "r+") as file:  # h5netcdf looks up every dimension again for each write
             targets = {name: file[name] for name in result.data_vars}
 
             def write(block: Block, values: Values) -> None:
                 for name, part in values.items():
                     targets[name][region(result, block)] = part
+                draft.raise_any()
 
             compute_blocks(result, write, client, progress)
+        draft.raise_any()
         require_replaceable(path)  # again, as a run can take hours
+
+
+class _Forgiving:
+    """A file that keeps its errors for later. HDF5 cannot close a file after a failed write, and then crashes."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self.stream = stream
+        self.error: BaseException | None = None
+        self.read, self.readinto, self.tell = (self._guarded(name) for name in ("read", "readinto", "tell"))
+        self.write, self.seek, self.truncate, self.flush = map(self._guarded, ("write", "seek", "truncate", "flush"))
+
+    def _guarded(self, name: str) -> Callable[..., Any]:
+        def call(*arguments: Any) -> Any:
+            try:
+                return getattr(self.stream, name)(*arguments)
+            except BaseException as error:
+                self.error = self.error or error
+                return 0
+
+        return call
+
+    def raise_any(self) -> None:
+        if self.error is not None:
+            raise self.error
 
 
 def _declare(file: h5netcdf.File, name: Hashable, variable: xr.DataArray) -> None:

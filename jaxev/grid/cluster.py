@@ -14,6 +14,7 @@ from distributed import Client, KilledWorker, LocalCluster, WorkerPlugin
 
 from jaxev.numerics import compilation
 from jaxev.numerics.tree import whole_number
+from jaxev.wording import option
 
 _PATIENCE = 4  # seconds to wait for a scheduler's answer
 _SHARED_SETTINGS = ("jax_compilation_cache_dir", "jax_persistent_cache_min_compile_time_secs")
@@ -26,11 +27,15 @@ def connect(scheduler: str | None = None, workers: int | None = None) -> Iterato
     Its workers compute in float64. It does not become dask's default client, and losing the cluster is an `OSError`.
     """
     if scheduler is not None and workers is not None:
-        raise ValueError("give --scheduler for a running cluster or --workers for a new local one, not both")
+        raise ValueError(
+            f"give {option('scheduler')} for a running cluster or {option('workers')} for a new local one, not both"
+        )
     if scheduler is None and workers is None:
         yield None
         return
-    with _local(whole_number(workers, "--workers", 1)) if scheduler is None else _remote(scheduler) as client:
+    with (
+        _local(whole_number(workers, option("workers"), 1, 1024)) if scheduler is None else _remote(scheduler) as client
+    ):
         try:
             yield client
         except KilledWorker as error:
@@ -42,7 +47,7 @@ def connect(scheduler: str | None = None, workers: int | None = None) -> Iterato
 @contextlib.contextmanager
 def _remote(address: str) -> Iterator[Client]:
     if not address.strip():  # dask would take this as leave to start a cluster, or to use a configured one
-        raise ValueError("--scheduler needs an address such as tcp://HOST:8786")
+        raise ValueError(f"{option('scheduler')} needs an address such as tcp://HOST:8786")
     try:
         client = Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:

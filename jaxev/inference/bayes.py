@@ -1,6 +1,5 @@
 """The posterior by NUTS, with flat priors on the location and the log scale, and the fit's penalty on the shape."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -12,7 +11,6 @@ from jax import Array
 from jaxev.distributions import Params
 from jaxev.estimators import derived
 from jaxev.estimators.estimate import Estimate, Target
-from jaxev.estimators.fitting import FitWarning
 from jaxev.estimators.objective import PenalisedLikelihood, anchors, from_anchors
 from jaxev.estimators.result import Fit
 from jaxev.inference.question import Sample, for_each_target, has_likelihood, map_fit, require_fit
@@ -20,7 +18,8 @@ from jaxev.numerics.batching import broadcast_map, insert_axes
 from jaxev.numerics.roots import root_between
 from jaxev.numerics.seeds import Seeds
 from jaxev.numerics.special import expm1_over, log1p_over
-from jaxev.numerics.tree import Node, Numbers, is_traced, whole_number
+from jaxev.numerics.tree import MOST_DRAWS, Node, Numbers, is_traced, whole_number
+from jaxev.wording import warn
 
 CHAINS, DRAWS, WARMUP = 4, 1000, 500
 _MIXED = 1.05  # the largest R-hat at which chains are trusted
@@ -218,7 +217,11 @@ def posterior(fit: Fit, key: Any, *, chains: int = CHAINS, draws: int = DRAWS, w
     """
     require_fit(fit)
     require_prior(fit)
-    sizes = whole_number(chains, "chains", 1), whole_number(draws, "draws", 10), whole_number(warmup, "warmup", 20)
+    sizes = (
+        whole_number(chains, "chains", 1, 1000),
+        whole_number(draws, "draws", 10, MOST_DRAWS),
+        whole_number(warmup, "warmup", 20, MOST_DRAWS),
+    )
     seeds = Seeds.of(key, fit.status.shape, "the posterior")
     result = Posterior(fit, map_fit(run_chains, fit, seeds, options=sizes, fits=8 * chains, what="the posterior"))
     if not is_traced(result):
@@ -227,5 +230,5 @@ def posterior(fit: Fit, key: Any, *, chains: int = CHAINS, draws: int = DRAWS, w
         )
         if doubtful:
             message = f"in {doubtful} samples R-hat is above {_MIXED}, or over 2% of steps diverged; try more draws"
-            warnings.warn(message, FitWarning, stacklevel=2)
+            warn(message)
     return result

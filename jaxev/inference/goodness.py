@@ -16,7 +16,7 @@ from jaxev.models import Censored, Peaks
 from jaxev.models.model import Model
 from jaxev.numerics.ranks import ranked
 from jaxev.numerics.seeds import Seeds
-from jaxev.numerics.tree import whole_number
+from jaxev.numerics.tree import MOST_DRAWS, whole_number
 
 # (a, b) in (i - a)/(n + b)
 POSITIONS = {
@@ -151,6 +151,6 @@ def goodness_of_fit(fit: Fit, key: Any = None, *, resamples: int = 999, position
     if positions not in POSITIONS:
         raise ValueError(f"unknown plotting positions {positions!r}; choose one of {', '.join(POSITIONS)}")
     seeds = None if key is None else Seeds.of(key, fit.status.shape, "a p-value")
-    options = (whole_number(resamples, "resamples", least=10), positions)
+    options = (whole_number(resamples, "resamples", 10, MOST_DRAWS), positions)
     fits, what = (1, None) if key is None else (fit._method._cost(), "a p-value")
     return map_fit(_assess, fit, seeds, options=options, fits=fits, what=what)

@@ -1,6 +1,5 @@
 """`interval` and `profile`: check the call, choose the kind, and run it over the batch."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import jax
@@ -10,7 +9,7 @@ from jax import Array
 from jax.scipy.special import ndtri
 
 from jaxev.estimators.estimate import Target
-from jaxev.estimators.fitting import FitWarning, warn_of_failures
+from jaxev.estimators.fitting import warn_of_failures
 from jaxev.estimators.mle import MLE
 from jaxev.estimators.result import Fit
 from jaxev.inference import bayes
@@ -31,7 +30,8 @@ from jaxev.models import Censored, Peaks
 from jaxev.models.status import Status
 from jaxev.numerics.batching import broadcast_map
 from jaxev.numerics.seeds import Seeds
-from jaxev.numerics.tree import Node, as_float, is_traced, require, static, whole_number
+from jaxev.numerics.tree import MOST_DRAWS, Node, as_float, is_traced, require, static, whole_number
+from jaxev.wording import option, warn
 
 KINDS = ("auto", "wald", "profile", "rstar", "bootstrap", "bayes")
 
@@ -101,7 +101,7 @@ def interval(
         worst = np.max(np.asarray(result.n_failed), initial=0, where=status == 0)
         if result.kind == "bootstrap" and worst > resamples / 10:
             message = f"up to {worst} of {resamples} refits failed and were left out, which can bias the interval"
-            warnings.warn(f"{message}; a penalised method such as gml rarely fails", FitWarning, stacklevel=2)
+            warn(f"{message}; {'lmom' if fit.minima else 'lmom, or a penalised method such as gml,'} rarely fails")
     return result
 
 
@@ -119,7 +119,7 @@ def interval_quietly(
     fit, level = question.fit, as_float(level, "level")
     require(lambda p: (p.ndim == 0) & (p > 0) & (p < 1), level, "level must be one number in (0, 1), such as 0.95")
     _check_rate(question, fixed_rate)
-    kind, resamples = choose_kind(question, kind), whole_number(resamples, "resamples", least=10)
+    kind, resamples = choose_kind(question, kind), whole_number(resamples, "resamples", 10, MOST_DRAWS)
     if kind == "wald":
         arguments = shared(fit, (question.target, level))
         result = broadcast_map(_wald, (fit._estimate, *arguments, _Rate(fixed_rate)), fit.status.shape)
@@ -151,7 +151,8 @@ def choose_kind(question: Question, kind: str) -> str:
         raise ValueError('the Pareto location by likelihood is the sample minimum, and has no interval; fit by "pwm"')
     if kind != "auto":
         if reason := _unsuitable(question, kind):
-            raise ValueError(f'a {kind} interval {reason}; use kind="{choose_kind(question, "auto")}"')
+            suitable = option("kind", choose_kind(question, "auto"), flag="interval")
+            raise ValueError(f"a {kind} interval {reason}; use {suitable}")
         return kind
     # A penalty chosen from the data is itself uncertain, which only the bootstrap sees.
     candidates = ("rstar", "profile") if isinstance(fit._method, MLE) else ()

@@ -26,6 +26,7 @@ def likelihood_ratio(small: Fit, large: Fit) -> LikelihoodRatio:
     """Test a maximum-likelihood fit against a larger one that contains it, on the same data.
 
     Returns `.statistic`, `.df` and the chi-squared `.p_value`, of the batch's shape and NaN where either fit failed.
+    Freeing the location of a Pareto counts for two degrees of freedom.
 
     >>> sea = jaxev.example("portpirie")
     >>> round(float(jaxev.likelihood_ratio(jaxev.fit(sea, "gumbel"), jaxev.fit(sea)).p_value), 3)
@@ -38,6 +39,8 @@ def likelihood_ratio(small: Fit, large: Fit) -> LikelihoodRatio:
     df = large.n_params - small.n_params
     if df <= 0:
         raise ValueError("the first fit must have fewer parameters than the second; give the smaller model first")
+    # The Pareto's location is estimated by the sample minimum, whose exponential error counts as two squared normals.
+    df += large.family == "gpd" and "loc" in small.method.fixed and "loc" not in large.method.fixed
     _require_same_data(small, large)
     _require_nested(small, large)
     statistic = 2 * (large.log_likelihood - small.log_likelihood)

@@ -1,7 +1,6 @@
 """A regional prior for the shape, by empirical Bayes."""
 
 import math
-import warnings
 from functools import partial
 from typing import Any
 
@@ -9,15 +8,17 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxev.estimators.fitting import FitWarning, warn_of_failures
+from jaxev.estimators.fitting import warn_of_doubts, warn_of_failures
 from jaxev.estimators.mle import penalised, search
 from jaxev.estimators.penalties import BetaPenalty
-from jaxev.models.model import Model
+from jaxev.models.model import Model, observations
 from jaxev.numerics.batching import align, insert_axes, map_samples, padded_length
+from jaxev.numerics.compilation import ordinary_jax
 from jaxev.numerics.descent import quasi_newton
 from jaxev.numerics.implicit import differentiable, not_differentiable
 from jaxev.numerics.linalg import log_determinant
 from jaxev.numerics.tree import is_traced
+from jaxev.wording import warn
 
 # a + b - 2 stays below this, and so the prior's sd above about 0.016: sites that look alike would drive it to zero.
 _MOST_CONCENTRATED = 1000.0
@@ -64,6 +65,7 @@ def _data_status(model: Model) -> Array:
     return model.likelihood().status
 
 
+@ordinary_jax()
 def pool_shape(sites: Any, family: str = "gev", *, minima: bool = False) -> BetaPenalty:
     """The beta penalty under which many sites, (..., n) or any data that `fit` takes, are likeliest.
 
@@ -74,13 +76,15 @@ def pool_shape(sites: Any, family: str = "gev", *, minima: bool = False) -> Beta
     >>> round(float(jaxev.pool_shape(sites).mean), 1)
     -0.2
     """
-    model, batch = align(not_differentiable(Model.build(sites, family, None, minima), "pool_shape"))
+    data = observations(sites)
+    warn_of_doubts(sites, data, minima)
+    model, batch = align(not_differentiable(Model.build(data, family, None, minima), "pool_shape"))
     if family == "gumbel" or math.prod(batch) < 2:
         raise ValueError("pool_shape needs two or more sites, of shape (sites, n), and a family that has a shape")
     model = model.compact()
     penalty, status, usable = _pool(model.padded(padded_length(model.data._length(), 1023)), batch)
-    warn_of_failures(status)
+    warn_of_failures(status, minima)
     if not is_traced(usable) and not usable:
         message = "no prior was found: it needs two usable sites, and a gml fit of each one; drop sites where gml fails"
-        warnings.warn(message, FitWarning, stacklevel=2)
+        warn(message)
     return penalty

@@ -15,7 +15,7 @@ from jaxev.models.censored import Censored
 from jaxev.models.model import Model
 from jaxev.numerics.batching import insert_axes, leading_rows, on_host
 from jaxev.numerics.seeds import Seeds
-from jaxev.numerics.tree import stored, whole_number
+from jaxev.numerics.tree import MOST_DRAWS, stored, whole_number
 
 _JACKKNIFE_GROUPS = 256
 _FITS_AT_ONCE = 2**22  # values
@@ -121,9 +121,12 @@ def bootstrap(fit: Fit, key: Any, resamples: int = 1000, parametric: bool | None
     (200,)
     """
     require_fit(fit)
-    resamples, seeds = whole_number(resamples, "resamples", least=1), Seeds.of(key, fit.status.shape, "the bootstrap")
+    resamples, seeds = (
+        whole_number(resamples, "resamples", 1, MOST_DRAWS),
+        Seeds.of(key, fit.status.shape, "the bootstrap"),
+    )
     options = (resamples, is_parametric(fit, parametric), on_host(fit._model).compact().data._length())
     fits = resamples * fit._method._cost()
     models, estimates = map_fit(_replicates, fit, seeds, options=options, fits=fits, what="the bootstrap")
-    warn_of_failures(estimates.status)
+    warn_of_failures(estimates.status, fit.minima)
     return fit._replace(_model=models, _method=insert_axes(fit._method, fit.status.ndim, 1), _estimate=estimates)

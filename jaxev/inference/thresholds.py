@@ -6,6 +6,7 @@ import numpy as np
 
 from jaxev.estimators.fitting import fit_quietly
 from jaxev.models import Peaks
+from jaxev.models.inputs import by_time, is_record
 from jaxev.numerics.tree import as_float
 
 _THRESHOLDS = 25
@@ -45,7 +46,7 @@ def threshold_diagnostics(x: Any, thresholds: Any = None) -> ThresholdDiagnostic
     ([37, 25], [29.4, 31.2])
     """
     lowest = np.asarray(x.threshold) if getattr(x, "threshold", None) is not None else None
-    values = np.asarray(as_float(x.values if isinstance(x, Peaks) or hasattr(type(x), "observations") else x, "x"))
+    values = np.asarray(by_time(x.values if isinstance(x, Peaks) or is_record(x) else x, "x").values)
     if values.ndim == 0 or np.isinf(values).any():
         raise ValueError("the values must be finite, with observations on a last axis; mark missing ones with NaN")
     descending = -np.sort(-values, axis=-1)

@@ -9,8 +9,11 @@ import numpy as np
 from jax import Array
 
 from jaxev.distributions.standard import Maximum
+from jaxev.models.inputs import alike, by_time
 from jaxev.models.observations import Observations, Row, Values
 from jaxev.numerics.tree import as_float, namespace, require
+
+_MOST_BLOCKS = 2**31 - 1  # n_obs has 32 bits
 
 
 class Censored(Observations):
@@ -30,7 +33,11 @@ class Censored(Observations):
     _LEVELS = ("lower", "upper")
 
     def __post_init__(self) -> None:
-        given = [as_float(getattr(self, name), name) for name in self._ROWS]
+        found = {name: by_time(getattr(self, name), name) for name in self._ROWS}
+        axes = max((own.axes for own in found.values()), key=len)
+        given = [
+            own.values if own.axes is axes or not own.axes else alike(own, axes, name) for name, own in found.items()
+        ]
         try:
             lower, upper, count = namespace(given).broadcast_arrays(*given)
         except (TypeError, ValueError):
@@ -45,7 +52,8 @@ class Censored(Observations):
             "a row has NaN at one end only; use -inf or inf for an open end, and NaN at both for a missing row",
         )
         require(lambda c: np.isfinite(c) & (c >= 0) & (c == np.round(c)), count, "count must be a whole number >= 0")
-        self._set(lower=lower, upper=upper, count=count)
+        require(lambda c: c.sum(axis=-1) <= _MOST_BLOCKS, count, f"the counts may add up to {_MOST_BLOCKS:,} at most")
+        self._set(lower=lower, upper=upper, count=count, _axes=axes)
 
     @classmethod
     def from_history(
@@ -109,6 +117,11 @@ class Censored(Observations):
         weights = self._weights()
         drawn = jax.random.multinomial(key, jnp.sum(weights), weights / jnp.sum(weights))
         return self._replace(count=drawn), jnp.arange(len(weights))
+
+    def _is_invalid(self) -> Array:
+        given = ~(jnp.isnan(self.lower) & jnp.isnan(self.upper))
+        sound = (self.lower <= self.upper) & (self.count >= 0) & (self.count == jnp.round(self.count))
+        return jnp.any(given & ~sound) | (jnp.sum(jnp.where(given, self.count, 0)) > _MOST_BLOCKS)
 
     def _typical(self) -> Array:
         lower = jnp.where(self.lower == -jnp.inf, self.upper, self.lower)

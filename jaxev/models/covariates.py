@@ -8,8 +8,9 @@ import numpy as np
 from jax import Array
 
 from jaxev.distributions import Params
+from jaxev.models.inputs import Axis, along_rows, is_frame
 from jaxev.numerics.linalg import eliminate
-from jaxev.numerics.tree import as_float, is_traced
+from jaxev.numerics.tree import is_traced
 
 _COLLINEAR = 1e-10  # the share of a covariate's variance that the earlier ones must leave unexplained
 
@@ -46,28 +47,40 @@ class Layout(NamedTuple):
         return point[..., -3:] + jnp.stack([jnp.sum(change[..., self.slopes(i)], axis=-1) for i in range(3)], axis=-1)
 
 
-def gather(covariates: Mapping[str, Any] | None, n: int) -> tuple[Layout, dict[str, Any]]:
-    """The user's covariates as arrays of shape (..., n, k), with their names."""
+def gather(covariates: Mapping[str, Any] | None, n: int, axes: tuple[Axis, ...] = ()) -> tuple[Layout, dict[str, Any]]:
+    """The user's covariates as arrays of shape (..., n, k), matched to the data's axes, with their names."""
     if covariates is None:
         return Layout(), {}
     if not isinstance(covariates, Mapping) or not set(covariates) <= set(Params._fields):
         raise ValueError('covariates must be a dict with keys among "loc", "scale" and "shape", as in {"loc": year}')
     names, columns = {}, {}
     for parameter, given in covariates.items():
-        x = as_float(given, f'covariates["{parameter}"]')
-        x = x[:, None] if x.ndim == 1 else x
+        x, labels = _columns(given, axes, f'covariates["{parameter}"]')
         if x.ndim == 0 or x.shape[-2] != n:
             raise ValueError(
-                f'covariates["{parameter}"] has shape {np.shape(given)}, and must be ({n},) or (..., {n}, k) to match '
+                f'covariates["{parameter}"] has shape {x.shape}, and must be ({n},) or (..., {n}, k) to match '
                 "the data; for one covariate that differs between samples, add a last axis with [..., None]"
             )
         if not is_traced(x) and np.isinf(x).any():
             raise ValueError(f'covariates["{parameter}"] has an infinite value; use NaN to leave that row out')
         if x.shape[-1]:
-            labels = getattr(given, "columns", [getattr(given, "name", None)] * x.shape[-1])
             names[parameter] = tuple(f"x{j + 1}" if label is None else str(label) for j, label in enumerate(labels))
             columns[parameter] = x
     return Layout(**names), columns
+
+
+def _columns(given: Any, axes: tuple[Axis, ...], what: str) -> tuple[Any, list[Any]]:
+    """(..., n, k), and the k names, of which any may be None."""
+    if isinstance(given, Mapping) and given:  # a dict or a Dataset of several
+        parts = np.broadcast_arrays(*(_columns(term, axes, f"the covariate {name}")[0] for name, term in given.items()))
+        if parts[0].shape[-1:] != (1,):
+            raise ValueError(f"each entry of {what} must be one covariate, with a value for each row")
+        return np.concatenate(parts, axis=-1), list(given)
+    x, terms = along_rows(given, axes, what)
+    if terms is not None:
+        return x, list(given.columns if is_frame(given) else given.indexes.get(terms.name, [None] * x.shape[-1]))
+    k = x.shape[-1] if x.ndim else 0
+    return x, [getattr(given, "name", None)] if k == 1 and not is_frame(given) else [None] * k
 
 
 def name_collinear(layout: Layout, columns: dict[str, Any], present: np.ndarray) -> None:

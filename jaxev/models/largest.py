@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxev.distributions import standard
+from jaxev.models.inputs import by_time
 from jaxev.models.observations import Observations, Row, extent
-from jaxev.numerics.tree import as_float
 
 
 class Largest(Observations):
@@ -25,7 +25,8 @@ class Largest(Observations):
     _ROWS: ClassVar[dict[str, int]] = {"values": 2}
 
     def __post_init__(self) -> None:
-        self._set(values=as_float(self.values, "values"))
+        values, axes = by_time(self.values, "values", position=-2)
+        self._set(values=values, _axes=axes[:-1])
         if self.values.ndim < 2 or self.values.shape[-1] == 0:
             raise ValueError(f"Largest needs values of shape (..., blocks, r), not {self.values.shape}")
 

@@ -10,12 +10,15 @@ from jax import Array, lax
 from jaxev.distributions import FAMILIES, Params
 from jaxev.models import covariates as covariates_
 from jaxev.models.covariates import Layout
+from jaxev.models.inputs import Axis, axes_of, by_time, is_record, is_xarray, record_axes, time_axes
+from jaxev.models.labels import Labels
 from jaxev.models.observations import Observations, Row, Values
 from jaxev.models.peaks import Peaks
 from jaxev.models.status import Status
 from jaxev.numerics import taylor
 from jaxev.numerics.taylor import Taylor
-from jaxev.numerics.tree import Node, as_float, is_traced, namespace, static
+from jaxev.numerics.tree import Node, is_traced, namespace, static
+from jaxev.wording import listed
 
 
 class Form(Node):
@@ -126,10 +129,11 @@ class Model(Node):
     def build(cls, x: Any, family: str, covariates: Mapping[str, Any] | None, minima: bool) -> Self:
         if not isinstance(family, str) or family not in FAMILIES:
             raise ValueError(f"unknown family {family!r}; choose one of {', '.join(FAMILIES)}")
-        data = _observations(x.observations() if hasattr(type(x), "observations") else x)
+        data = observations(x)
+        data = data._replace(notes=()) if isinstance(data, Peaks) else data
         if family not in data._FAMILIES:
             raise ValueError(f"{type(data).__name__} data are block maxima; use the family gev or gumbel")
-        layout, columns = covariates_.gather(covariates, data._length())
+        layout, columns = covariates_.gather(covariates, data._length(), data._axes)
         model = cls(Form(family, bool(minima), isinstance(data, Peaks) and family == "gpd", layout), data, columns)
         model._check()
         return model
@@ -229,6 +233,7 @@ class Model(Node):
             for name in self.covariates:
                 independent &= covariates_.independent(design[:, layout.slopes(Params._fields.index(name))])
         checks = {
+            Status.INVALID_DATA: self.data._is_invalid(),
             Status.INFINITE_VALUES: (low == -jnp.inf) | (high == jnp.inf),
             Status.NO_DATA: n_obs == 0,
             Status.TOO_FEW_VALUES: n_obs < 3 + layout.n_slopes,
@@ -261,15 +266,28 @@ def _standardize(design: Array, used: Array) -> tuple[Array, Array, Array]:
     return center, spread, centred * jnp.where(varies, 1 / spread, 0)[None, :]
 
 
-def _observations(x: Any) -> Observations:
+def observations(x: Any) -> Observations:
+    """Any data that `fit` takes."""
+    if is_record(x):
+        return _of_record(x)
     if isinstance(x, Observations):
-        return x._replace(notes=()) if isinstance(x, Peaks) else x
-    if hasattr(x, "columns"):
+        return x
+    if is_xarray(x) and isinstance(x, Mapping):
+        raise ValueError(f"a Dataset has several variables; pass one of them: {listed(x)}")
+    values, axes = by_time(x, "the data")
+    if hasattr(x, "columns") and not time_axes(x, axes_of(x)):
         raise ValueError(
-            "a data frame is ambiguous, since observations belong on the last axis; pass one column, or "
-            "frame.to_numpy().T for one sample a column, or use fit_formula"
+            "a data frame with no dates or years as its index is ambiguous, since observations belong on the last axis;"
+            " pass one column, or frame.to_numpy().T for one sample a column, or use fit_formula"
         )
-    values = as_float(x, "the data")
     if values.ndim == 0:
         raise ValueError("the data must have observations on a last axis, and this is a single number")
-    return Values(values)
+    return Values(values)._replace(_axes=axes)
+
+
+def _of_record(record: Any) -> Observations:
+    data = observations(record.observations())
+    *stations, (name, rows) = record_axes(record)
+    widths = [(0, 0)] * len(stations) + [(0, data._length() - rows.size)]  # a historical period has no one year
+    keys = {level: np.pad(key, widths, constant_values=np.nan) for level, key in rows.keys.items()}
+    return data._replace(_axes=(*stations, Axis(name, Labels(data._length(), keys))))

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxev.distributions import FAMILIES, standard
+from jaxev.models.inputs import Axis
 from jaxev.numerics import taylor
 from jaxev.numerics.special import log1p_over
 from jaxev.numerics.taylor import Partials
@@ -34,6 +35,7 @@ class Observations(Node):
     _ROWS: ClassVar[dict[str, int]] = {"values": 1}  # fields that run along the rows, and their axes in one sample
     _LEVELS: ClassVar[tuple[str, ...]] = ("values",)  # fields in the data's units
     _FAMILIES: ClassVar[tuple[str, ...]] = ("gev", "gumbel")
+    _axes: ClassVar[tuple[Axis, ...]] = ()  # as the user labelled them, up to the rows'; no part of the pytree
 
     def _nll(self, family: str, row: Row) -> Array:
         """Each row's negative log-likelihood, (n,): zero for a missing row, +inf outside the support."""
@@ -50,6 +52,10 @@ class Observations(Node):
     def _typical(self) -> Array:
         """One representative value a row, (n,), NaN where the row has none."""
         raise NotImplementedError
+
+    def _is_invalid(self) -> Array | bool:
+        """Whether building it would have raised an error, had its arrays not been traced."""
+        return False
 
     def _exact(self) -> Array:
         """The same, but NaN also where the row's value is not known exactly."""

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxev.distributions import standard
+from jaxev.models.inputs import along_batch, by_time
 from jaxev.models.observations import Observations, Row, extent
 from jaxev.numerics.special import log1p_over
 from jaxev.numerics.tree import as_float, namespace, require, static
@@ -41,17 +42,19 @@ class Peaks(Observations):
     def __post_init__(self, rate: Any) -> None:
         if (self.years is None) == (rate is None):
             raise ValueError("Peaks needs either years, the length of time observed, or rate, the peaks a year")
-        values, threshold = as_float(self.values, "values"), as_float(self.threshold, "threshold")
+        values, axes = by_time(self.values, "values")
+        threshold = along_batch(self.threshold, axes, "threshold")
         if values.ndim == 0:
             raise ValueError("Peaks needs values of shape (..., n), not a single number")
         require(np.isfinite, threshold, "the threshold must be finite")
         xp = namespace(values, threshold, self.years, rate)
-        exposure = as_float(self.years if rate is None else rate, "years")
+        exposure = along_batch(self.years if rate is None else rate, axes, "years")
         require(lambda a: (a > 0) & np.isfinite(a), exposure, "years and rate must be positive and finite")
         years = exposure if rate is None else xp.maximum(_above(values, threshold), 1) / exposure
         seen = xp.sum(~xp.isnan(values), axis=-1)
         trials = xp.where(seen >= _DAILY * years, seen, np.inf) if self.trials is None else self.trials
-        self._set(values=values, threshold=threshold, years=as_float(years, "years"), trials=as_float(trials, "trials"))
+        trials = along_batch(trials, axes, "trials")
+        self._set(values=values, threshold=threshold, years=as_float(years, "years"), trials=trials, _axes=axes)
 
     def _nll(self, family: str, row: Row) -> Array:
         peaks = self._typical()
@@ -94,6 +97,9 @@ class Peaks(Observations):
         order = (self._count() / jnp.maximum(variance - self._count() / self.trials, 1e-6)).astype(self.years.dtype)
         stretch = jax.random.gamma(key, jnp.maximum(order, 1)) / order
         return self._replace(years=self.years * stretch, trials=self.trials * stretch)
+
+    def _is_invalid(self) -> Array:
+        return ~(jnp.isfinite(self.threshold) & jnp.isfinite(self.years) & (self.years > 0))
 
     def _typical(self) -> Array:
         return jnp.where(self.values > self.threshold, self.values, jnp.nan)

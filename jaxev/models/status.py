@@ -23,25 +23,32 @@ class Status(IntEnum):
     INFEASIBLE = 10
     COLLINEAR_COVARIATES = 11
     NO_INTERVAL = 12
+    INVALID_DATA = 13
 
     @property
     def message(self) -> str:
-        return _MESSAGES[self]
+        return explain(self)
 
 
-_PENALISE = "try a penalised method such as gml"
+def explain(status: Status, minima: bool = False) -> str:
+    """gml's prior is for floods. It would give low flows, whose tail is bounded, a tail that runs below zero."""
+    remedy = "try lmom" if minima else "try a penalised method such as gml, made for floods and rain, or lmom"
+    return _MESSAGES[status].format(remedy=remedy)
+
+
 _MESSAGES = {
     Status.CONVERGED: "converged",
     Status.NO_DATA: "there are no values to fit: all are missing, or none is above the threshold",
     Status.TOO_FEW_VALUES: "too few values: a fit needs three, more with trimming or covariates",
     Status.NO_SPREAD: "the values have no spread, so no scale can be estimated",
     Status.INFINITE_VALUES: "there are infinite values; replace them by NaN if they mean missing",
-    Status.SHAPE_TO_MINUS_ONE: f"the likelihood has no maximum, as the shape ran to -1; {_PENALISE}",
-    Status.SHAPE_RAN_AWAY: f"no estimate exists, as the shape ran away upward; {_PENALISE}",
+    Status.SHAPE_TO_MINUS_ONE: "the likelihood has no maximum, as the shape ran to -1; {remedy}",
+    Status.SHAPE_RAN_AWAY: "no estimate exists, as the shape ran away upward; {remedy}",
     Status.NO_ROOT: "the method's equations have no root for this sample; try another method",
-    Status.OUT_OF_STEPS: f"the search ran out of steps before it found an optimum; {_PENALISE}",
+    Status.OUT_OF_STEPS: "the search ran out of steps before it found an optimum; {remedy}",
     Status.SCALE_TO_ZERO: "no estimate exists, as the scale ran to zero, which many tied values cause; try lmom",
     Status.INFEASIBLE: "the fixed parameters or the penalty rule out the data; free a parameter or relax the penalty",
     Status.COLLINEAR_COVARIATES: "a covariate is constant or collinear over this sample's rows; drop it",
     Status.NO_INTERVAL: "the fit converged, but its interval could not be found; try another kind of interval",
+    Status.INVALID_DATA: "a count, an end, a threshold or a length is impossible; build the data outside jit to see which",
 }

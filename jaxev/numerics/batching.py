@@ -15,7 +15,7 @@ import numpy as np
 from jax import lax
 from jax.sharding import NamedSharding, PartitionSpec
 
-from jaxev.numerics.compilation import compiled
+from jaxev.numerics.compilation import compiled, ordinary_jax
 from jaxev.numerics.tree import Node, default_float, is_traced, namespace
 
 T = TypeVar("T")
@@ -92,21 +92,27 @@ def padded_length(n: int, samples: int, traced: bool = False) -> int:
     return max(128 if samples <= _ONE_BY_ONE else 32, 2 ** math.ceil(math.log2(max(n, 1))))
 
 
+@ordinary_jax()
 @partial(jax.jit, static_argnums=(0, 2))
 def broadcast_map(function: Callable[..., Any], arguments: tuple[Any, ...], batch: tuple[int, ...]) -> Any:
     """As `map_samples`, for a function so cheap that the whole batch can be done at once."""
+    return _vmapped(function, arguments, batch)
+
+
+def _vmapped(function: Callable[..., Any], arguments: tuple[Any, ...], batch: tuple[int, ...]) -> Any:
     if not batch:
         return function(*arguments)
     leaves, structure = jax.tree.flatten(arguments)
     shared = [len(a) != batch[0] for a in leaves]
 
     def rest(leaves: list[Any]) -> Any:
-        return broadcast_map.__wrapped__(function, structure.unflatten(leaves), batch[1:])  # type: ignore[attr-defined]
+        return _vmapped(function, structure.unflatten(leaves), batch[1:])
 
     leaves = [a[0] if flag else a for a, flag in zip(leaves, shared, strict=True)]
     return jax.vmap(rest, ([None if flag else 0 for flag in shared],), axis_size=batch[0])(leaves)
 
 
+@ordinary_jax()
 def map_samples(function: Callable[..., Any], arguments: tuple[Any, ...], batch: tuple[int, ...], cost: int) -> Any:
     """`function(*arguments)` for each sample, with results of the batch's shape.
 
@@ -191,7 +197,7 @@ def _map_on_host(function: Callable[..., Any], arguments: Any, batch: tuple[int,
     x64 = default_float() == np.float64
 
     def work(start: int) -> None:
-        with jax.enable_x64(x64):  # a caller's context manager does not reach our threads
+        with jax.enable_x64(x64), ordinary_jax():  # a caller's context manager does not reach our threads
             parts = jax.tree.leaves(run(chunk(start)))
         for output, part in zip(outputs, parts, strict=True):
             output[start : start + length] = np.asarray(part)[: size - start] if length > 1 else part

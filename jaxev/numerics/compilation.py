@@ -8,7 +8,7 @@ import platform
 import sys
 import tempfile
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,13 @@ _ONE_THREAD: dict[str, Any] = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_multi_thread_eigen": False,
 }
+_USUAL_MODES = {
+    "disable_jit": False,
+    "debug_nans": False,
+    "debug_infs": False,
+    "numpy_dtype_promotion": "standard",
+    "numpy_rank_promotion": "allow",
+}
 _folder: Path | None = None
 
 
@@ -34,6 +41,16 @@ def cache_programs_in(folder: Path | None) -> None:
     """Keep compiled programs there. They are code, so nobody else may be able to write to the folder."""
     global _folder
     _folder = folder
+
+
+@contextlib.contextmanager
+def ordinary_jax() -> Iterator[None]:
+    """Without the modes in which users debug their own code. Ours has NaN for a missing value, and counts in sums."""
+    with contextlib.ExitStack() as stack:
+        for name, usual in _USUAL_MODES.items():
+            if getattr(jax.config, f"jax_{name}") != usual:
+                stack.enter_context(getattr(jax, name)(usual))
+        yield
 
 
 def compiled(function: Callable[..., Any], static: tuple[Any, ...], example: list[Any], quick: bool) -> Any:

@@ -1,6 +1,7 @@
 """Immutable values that pass through JAX's transformations, and small helpers for pytrees and arrays."""
 
 import dataclasses
+import functools
 from collections.abc import Sequence
 from typing import Any, Self, TypeVar, dataclass_transform
 
@@ -12,6 +13,8 @@ from jax.typing import ArrayLike
 
 T = TypeVar("T")
 Numbers = ArrayLike | Sequence[Any]
+
+MOST_DRAWS = 10**7  # the draws of one sample are all in memory at once
 
 
 def static(*, default: Any = dataclasses.MISSING, kw_only: bool = False) -> Any:
@@ -25,21 +28,23 @@ class Node:
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, eq=False, repr=cls.__repr__ is object.__repr__ or _generated(cls))(cls)
-        fields = dataclasses.fields(cls)  # type: ignore[arg-type]
-        fixed = tuple(f.name for f in fields if f.metadata.get("static"))
-        leaves = tuple(f.name for f in fields if f.name not in fixed)
-        keys = tuple(jax.tree_util.GetAttrKey(name) for name in leaves)
+
+        # Not before they are needed: a class that was pickled by value is created bare, and gets its fields later.
+        @functools.cache
+        def names(static: bool) -> tuple[str, ...]:
+            fields = dataclasses.fields(cls)  # type: ignore[arg-type]
+            return tuple(f.name for f in fields if bool(f.metadata.get("static")) == static)
 
         def flatten(node: Node) -> tuple[list[Any], tuple[Any, ...]]:
-            return [getattr(node, name) for name in leaves], tuple(getattr(node, name) for name in fixed)
+            return [getattr(node, name) for name in names(False)], tuple(getattr(node, name) for name in names(True))
 
         def flatten_with_keys(node: Node) -> tuple[Any, tuple[Any, ...]]:
             children, structure = flatten(node)
-            return list(zip(keys, children, strict=True)), structure
+            return list(zip(map(jax.tree_util.GetAttrKey, names(False)), children, strict=True)), structure
 
         def unflatten(structure: tuple[Any, ...], children: Any) -> Node:
             node = object.__new__(cls)
-            node.__dict__.update(zip(fixed + leaves, (*structure, *children), strict=True))
+            node.__dict__.update(zip(names(True) + names(False), (*structure, *children), strict=True))
             return node
 
         jax.tree_util.register_pytree_with_keys(cls, flatten_with_keys, unflatten, flatten)
@@ -67,9 +72,9 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
-def as_float(x: Any, name: str) -> Any:
+def as_float(x: Any, name: str, dtype: Any = None) -> Any:
     """A float array that nobody else can change: JAX arrays stay where they are, all else is copied into NumPy."""
-    dtype = default_float()
+    dtype = dtype or default_float()
     if isinstance(x, list | tuple) and x and not np.isscalar(x[0]) and is_traced(x):
         x = jnp.asarray(x)
     try:
@@ -124,9 +129,11 @@ def cast(tree: T, dtype: Any) -> T:
     return jax.tree.map(lambda a: a.astype(dtype) if jnp.issubdtype(a.dtype, jnp.floating) else a, tree)
 
 
-def whole_number(value: Any, name: str, least: int) -> int:
+def whole_number(value: Any, name: str, least: int, most: int | None = None) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    if most is not None and value > most:
+        raise ValueError(f"{name} may be {most:,} at most, not {value:,}")
     return int(value)
 
 

@@ -1,11 +1,13 @@
 """Output files that appear whole or not at all."""
 
+import errno
 import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 
 def check_output(path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]] = ()) -> None:
@@ -22,6 +24,25 @@ def check_output(path: str | os.PathLike[str], inputs: Iterable[str | os.PathLik
 
 
 @contextmanager
+def naming_failures(path: str | os.PathLike[str]) -> Iterator[None]:
+    """A full disk is reported with the output's name, and not with a draft's or with none."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)):
+            raise
+        raise OSError(error.errno, f"{error.strerror}; make room, or write somewhere else", os.fspath(path)) from None
+
+
+def sync(path: Path) -> None:
+    """Have a file, or all those in a folder, on the disk before anything is replaced by it."""
+    for file in path.rglob("*") if path.is_dir() else [path]:
+        if file.is_file():
+            with file.open("rb+") as stream:
+                os.fsync(stream.fileno())
+
+
+@contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yields a temporary path of the same name, not yet created, that becomes `path` if the block succeeds.
 
@@ -29,15 +50,24 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """
     check_output(path)
     target = Path(path).resolve()
-    staging = Path(tempfile.mkdtemp(prefix=".jaxev-", dir=target.parent))
-    try:
-        draft = staging / Path(path).name
+    with naming_failures(path), tempfile.TemporaryDirectory(None, ".jaxev-", target.parent, True) as staging:
+        draft = Path(staging, Path(path).name)
         yield draft
+        sync(draft)
         if target.is_file() and draft.is_file():
             shutil.copymode(target, draft)
         try:
             os.replace(draft, target)
         except OSError as error:
             raise OSError(error.errno, error.strerror, os.fspath(path)) from None
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
+
+
+@contextmanager
+def replacing_file(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """As `replacing`, for a file that takes long to write. Until it is whole it has no name, so a kill leaves nothing."""
+    check_output(path)
+    with naming_failures(path), tempfile.TemporaryFile(dir=Path(path).resolve().parent) as stream:
+        yield stream
+        stream.seek(0)
+        with replacing(path) as draft, draft.open("wb") as copy:
+            shutil.copyfileobj(stream, copy, 1 << 22)

@@ -1,15 +1,21 @@
 """Covariates from formulas."""
 
+import ast
 import re
+import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxev.estimators.fitting import fit_quietly, warn_of_failures
+from jaxev.estimators.fitting import fit_quietly, warn_of_doubts, warn_of_failures
 from jaxev.estimators.method import Method
 from jaxev.estimators.result import Fit
+from jaxev.models.inputs import Axis, together
+from jaxev.models.labels import Labels
+from jaxev.models.model import observations
 
 
 class Formulas:
@@ -19,44 +25,150 @@ class Formulas:
         import formulaic
 
         self.specs, self.columns, self.variables = {}, {}, set()
+        self._dtypes, self._samples, self._pointwise = frame.dtypes, {}, set()
         for name, text in formulas.items():
             try:
+                _require_plain_meaning(text)
                 formula = formulaic.Formula(text)
                 if not isinstance(formula, formulaic.SimpleFormula) or "1" not in map(str, formula):
                     raise ValueError('write only the terms, as in "year + soi"; the intercept is always there')
                 # formulaic drops incomplete rows in silence. They come back as NaN, for fit to count.
-                used = [column for column in frame if re.search(rf"(?<![\w.]){re.escape(str(column))}(?![\w(.])", text)]
-                matrix = formula.get_model_matrix(frame.dropna(subset=used), context={})
-            except (formulaic.errors.FormulaicError, SyntaxError, ValueError) as error:
+                used = [column for column in frame if re.search(rf"(?<![\w.]){re.escape(str(column))}(?![\w(])", text)]
+                _require_no_dates(formula, frame[used])
+                rows = frame.dropna(subset=used)
+                matrix = formula.get_model_matrix(rows, context={})
+            except (formulaic.errors.FormulaicError, SyntaxError, TypeError, ValueError) as error:
                 cause, columns = str(error).splitlines()[0], ", ".join(map(str, frame))
                 raise ValueError(
                     f"cannot use the {name} formula {text!r} with the columns {columns}: {cause}"
                 ) from None
             if matrix.shape[1] > 1:
                 self.specs[name] = matrix.model_spec
-                self.variables |= set(map(str, matrix.model_spec.variables_by_source["data"]))
+                self.variables |= {str(v) for v in used if v in _names(matrix.model_spec.variables_by_source["data"])}
                 self.columns[name] = pd.DataFrame(matrix).drop(columns="Intercept").reindex(frame.index)
+                self._samples[name] = rows.loc[matrix.index, used]
 
     def evaluate(self, variables: Any) -> dict[str, np.ndarray]:
         """The covariates at given values of the variables."""
         needed = sorted(self.variables)
-        if not isinstance(variables, Mapping | pd.DataFrame) or not set(needed) <= set(variables):
+        if not isinstance(variables, Mapping | pd.DataFrame | pd.Series) or not set(needed) <= set(variables.keys()):
             raise ValueError(f"give a value for each variable of the formulas: {', '.join(needed)}")
-        arrays = np.broadcast_arrays(*(np.asarray(variables[name]) for name in needed))
-        frame = pd.DataFrame({name: a.ravel() for name, a in zip(needed, arrays, strict=True)})
+        arrays = together({name: variables[name] for name in needed})
+        frame = pd.DataFrame({name: self._as_fitted(name, array.ravel()) for name, array in arrays.items()})
         result = {}
-        for name, spec in self.specs.items():
-            for factor, (kind, state) in spec.encoder_state.items():
-                if kind.value == "categorical":
-                    for variable in spec.factor_variables[factor] & set(needed):
-                        if (
-                            factor in (variable, f"C({variable})")
-                            and not frame[variable].isin(state["categories"]).all()
-                        ):
-                            raise ValueError(f"{variable} must be one of the fitted {list(state['categories'])}")
-            matrix = spec.get_model_matrix(frame, context={}, na_action="raise")
-            result[name] = np.asarray(matrix, float)[:, 1:].reshape(*arrays[0].shape, -1)
+        for name in self.specs:
+            self._require_pointwise(name)
+            self._require_known_categories(name, frame)
+            try:
+                matrix = self._matrix(name, frame)
+            except Exception as error:  # a formula is Python, and can raise anything
+                raise ValueError(self._no_value(name, frame, error)) from None
+            result[name] = matrix.reshape(*arrays[needed[0]].shape, -1)
         return result
+
+    def _as_fitted(self, name: str, values: np.ndarray) -> Any:
+        """Text where the fit had numbers or dates would be taken for categories."""
+        kind = self._dtypes[name].kind
+        return pd.to_datetime(values) if kind == "M" else pd.to_numeric(values) if kind in "iuf" else values
+
+    def _matrix(self, name: str, frame: pd.DataFrame) -> np.ndarray:
+        from formulaic.errors import DataMismatchWarning
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", DataMismatchWarning)  # a new category would silently count as the first
+            return np.asarray(self.specs[name].get_model_matrix(frame, context={}, na_action="raise"), float)[:, 1:]
+
+    def _require_pointwise(self, name: str) -> None:
+        """A term such as `year - year.min()` would be worked out afresh from the new points."""
+        if name in self._pointwise:
+            return
+        rows = self._samples[name]
+        fitted = self.columns[name].loc[rows.index].to_numpy(float)
+        same = np.ones(fitted.shape[1], bool)
+        for row in {*fitted.argmin(axis=0)[:8], *fitted.argmax(axis=0)[:8], 0, len(rows) // 2, len(rows) - 1}:
+            alone: Any = np.nan
+            with suppress(Exception), np.errstate(all="ignore"):
+                alone = self._matrix(name, rows.iloc[[row]])[0]
+            same &= np.isclose(alone, fitted[row], rtol=1e-9, atol=1e-9 * np.abs(fitted).max(axis=0))
+        if not same.all():
+            raise ValueError(
+                f"the term {self.columns[name].columns[np.argmin(same)]} depends on the other rows, so it would mean"
+                " something else at new points; write center(x) or scale(x), which remember the data, or a fixed"
+                " number, as in I(year - 1950), and fit again"
+            )
+        self._pointwise.add(name)
+
+    def _require_known_categories(self, name: str, frame: pd.DataFrame) -> None:
+        for factor, (kind, state) in self.specs[name].encoder_state.items():
+            for variable in frame if kind.value == "categorical" else ():
+                if factor in (variable, f"C({variable})") and not frame[variable].isin(state["categories"]).all():
+                    raise ValueError(f"{variable} must be one of the fitted {list(state['categories'])}")
+
+    def _no_value(self, name: str, frame: pd.DataFrame, error: Exception) -> str:
+        for variable, fitted in self._samples[name].select_dtypes("number").items():
+            low, high = fitted.min(), fitted.max()
+            if (
+                "bs(" in str(self.specs[name].formula)
+                and variable in frame
+                and not frame[variable].between(low, high).all()
+            ):
+                return (
+                    f"a spline has no value beyond the record, where {variable} runs from {low:g} to {high:g}; stay"
+                    " within it, or fit a line, which carries on"
+                )
+        return f"the {name} formula has no value there: {str(error).splitlines()[0]}"
+
+
+def _names(variables: Any) -> set[str]:
+    """With the column of an attribute such as `date.dt.year`."""
+    return {name for variable in map(str, variables) for name in (variable, variable.partition(".")[0])}
+
+
+def _require_plain_meaning(text: str) -> None:
+    """In a formula, powers and products say which terms interact, so a term times itself is only that term."""
+    import formulaic
+    from formulaic.parser.algos.tokenize import tokenize
+
+    tokens = [*tokenize(text)]
+    words = [f"`{t.token}`" if t.kind.name == "NAME" else t.token for t in tokens]
+    spelt = [f"{{{word}}}" if t.kind.name == "PYTHON" else word for t, word in zip(tokens, words, strict=True)]
+    for i, token in enumerate(tokens):
+        inner = 0 < i < len(tokens) - 1
+        if token.kind.name == "PYTHON":
+            _require_no_exclusive_or(token.token)
+        elif inner and token.token in ("*", ":") and words[i - 1] == words[i + 1]:
+            raise ValueError(f"a term times itself is just that term; for its square write I({tokens[i - 1].token}**2)")
+        elif inner and token.token in ("**", "^"):
+            start = i - 1
+            while start and words[start:i].count(")") > words[start:i].count("("):
+                start -= 1
+            if len(formulaic.Formula(" ".join(spelt[start : i + 2]))) == len(
+                formulaic.Formula(" ".join(spelt[start:i]))
+            ):
+                base = "".join(t.token for t in tokens[start:i])
+                raise ValueError(f"a bare power of one term is just that term; write I({base}**{words[i + 1]})")
+
+
+def _require_no_exclusive_or(code: str) -> None:
+    with suppress(SyntaxError):  # formulaic will report it, or knows better
+        for node in ast.walk(ast.parse(code)):
+            if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor):
+                if not any(isinstance(side, ast.Compare) for side in (node.left, node.right)):
+                    power = re.sub(r"\s*\^\s*", "**", code)
+                    raise ValueError(
+                        f"^ is Python's exclusive-or; for a power write {power if code[:2] == 'I(' else f'I({power})'}"
+                    )
+
+
+def _require_no_dates(formula: Any, frame: pd.DataFrame) -> None:
+    factors = " ".join(str(factor) for term in formula for factor in term.factors)
+    for name, column in frame.items():
+        as_it_is = re.search(rf"(?<![\w.]){re.escape(str(name))}(?![\w.])", factors.replace(f"C({name})", ""))
+        if as_it_is and column.dtype.kind not in "biuf" and Labels.of(pd.Index(column.dropna())).dates is not None:
+            raise ValueError(
+                f"{name} holds dates, and a covariate must be a number; add a column such as"
+                f" frame['year'] = pandas.to_datetime(frame[{name!r}]).dt.year, and use that"
+            )
 
 
 def fit_formula(
@@ -72,27 +184,44 @@ def fit_formula(
 ) -> Fit:
     """`fit` with covariates from formulas over a frame's columns, such as `loc="year + soi"`.
 
-    `response` is a column's name, or data for `fit` with one row for each of the frame's. A formula is evaluated as
-    Python, so never take one from a source that you do not trust. `Fit.at` then takes the variables by name.
+    `response` is a column's name, or data for `fit`: matched to the frame's index if it has labels, and otherwise with
+    one row for each of the frame's. A formula is evaluated as Python, so never take one from a source that you do not
+    trust. `Fit.at` then takes the variables by name.
 
     >>> frame = jaxev.example("portpirie").to_frame()
     >>> fit = jaxev.fit_formula(frame, "value", loc="year")
     >>> round(float(fit.at({"year": 1987}).return_level(100)), 2)
     4.68
     """
-    result = fit_formula_quietly(frame, response, {"loc": loc, "scale": scale, "shape": shape}, family, method, minima)
-    warn_of_failures(result.status)
-    return result
-
-
-def fit_formula_quietly(
-    frame: pd.DataFrame, response: Any, formulas: dict[str, str | None], family: str, method: Any, minima: bool
-) -> Fit:
     if not isinstance(frame, pd.DataFrame):
         raise ValueError("fit_formula needs a pandas data frame; a record gives one by .to_frame()")
     if isinstance(response, str) and response not in frame:
         raise ValueError(f"there is no column {response!r}; the columns are {', '.join(map(str, frame))}")
-    design = Formulas({name: text for name, text in formulas.items() if text is not None}, frame.reset_index(drop=True))
+    formulas = {name: text for name, text in {"loc": loc, "scale": scale, "shape": shape}.items() if text is not None}
+    design = Formulas(formulas, frame.reset_index(drop=True))
     x = frame[response] if isinstance(response, str) else response
-    result = fit_quietly(x, family, method, covariates=design.columns, minima=minima)
+    data = observations(x)
+    index = _index(frame, data._axes[-1].labels) if data._axes else None
+    columns = {name: table if index is None else table.set_axis(index) for name, table in design.columns.items()}
+    result = fit_quietly(x, family, method, covariates=columns, minima=minima)
+    warn_of_doubts(x, _dated(data, frame), minima)
+    warn_of_failures(result.status, minima)
     return result._replace(_formula=design if design.specs else None)
+
+
+def _index(frame: pd.DataFrame, wanted: Labels) -> pd.Index:
+    """A response by year is matched to the frame's column of years, unless the index has the times."""
+    if wanted.is_time and not Labels.of(frame.index).is_time and "year" in frame and frame["year"].is_unique:
+        return pd.Index(frame["year"])
+    return frame.index
+
+
+def _dated(data: Any, frame: pd.DataFrame) -> Any:
+    """The data with the frame's column of dates, if they are evenly spaced. Pooled stations' maxima are not."""
+    if data._length() == len(frame) and not (data._axes and data._axes[-1].labels.is_time):
+        for _, column in frame.select_dtypes("datetime").items():
+            labels = Labels.of(pd.Index(column))
+            if labels.dates is not None and len(gaps := np.diff(np.unique(labels.dates.elapsed))):
+                if np.mean(np.abs(gaps / np.median(gaps) - 1) < 0.11) > 0.5:
+                    return data._replace(_axes=(Axis(None, labels),))
+    return data

@@ -1,6 +1,8 @@
 """The choices that settle what a file leaves open. `read` documents each."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from jaxev.wording import option, require_choice
 
@@ -8,7 +10,7 @@ from jaxev.wording import option, require_choice
 @dataclass(frozen=True)
 class Options:
     column: str | int | None = None
-    time: str | int | None = None
+    time: str | int | Sequence[str | int] | None = None
     by: str | int | None = None
     wide: bool = False
     delimiter: str | None = None
@@ -16,14 +18,26 @@ class Options:
     date_order: str | None = None
     missing: tuple[str, ...] = ()
     repeats: str | None = None
-    kind: str | None = None
+    kind: Any = None
+    header: int | None = None
+    drop_flagged: bool = False
 
     def __post_init__(self) -> None:
         require_choice("decimal", self.decimal, (None, ".", ","))
         require_choice("date_order", self.date_order, (None, "dmy", "mdy", "ymd"))
         require_choice("repeats", self.repeats, (None, "first", "last", "max", "min"))
-        require_choice("kind", self.kind, (None, "maxima", "series"))
+        require_choice("kind", self.kind, (None, "maxima", "series", "peaks"))
+        if self.header is not None and (
+            isinstance(self.header, bool) or not isinstance(self.header, int) or self.header < 0
+        ):
+            raise ValueError(f"{option('header')} is the line of the names, from 1; give 0 if there is none")
         if self.delimiter is not None and (len(self.delimiter) != 1 or self.delimiter in '"\r\n\0'):
             raise ValueError(f"{option('delimiter')} must be one character, 'tab' or 'space'")
         if self.wide and (self.by is not None or self.column is not None):
-            raise ValueError(f"{option('wide')} reads every column as a station; drop it, or drop column and by")
+            raise ValueError(
+                f"{option('wide')} reads every column as a station; drop it, or drop {option('column')} and {option('by')}"
+            )
+
+    @property
+    def times(self) -> tuple[str | int, ...]:
+        return () if self.time is None else (self.time,) if isinstance(self.time, str | int) else tuple(self.time)

@@ -1,9 +1,14 @@
 """The front door: recognise a file by its content and hand it to its reader."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
-from jaxev.records.agencies import grdc, nrfa, usgs
+import numpy as np
+
+from jaxev.records.agencies import bodc, ghcn, grdc, nrfa, usgs
+from jaxev.records.archives import unpacked
 from jaxev.records.options import Options
 from jaxev.records.record import Record
 from jaxev.records.source import Source, load, to_utf8
@@ -11,14 +16,17 @@ from jaxev.records.tables.layout import find_layout
 from jaxev.records.tables.plain import read_columns
 from jaxev.records.tables.splitting import read_table
 from jaxev.records.tables.workbook import is_workbook, sheet_text
-from jaxev.wording import option
+from jaxev.wording import option, quoted
 
 _AGENCY_FORMATS = (
     (usgs.is_rdb, usgs.read_rdb),
     (nrfa.is_nrfa, nrfa.read_nrfa),
     (grdc.is_grdc, grdc.read_grdc),
+    (ghcn.is_ghcn, ghcn.read_ghcn),
+    (bodc.is_bodc, bodc.read_bodc),
     (usgs.is_watstore, usgs.read_watstore),
 )
+_FACTOR = re.compile(r"(0?[.,]0*[1-9]|10+) *([^\d\s.,].*)")
 _NAMED_DELIMITERS: dict[str | None, str] = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
@@ -26,7 +34,7 @@ def read(
     source: Source,
     column: str | int | None = None,
     *,
-    time: str | int | None = None,
+    time: str | int | Sequence[str | int] | None = None,
     by: str | int | None = None,
     wide: bool = False,
     sheet: str | int | None = None,
@@ -38,8 +46,11 @@ def read(
     repeats: str | None = None,
     kind: str | None = None,
     units: str | None = None,
+    header: int | None = None,
+    drop_flagged: bool = False,
+    rescale: bool = False,
 ) -> Record:
-    r"""Read a text table, an Excel workbook, or a USGS, NRFA or GRDC file, of up to 1 GiB.
+    r"""Read a text table, an Excel workbook, or a USGS, NRFA, GRDC, GHCN or BODC file, of up to 1 GiB once unpacked.
 
     The options are needed only where the file is ambiguous, and the error then names the one to pass. Columns and
     sheets are given by name, in any letter case, or by position from 1.
@@ -47,21 +58,25 @@ def read(
     Args:
         source: A path, an open file, or "-" for standard input.
         column: The column of values.
-        time: The column of dates or years.
+        time: The column of dates or years, or several that hold their parts, such as ["year", "month", "day"].
         by: The column that names each row's station.
         wide: Read every column of values as a station.
-        sheet: The sheet of a workbook.
+        sheet: The sheet of a workbook, or the file in an archive.
         encoding: The text encoding. By default a byte-order mark decides, then UTF-8, then Windows-1252.
         delimiter: One character, "tab" or "space".
         decimal: The decimal mark, "." or ",".
         date_order: "dmy", "mdy" or "ymd", for dates such as 01/02/2003.
         missing: Further words or numbers that mean a missing value.
         repeats: Which of several values for one time to keep: "first", "last", "max" or "min".
-        kind: "maxima" or "series", to overrule what the spacing of a table's rows suggests.
+        kind: "maxima", "series" or "peaks" (a list of events), to overrule what the spacing of a table's rows suggests.
         units: The units of the values, in place of what the file states. Nothing is converted.
+        header: The line of the columns' names, from 1, or 0 if there is none.
+        drop_flagged: Read the values that the source flags as doubtful as missing.
+        rescale: Multiply by the factor in units such as "0.1 mm".
 
     Returns:
         A record whose values have shape (n,), or (stations, n) with `by`, `wide` or a USGS file of several stations.
+        What was kept in doubt is in its `warnings`, which a fit or the taking of extremes then raises.
 
     Raises:
         ValueError: The content is faulty or ambiguous. The message is one line, with the cause and the remedy.
@@ -74,10 +89,14 @@ def read(
     """
     marks = tuple(map(str, [missing] if isinstance(missing, str | int | float) else missing))
     delimiter = _NAMED_DELIMITERS.get(delimiter, delimiter)
-    options = Options(column, time, by, wide, delimiter, decimal, date_order, marks, repeats, kind)
+    options = Options(
+        column, time, by, wide, delimiter, decimal, date_order, marks, repeats, kind, header, drop_flagged
+    )
     notes: list[str] = []
     data, name = load(source)
     workbook = False
+    if isinstance(data, bytes):
+        data, name, sheet = unpacked(data, name, sheet, notes)
     if isinstance(data, bytes) and is_workbook(data):
         data, workbook = sheet_text(data, sheet, notes), True
         if "\t" in data:
@@ -86,14 +105,39 @@ def read(
         raise ValueError(f"the file is not an Excel workbook; drop {option('sheet')}")
     data = to_utf8(data, encoding, notes)
     reader = next((reader for recognises, reader in _AGENCY_FORMATS if recognises(data[:200_000])), None)
-    if reader is not None:
+    if reader is not None and header is None:
         record = reader(data, options, notes)
     else:
         layout = find_layout(data, options, notes)
         columns = read_table(data, layout)
         del data
         # A workbook's numbers were written with a decimal point, as those between commas are.
-        record = read_columns(columns, "," if workbook else layout.delimiter, options, notes)
-    units = record.units if units is None else units
-    name = "".join(filter(str.isprintable, record.name or name))
-    return replace(record, name=name, units=units, notes=tuple(dict.fromkeys(notes)))
+        record = read_columns(columns, "," if workbook else layout.delimiter, layout.preamble, options, notes)
+    record = record if units is None else replace(record, units=units, station_units=())
+    record = _rescaled(record, notes) if rescale else record
+    if (factor := _FACTOR.fullmatch(record.units)) and float(factor[1].replace(",", ".")) < 1:
+        notes.append(
+            f"The values are in {quoted(record.units)}; {option('rescale', True)} turns them into {factor[2]}."
+        )
+    name = "".join(c for c in record.name or name if c.isprintable() or c in "\u00a0\u200c\u200d")
+    return replace(record, name=name, notes=tuple(dict.fromkeys(notes)))
+
+
+def _rescaled(record: Record, notes: list[str]) -> Record:
+    found = [_FACTOR.fullmatch(units) for units in record.station_units or (record.units,)]
+    if not any(found):
+        raise ValueError(
+            f"the units {quoted(record.units)} have no factor for {option('rescale', True)} to apply; drop it, or state"
+            f" them, as in {option('units', '0.1 mm')}"
+        )
+    # Dividing by 10 gives the nearest float to the decimal, which multiplying by 0.1 does not.
+    divisor = np.array([1 / float(match[1].replace(",", ".")) if match else 1.0 for match in found])
+    divisor = divisor[:, None] if record.station_units else divisor[0]
+    units = tuple(
+        match[2] if match else old for match, old in zip(found, record.station_units or (record.units,), strict=True)
+    )
+    notes.append(f"Rescaled the values from {quoted(next(filter(None, found))[0])}.")
+    perception = None if record.perception is None else record.perception / np.array([1, 1, np.max(divisor), 1])
+    threshold = None if record.threshold is None else float(record.threshold / np.max(divisor))
+    changes: dict[str, Any] = {"station_units": units} if record.station_units else {"units": units[0]}
+    return replace(record, values=record.values / divisor, perception=perception, threshold=threshold, **changes)

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from jaxev.models.spacing import describe
-from jaxev.wording import counted, listed, quoted
+from jaxev.models.dates import GREGORIAN, describe
+from jaxev.wording import Caution, counted, either, listed, option, quoted, spans
 
 if TYPE_CHECKING:
     from jaxev.models import Censored, Peaks
 
 Kind = Literal["maxima", "minima", "series", "peaks"]
+
+
+class AboutMaxima(Caution):
+    """It holds only while a record's values are fitted as they are."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -41,7 +46,10 @@ class Record:
         observed_years: For peaks, the length of the record without its gaps.
         perception: Shape (k, 4) or (stations, k, 4), or None. Each row is a historical period: its first year, its
             last year, a level, and how many of its years had no flood on record and so stayed below that level.
-        notes: Everything that was assumed or dropped.
+        notes: Everything that was assumed or dropped. Those that can change a result are also `warnings`.
+        flags: Like `values`: why the source doubts each, or "". None if it doubts none.
+        calendar: The CF name of the calendar. In `times`, a month too long for the usual one is squeezed to fit.
+        station_units: Each station's units, where they differ.
 
     >>> from jaxev.records import example
     >>> record = example("portpirie")
@@ -67,6 +75,17 @@ class Record:
     observed_years: float | None = None
     perception: np.ndarray | None = None
     notes: tuple[str, ...] = ()
+    flags: np.ndarray | None = None
+    calendar: str = GREGORIAN
+    station_units: tuple[str, ...] = ()
+    # What tells an outage from a season or a quiet spell: how many rows each station had with no value, and the times
+    # of the values that were dropped for their flags.
+    _n_missing: np.ndarray | int = 0
+    _dropped: np.ndarray | None = None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(note for note in self.notes if isinstance(note, Caution))
 
     def observations(self) -> np.ndarray | Censored | Peaks:
         """What `jaxev.fit` takes: an array like `values`, `Censored` or `Peaks`.
@@ -77,18 +96,27 @@ class Record:
         if self.kind == "series":
             what = "a series with no dates" if self.times is None else describe(self.step)
             raise ValueError(f"the record is {what}, not maxima; take block_maxima or peaks_over_threshold of it first")
+        if is_list_of_events(self):
+            raise ValueError("the record is a list of events; take peaks_over_threshold of it, with years=, first")
         if self.kind == "peaks":
             from jaxev.models import Peaks
 
             return Peaks(self.values, self.threshold, self.observed_years, notes=self.notes)
         periods = np.empty((*self.values.shape[:-1], 0, 4)) if self.perception is None else self.perception
         first, last, level, count = np.moveaxis(periods, -1, 0)
-        usable = ~self.historic
+        usable, values, censored = ~self.historic, self.values, self.censored
         if self.years is not None:
             years = self.years[..., None]
-            usable |= ((first[..., None, :] <= years) & (years <= last[..., None, :])).any(-1)
-        values = np.where(usable, self.values, np.nan)
-        censored = self.censored * usable
+            within = (first[..., None, :] <= years) & (years <= last[..., None, :]) & self.historic[..., None]
+            noticed_from = np.max(np.where(within, level[..., None, :], -np.inf), axis=-1, initial=-np.inf)
+            # Other floods of its size went unrecorded, so it says no more than a quiet year does.
+            small = (values < noticed_from) & (censored <= 0)
+            usable, values, censored = (
+                usable | within.any(-1),
+                np.where(small, noticed_from, values),
+                np.where(small, -1, censored),
+            )
+        values, censored = np.where(usable, values, np.nan), censored * usable
         if not censored.any() and not (count > 0).any():
             return values
         from jaxev.models import Censored
@@ -102,11 +130,10 @@ class Record:
 
     def station(self, name: str) -> Record:
         """One station of a record of many, without its padding."""
-        if name not in self.stations:
-            raise ValueError(
-                f"there is no station {quoted(name)}; the record has {listed(self.stations) or 'only one'}"
-            )
-        return station_at(self, self.stations.index(name))
+        for spelling in (str, _plain_name):
+            if spelling(name) in (names := [spelling(own) for own in self.stations]):
+                return station_at(self, names.index(spelling(name)))
+        raise ValueError(f"there is no station {quoted(name)}; the record has {listed(self.stations) or 'only one'}")
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each entry of `values.ravel()`, padding included.
@@ -116,7 +143,7 @@ class Record:
         """
         table: dict[str, Any] = {
             "station": np.repeat(self.stations, self.values.shape[-1]) if self.stations else None,
-            "time": None if self.times is None else self.times.astype("M8[s]"),
+            "time": None if self.times is None else self.times.astype(np.promote_types(self.times.dtype, "M8[s]")),
             "year": self.years,
             "value": self.values,
             "censored": self.censored if self.censored.any() else None,
@@ -135,6 +162,41 @@ class Record:
         return f"<Record {self.name!r}: {text}>"
 
 
+def _plain_name(name: object) -> str:
+    """As it would be typed: a no-break space looks like any other."""
+    return " ".join(unicodedata.normalize("NFKC", str(name)).split())
+
+
+def is_list_of_events(record: Record) -> bool:
+    return record.kind == "peaks" and record.threshold is None
+
+
+def identity(record: Record) -> dict[str, Any]:
+    """What the extremes of a record keep of it."""
+    return {name: getattr(record, name) for name in ("name", "units", "station_units", "calendar")}
+
+
+def flagged_extremes(record: Record) -> Iterator[Caution]:
+    """For each station, the values that the source doubts."""
+    for row, name in enumerate((record.stations or (None,)) if record.flags is not None else ()):
+        flags, years, values = (
+            a if a is None else np.atleast_2d(a)[row] for a in (record.flags, record.years, record.values)
+        )
+        assert flags is not None and values is not None
+        parts = []
+        for flag in sorted(set(flags) - {""}):
+            own = flags == flag
+            which = spans(years[own]) if years is not None else listed(f"{value:g}" for value in values[own])
+            parts.append(f"{which} ({flag})")
+        if parts:
+            again = either("read it with ", "pass ") + option("drop_flagged", True)
+            yield AboutMaxima(
+                f"Flagged: the source doubts {np.count_nonzero(flags != ''):,} of the {record.kind}: {'; '.join(parts)}."
+                f" Check them. To leave out every flagged value, {again}; that biases the fit if large values are the"
+                " likelier to be flagged."
+            ).of(name)
+
+
 def station_at(record: Record, row: int) -> Record:
     present = np.flatnonzero(~np.isnan(record.values[row]))
     entries = (row, slice(present[-1] + 1 if len(present) else 0))
@@ -148,8 +210,13 @@ def station_at(record: Record, row: int) -> Record:
         historic=record.historic[entries],
         columns={name: column[entries] for name, column in record.columns.items()},
         perception=None if periods is None else periods[~np.isnan(periods[:, 0])],
+        flags=None if record.flags is None else record.flags[entries],
         name=record.stations[row],
         stations=(),
+        units=record.station_units[row] if record.station_units else record.units,
+        station_units=(),
+        _n_missing=int(np.broadcast_to(record._n_missing, len(record.stations))[row]),
+        notes=tuple(note for note in record.notes if getattr(note, "station", None) in (None, record.stations[row])),
     )
 
 

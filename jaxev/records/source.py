@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import IO
 
-from jaxev.wording import option, quoted
+from jaxev.wording import either, option, quoted
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 
@@ -19,8 +19,13 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _NOT_TABLES = {
-    (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"): "a NetCDF file; use jaxev.grid (jaxev grid)",
-    (b"\x1f\x8b", b"\xfd7zXZ", b"BZh9"): "compressed; unpack it first",
+    (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"): "a NetCDF file; use {grid}",
+    (
+        b"7z\xbc\xaf",
+        b"Rar!",
+        b"\x28\xb5\x2f\xfd",
+        b"\x1f\x9d",
+    ): "compressed by 7-Zip, RAR, zstd or compress; unpack it first",
     (b"%PDF",): "a PDF; save its table as CSV",
     (b"<!DOCTYPE", b"<!doctype", b"<html", b"<?xml"): "a web page or XML; download the data as text or CSV",
 }
@@ -29,16 +34,16 @@ _NOT_TABLES = {
 def load(source: Source) -> tuple[bytes | str, str]:
     """The content of a source, and a name for it."""
     if isinstance(source, str) and source == "-":
-        return _drain(getattr(sys.stdin, "buffer", sys.stdin)), "standard input"
+        return drain(getattr(sys.stdin, "buffer", sys.stdin)), "standard input"
     if not isinstance(source, str | os.PathLike):
         if not hasattr(source, "read"):
             raise TypeError(f"read takes a path, '-' or an open file, not a {type(source).__name__}")
-        return _drain(source), Path(str(getattr(source, "name", "stream"))).stem
+        return drain(source), Path(str(getattr(source, "name", "stream"))).stem
     path = Path(source).expanduser()
     try:
         require_size(path.stat().st_size)
         with path.open("rb") as stream:
-            return _drain(stream), path.stem
+            return drain(stream), path.stem
     except OSError as error:
         raise type(error)(f"cannot read {quoted(path, 300)}: {error.strerror}; check the path") from None
 
@@ -48,11 +53,11 @@ def require_size(size: int, what: str = "the file") -> None:
         raise ValueError(f"{what} is over the limit of {MAX_BYTES / 2**30:g} GiB; split it by station or by period")
 
 
-def _drain(stream: IO) -> bytes | str:
+def drain(stream: IO, what: str = "the file") -> bytes | str:
     pieces, size = [], 0
     while piece := stream.read(1 << 24):
         size += len(piece)
-        require_size(size)
+        require_size(size, what)
         pieces.append(piece)
     return pieces[0][:0].join(pieces) if pieces else b""
 
@@ -73,7 +78,7 @@ def to_utf8(content: bytes | str, encoding: str | None, notes: list[str]) -> byt
 def _transcode(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
     for signatures, what in _NOT_TABLES.items():
         if data.startswith(signatures):
-            raise ValueError(f"the file is {what}")
+            raise ValueError(f"the file is {what.format(grid=either('jaxev.grid', 'jaxev grid'))}")
     encoding = encoding or _wide_encoding(data)
     if encoding is not None:
         try:

@@ -4,11 +4,12 @@ These rules take only integer years and months and lengths of time, so they hold
 """
 
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from jaxev.wording import option, quoted
+from jaxev.wording import Caution, counted, listed, option, quoted, spans
 
 MONTHS = (
     "January", "February", "March", "April", "May", "June",
@@ -101,6 +102,22 @@ def is_covered(observed: np.ndarray, expected: np.ndarray | float, min_coverage:
     if not 0 <= min_coverage <= 1:
         raise ValueError(f"{option('min_coverage')} is a fraction from 0 to 1, not {min_coverage}")
     return (observed > 0) & (observed >= min_coverage * expected * (1 - 1e-12))
+
+
+def none_covered(short: list[str], min_coverage: float, how: str = "observed") -> ValueError:
+    return ValueError(
+        f"no year is {min_coverage:.0%} {how}: {listed(short, 5) or 'none has data'}; use a longer series, or lower"
+        f" {option('min_coverage')}, which makes the extremes less extreme than they were"
+    )
+
+
+def mostly_missing(years: np.ndarray, coverage: np.ndarray, bound: str) -> Iterator[Caution]:
+    """Of blocks that only a lowered `min_coverage` lets in."""
+    if (thin := ~is_covered(coverage, 1.0, 0.9)).any():
+        yield Caution(
+            f"Gaps: {counted(thin.sum(), 'year')} with under 90% observed, down to {np.floor(100 * coverage.min()):.0f}%,"
+            f" {'was' if thin.sum() == 1 else 'were'} kept ({spans(years[thin])}). Unless nothing happened in the gaps, {bound} there."
+        )
 
 
 def year_and_month(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

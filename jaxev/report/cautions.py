@@ -6,12 +6,13 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
+from jaxev.models.status import explain
 from jaxev.records.record import Record, each_station
 from jaxev.report.analysis import Analysis, Level, Result
 from jaxev.report.subject import Subject
 from jaxev.report.text import number
 from jaxev.report.uncertainty import RESAMPLES
-from jaxev.wording import counted, listed
+from jaxev.wording import counted, listed, option
 
 SHORT_RECORD = 25
 PLAUSIBLE_SHAPE = 0.5
@@ -24,9 +25,14 @@ def add_cautions(analysis: Analysis) -> None:
     subject = analysis.subject
     for result, of_record in zip(analysis.results, record_cautions(subject, analysis.results), strict=True):
         if not result.converged:
-            result.warnings.append(f"No estimate by {analysis.method}: {result.status.message}.")
+            result.warnings += _of_the_data(subject, result)
+            result.warnings.append(f"No estimate by {analysis.method}: {explain(result.status, subject.minima)}.")
             continue
-        result.warnings += [*of_record, *fit_cautions(subject, result), *_interval_cautions(analysis, result)]
+        result.warnings += [
+            *of_record,
+            *fit_cautions(subject, result, analysis.method),
+            *_interval_cautions(analysis, result),
+        ]
 
 
 def record_cautions(subject: Subject, results: list[Result]) -> list[list[str]]:
@@ -34,6 +40,7 @@ def record_cautions(subject: Subject, results: list[Result]) -> list[list[str]]:
     lengths = subject.by_station(subject.data.years) if subject.is_peaks else [result.n_obs for result in results]
     return [
         [
+            *_of_the_data(subject, result),
             *_length_cautions(subject, result, float(years)),
             *_covariate_cautions(subject, result),
             *_zeros(rows),
@@ -43,7 +50,12 @@ def record_cautions(subject: Subject, results: list[Result]) -> list[list[str]]:
     ]
 
 
-def fit_cautions(subject: Subject, result: Result) -> Iterator[str]:
+def _of_the_data(subject: Subject, result: Result) -> list[str]:
+    own = [text for text in subject.record.warnings if getattr(text, "station", None) in (None, result.name)]
+    return [text.removeprefix(f"{result.name}: ") if getattr(text, "station", None) else text for text in own]
+
+
+def fit_cautions(subject: Subject, result: Result, method: str) -> Iterator[str]:
     shape = result.params["shape"]
     if abs(shape) > PLAUSIBLE_SHAPE * (1 + 1e-9):
         effect = (
@@ -51,14 +63,21 @@ def fit_cautions(subject: Subject, result: Result) -> Iterator[str]:
             if shape > 0
             else "the fit ends close to the most extreme value seen, and likelihood errors and intervals are unreliable"
         )
+        remedy = "Compare lmom, which assumes nothing of the shape"
+        if shape > 0 and not subject.minima:
+            remedy = "For floods and rain, a penalised method such as gml keeps it in that range"
+        elif method == "lmom" or subject.covariates or subject.has_history:
+            remedy = "A quantity with a natural limit, such as a low flow, can have such a tail"
         yield (
             f"Implausible shape: {shape:.2f} is outside -{PLAUSIBLE_SHAPE} to {PLAUSIBLE_SHAPE}, where most natural"
-            f" records lie; {effect}. A penalised method such as gml keeps it in that range."
+            f" records lie; {effect}. {remedy}."
         )
+    if subject.minima and method == "gml":
+        yield "The prior of gml is for floods. It expects a heavy tail, and can put low levels far too low; compare lmom."
     if result.n_outside_support:
         yield (
             f"The fit calls {counted(result.n_outside_support, 'observed value')} impossible, as outside its support."
-            " A likelihood method such as mle or gml never does."
+            " A likelihood method such as mle never does."
         )
     if under := [level for level in result.levels if math.isnan(level.estimate)]:
         yield f"There is no level for {_years(under)}: it would be under the threshold, where the fit says nothing."
@@ -107,7 +126,9 @@ def _trend(subject: Subject, rows: Record) -> Iterator[str]:
     correlation = np.corrcoef(table.rank().to_numpy().T)[0, 1]
     p_value = math.erfc(abs(correlation) * math.sqrt((len(table) - 1) / 2))
     if p_value < SIGNIFICANCE:
-        remedy = "" if subject.has_history else f"; --{'scale' if subject.has_rate else 'loc'} year fits a trend"
+        remedy = (
+            "" if subject.has_history else f"; {option('scale' if subject.has_rate else 'loc', 'year')} fits a trend"
+        )
         yield (
             f"Trend: the values {'rise' if correlation > 0 else 'fall'} with time (Spearman's correlation"
             f" {correlation:.2f}, p = {number(p_value, 2)}), and this fit assumes that they do not{remedy}."
@@ -119,10 +140,10 @@ def _interval_cautions(analysis: Analysis, result: Result) -> Iterator[str]:
         if levels := [level for level in result.levels if end in level.unbounded]:
             yield f"The interval for {_years(levels)} is unbounded: the data set no {end} limit to the level."
     if lost := [level for level in result.levels if math.isnan(level.lower) and not math.isnan(level.estimate)]:
-        yield f"No {analysis.interval} interval was found for {_years(lost)}; try another --interval or --method."
+        yield f"No {analysis.interval} interval was found for {_years(lost)}; try another {option('interval')} or {option('method')}."
     if astray := [level for level in result.levels if level.lower > level.estimate or level.upper < level.estimate]:
         yield (
-            f"The interval for {_years(astray)} does not hold its own estimate. Unless --level is low, the record is"
+            f"The interval for {_years(astray)} does not hold its own estimate. Unless {option('level')} is low, the record is"
             " too short for this kind of interval: do not rely on it."
         )
     if result.n_failed:

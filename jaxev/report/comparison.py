@@ -10,6 +10,7 @@ from jaxev.estimators.presets import resolve
 from jaxev.estimators.result import Fit
 from jaxev.inference.goodness import goodness_of_fit
 from jaxev.models import Censored
+from jaxev.models.status import explain
 from jaxev.report.analysis import Level, Result, estimates
 from jaxev.report.cautions import fit_cautions, record_cautions
 from jaxev.report.subject import Subject
@@ -59,7 +60,9 @@ def compare_methods(
         methods_of: dict[str, list[str]] = {}
         for method, result, _ in entries:
             for text in (
-                fit_cautions(subject, result) if result.converged else [f"No estimate: {result.status.message}."]
+                fit_cautions(subject, result, method)
+                if result.converged
+                else [f"No estimate: {explain(result.status, subject.minima)}."]
             ):
                 methods_of.setdefault(text, []).append(method)
         found += [f"{', '.join(names)}: {text}" for text, names in methods_of.items()]

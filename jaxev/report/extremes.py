@@ -8,7 +8,8 @@ import numpy as np
 
 from jaxev.models import Censored
 from jaxev.records import Record, block_maxima
-from jaxev.records.extremes.peaks import peaks_and_rows
+from jaxev.records.extremes.peaks import USUAL_RUN, peaks_and_rows
+from jaxev.records.record import is_list_of_events
 from jaxev.wording import counted, listed
 
 _BLOCKS = ("year_start", "min_coverage", "season", "duration", "statistic")
@@ -35,9 +36,11 @@ class History:
 
 def take_extremes(record: Record, minima: bool, given: Mapping[str, Any], history: History) -> Extremes:
     """`given` holds the keywords of `block_maxima` or `peaks_over_threshold` that the user set. None is ignored."""
-    as_peaks = "threshold" in given or record.kind == "peaks"
-    if record.kind != "series":
-        _refuse(given, (*_BLOCKS, "per_year", "run"), f"is for a daily or finer series, and this holds {record.kind}")
+    as_series = record.kind == "series" or is_list_of_events(record)
+    as_peaks = "threshold" in given or record.threshold is not None
+    if not as_series:
+        unfit = (*_BLOCKS, "per_year") if as_peaks and record.threshold is None else (*_BLOCKS, "per_year", "run")
+        _refuse(given, unfit, f"is for a daily or finer series, and this holds {record.kind}")
     if record.times is not None:
         _refuse(given, ("per_year",), "is for a series with no dates, and this one has them")
     if (history.periods or history.floods) and (as_peaks or minima or record.stations):
@@ -48,7 +51,7 @@ def take_extremes(record: Record, minima: bool, given: Mapping[str, Any], histor
     if "duration" not in given:
         _refuse(given, ("statistic",), "needs --duration")
     what = f"annual {'minima' if minima else 'maxima'}"
-    if record.kind == "series":
+    if as_series:
         record = block_maxima(_noted(record, f"Fitting the {what} of the series."), minima=minima, **given)
         what = what.replace("annual", given["season"]) if "season" in given else what
         if "duration" in given:
@@ -75,9 +78,7 @@ def _peaks(record: Record, minima: bool, given: Mapping[str, Any]) -> Extremes:
     _refuse(given, _BLOCKS, "is for annual maxima or minima, and does not go with --threshold")
     if minima:
         raise ValueError("peaks are values above a threshold, so they cannot be fitted with --minima")
-    threshold, run = given.get("threshold", record.threshold), given.get("run", "3D")
-    if threshold is None:
-        raise ValueError("the file lists peaks and not their threshold; give --threshold")
+    threshold, run = given.get("threshold", record.threshold), given.get("run", USUAL_RUN)
     run = None if run == "0" else run
     peaks, rows = peaks_and_rows(record, threshold, run, given.get("years"), given.get("per_year"))
     return Extremes(rows, peaks, False, f"peaks over {threshold:.10g}", rows.years)

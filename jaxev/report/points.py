@@ -14,7 +14,7 @@ from jaxev.inference.goodness import POSITIONS, law_of_residuals
 from jaxev.inference.question import require_fit
 from jaxev.models import Censored, Largest, Peaks
 from jaxev.models.model import Model
-from jaxev.models.status import Status
+from jaxev.models.status import Status, explain
 
 _SWEEPS = 5000
 
@@ -41,7 +41,7 @@ def one_sample(fit: Fit) -> Fit:
         raise ValueError(f"a plot shows one sample, and this fit has {fit.status.size}; pick one, as in fit[0]")
     fit = fit[(0,) * fit.status.ndim] if fit.status.ndim else fit
     if status := Status(int(fit.status)):
-        raise ValueError(f"this fit has no estimate to plot: {status.message}")
+        raise ValueError(f"this fit has no estimate to plot: {explain(status, fit.minima)}")
     return fit._replace(_placed=True) if fit._model.covariates else fit
 
 

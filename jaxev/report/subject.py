@@ -14,7 +14,7 @@ from jaxev.models.model import Model
 from jaxev.records.formula import Formulas
 from jaxev.report.extremes import Extremes
 from jaxev.report.text import percent
-from jaxev.wording import counted, listed
+from jaxev.wording import Caution, counted, listed, option
 
 _FAMILY_NAMES = {"gev": "GEV", "gumbel": "Gumbel", "gpd": "Generalized Pareto"}
 
@@ -32,7 +32,7 @@ class Subject:
         self.record, self.data, self.minima, self.what, self.row_years = extremes
         self.family = family or ("gpd" if self.is_peaks else "gev")
         self.names = self.record.stations or (self.record.name,)
-        self.notes = list(self.record.notes)
+        self.notes = [note for note in self.record.notes if not isinstance(note, Caution)]
         self.formulas = dict(formulas or {})
         self.covariates: dict[str, Any] = {}
         self.terms: dict[str, list[str]] = {}
@@ -41,7 +41,9 @@ class Subject:
         if formulas:
             self._add_covariates(at or {})
         if unknown := [name for name in at or {} if name not in self.at]:
-            raise ValueError(f"--at names {listed(unknown)}, which no --loc or --scale formula uses")
+            raise ValueError(
+                f"{option('at')} names {listed(unknown)}, which no {option('loc')} or {option('scale')} formula uses"
+            )
 
     @property
     def is_peaks(self) -> bool:
@@ -102,13 +104,13 @@ class Subject:
     def _add_covariates(self, at: Mapping[str, float]) -> None:
         if self.has_history:
             raise ValueError(
-                "historical years have no covariates; drop --loc and --scale, or fit the gauged years alone"
+                f"historical years have no covariates; drop {option('loc')} and {option('scale')}, or fit the gauged years alone"
             )
         frame = self.record.to_frame()
         used = frame["value"].notna() & ~self.record.historic.ravel()
         frame = frame.drop(columns=["value", "time", "station", "censored", "historic"], errors="ignore").where(used)
         if frame.columns.empty:
-            raise ValueError("the file has no years and no other numeric columns for --loc or --scale to use")
+            raise ValueError("the file has no years and no other numeric columns for a formula to use")
         with np.errstate(all="ignore"):  # such as the log of a negative: that row is left out, and counted
             design = Formulas(self.formulas, frame)
         for name, table in design.columns.items():
@@ -118,17 +120,19 @@ class Subject:
         if not self.covariates:
             return
         chosen = []
-        for name in sorted({str(name) for spec in design.specs.values() for name in spec.required_variables}):
+        for name in sorted(design.variables):
             column = frame[name]
             self.ranges[name] = column.min(), column.max()
             self.at[name] = float(at.get(name, column.max() if name == "year" else column.mean()))
             chosen += [] if name in at else ["the last year" if name == "year" else f"the mean of {name}"]
         if chosen:
-            self.notes.append(f"The levels are for {listed(chosen)} ({self.where}); --at chooses other values.")
+            self.notes.append(
+                f"The levels are for {listed(chosen)} ({self.where}); {option('at')} chooses other values."
+            )
         if self.has_rate:
             self.notes.append("The covariates change the size of the peaks; their rate is taken to be constant.")
         try:
             with np.errstate(all="ignore"):
                 self._place = {name: x[0] if len(x) == 1 else x for name, x in design.evaluate(self.at).items()}
         except ValueError as error:
-            raise ValueError(f"the formulas have no value at {self.where}; give others with --at. {error}") from None
+            raise ValueError(f"there are no levels for {option('at')} {self.where}: {error}") from None

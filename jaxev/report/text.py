@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 _MISSING = "-"
+_SPELLING = "\u200c\u200d\u200e\u200f\u00ad"  # joiners and marks that Persian, Hebrew and other names are written with
 
 
 def number(value: Any, digits: int = 4, beside: float = math.nan) -> str:
@@ -50,4 +51,5 @@ def printable(text: str) -> str:
     """Control characters spelt out, so that a file's text cannot steer a terminal."""
     if text.isprintable():
         return text
-    return "".join(repr(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cf", "Cs", "Zl", "Zp") else c for c in text)
+    hidden = ("Cc", "Cf", "Cs", "Zl", "Zp")
+    return "".join(repr(c)[1:-1] if unicodedata.category(c) in hidden and c not in _SPELLING else c for c in text)

@@ -1,7 +1,6 @@
 """`simulate`: check the design, run its cases, and lay the results out as a table."""
 
 import itertools
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -10,15 +9,15 @@ import jax
 import numpy as np
 
 from jaxev.distributions import FAMILIES, Distribution, Gumbel
-from jaxev.estimators.fitting import FitWarning
 from jaxev.estimators.method import Method
 from jaxev.estimators.penalties import BetaPenalty
 from jaxev.estimators.presets import name_of, resolve
 from jaxev.models.model import Model
 from jaxev.numerics.batching import align
-from jaxev.numerics.tree import as_float, is_traced, require, whole_number
+from jaxev.numerics.tree import MOST_DRAWS, as_float, is_traced, require, whole_number
 from jaxev.simulation.cases import Case, Estimator, seeds_of, share_widths
 from jaxev.simulation.runner import Outcome, Progress, causes, run
+from jaxev.wording import either, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,7 +102,7 @@ def simulate(
     if is_traced((truth, methods, key, shape_prior)):
         raise ValueError("simulate cannot run under jit, vmap or grad; there, draw with .sample and call jaxev.fit")
     truths = _truths(truth, shape_prior)
-    sizes = [whole_number(size, "n", least=3) for size in _several(n, "n")]
+    sizes = [whole_number(size, either("n", "--n"), 3, MOST_DRAWS) for size in _several(n, "n")]
     if whole_number(replicates, "replicates", least=2) >= 2**32:
         raise ValueError("replicates must be under 2**32; pool studies with different keys")
     p, shares = _numbers(quantiles, "quantiles"), _numbers(_several(contamination, "contamination"), "contamination")
@@ -177,7 +176,7 @@ def _warn_of_failures(outcomes: list[list[Outcome]]) -> None:
     statuses = np.sum([outcome.statuses for own in outcomes for outcome in own], axis=0)
     if failed := statuses[1:].sum():
         message = f"{failed} of {statuses.sum()} fits failed ({causes(statuses)})"
-        warnings.warn(f"{message}; the statistics leave them out, and n_failed counts them", FitWarning, stacklevel=3)
+        warn(f"{message}; the statistics leave them out, and n_failed counts them")
 
 
 def _rows(case: Case, outcomes: list[Outcome]) -> Iterator[dict[str, Any]]:

@@ -1,5 +1,6 @@
 """`jaxev fit`, against published figures, scipy, and the library on data prepared by other means."""
 
+import gzip
 import io
 from pathlib import Path
 
@@ -171,3 +172,58 @@ def test_compare_takes_every_method_that_suits(run, floods):
     assert lines[3].split()[-1] == "log-lik" and [line.split()[:1] for line in lines[4:6]] == [["mle"], []]
     Path("flat.csv").write_text("flow\n" + "5\n" * 12)
     assert run("compare flat.csv --methods mle gml").code == 1
+
+
+def saved_again(frame):
+    """The same table under other names, as people and programs save it."""
+    text = frame.to_csv(index=False)
+    yield "bom.csv", text.replace("\n", "\r\n").encode("utf-8-sig")
+    yield "unicode.txt", frame.to_csv(index=False, sep="\t").encode("utf-16")
+    european = frame.to_csv(index=False, sep=";", decimal=",", date_format="%d.%m.%Y")
+    yield "european.csv", f"Pegel Käfering;\n;\n{european};\nQuelle: Amt;\n".encode("cp1252")
+    yield "quoted.csv", frame[::-1].to_csv(quoting=1, index=False, date_format="%m/%d/%Y").encode()
+    yield "packed.csv.gz", gzip.compress(text.encode())
+    with pd.ExcelWriter(book := io.BytesIO(), "openpyxl") as writer:
+        frame.to_excel(writer, index=False, startrow=3, startcol=2)
+    yield "book.xlsx", book.getvalue()
+
+
+@pytest.mark.parametrize("name", ["floods", "rain"])
+def test_a_file_saved_again_gives_the_same_result(run, request, name):
+    table = request.getfixturevalue(name)
+    expected = run(f"fit {name}.csv {QUICK}").json
+    for other, content in saved_again(table if name == "floods" else table.reset_index()):
+        Path(other).write_bytes(content)
+        found = run(f"fit {other} {QUICK}").json
+        assert (found["return_levels"], found["units"]) == (expected["return_levels"], expected["units"])
+
+
+def test_the_datas_warnings_are_printed_once_and_are_in_the_json(run, rain):
+    rain[rain.index.month.isin([6, 7, 8])].to_csv("summer.csv")
+    outcome = run(f"fit summer.csv {QUICK}")
+    assert outcome.err.count("Limited season") == outcome.err.count("warning: Limited season") == 1
+    assert "--season jun-aug" in outcome.json["warnings"][0]
+    advised = run(f"fit summer.csv --season jun-aug {QUICK}")
+    assert "Limited" not in advised.err and advised.json["params"] == outcome.json["params"]
+
+
+def test_time_takes_several_columns_and_leaves_the_file_alone(run, rain, floods):
+    parts = pd.DataFrame({"a": rain.index.year, "b": rain.index.day_of_year, "x": rain.values})
+    parts.to_csv("parts.csv", index=False)
+    assert run(f"fit parts.csv --time a b {QUICK}").json["params"] == run(f"fit rain.csv {QUICK}").json["params"]
+    assert run(f"fit --time year floods.csv {QUICK}").json["n_obs"] == 40
+
+
+def test_low_flows_are_not_sent_to_a_prior_for_floods(run):
+    flows = stats.weibull_min(1.4, 0.2, 1.5).ppf((np.arange(40) * 17 % 40 + 0.5) / 40)
+    Path("low.csv").write_text("flow\n" + "\n".join(map(str, flows)))
+    outcome = run(f"fit low.csv --minima {QUICK}")
+    assert "Implausible shape" in outcome.err and "lmom" in outcome.err and "gml" not in outcome.err
+
+
+def test_names_in_any_script_reach_the_csv_as_given(run, floods, monkeypatch):
+    names = ["\u0632\u0627\u06cc\u0646\u062f\u0647\u200c\u0631\u0648\u062f", "\u0141\u00f3d\u017a"]
+    pd.concat([floods.assign(site=name) for name in names]).to_csv("sites.csv", index=False)
+    monkeypatch.setattr("sys.stdout", io.TextIOWrapper(printed := io.BytesIO(), "cp1252"))
+    run("fit sites.csv --by site --interval wald --csv")
+    assert pd.read_csv(io.BytesIO(printed.getvalue())).name.tolist() == names

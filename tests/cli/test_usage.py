@@ -45,7 +45,7 @@ HISTORY = "--historical-periods 1900:1950:300"
         ("fit floods.csv --at year=2000", "no --loc or --scale formula uses"),
         ("fit floods.csv --loc year --at 2000", "NAME=VALUE"),
         ("fit floods.csv --loc year --at year=1 year=2", "twice"),
-        ("fit floods.csv --loc log(year) --at year=-1", "no value at year = -1"),
+        ("fit floods.csv --loc log(year) --at year=-1", "--at year = -1: the loc formula has no value there"),
         ("fit --example saskatchewan --loc year", "no years"),
         ("fit floods.csv --historical-periods 1900:1950", "FIRST:LAST:LEVEL"),
         ("fit floods.csv --historical-periods 1900:1985:300", "covers gauged years"),
@@ -101,3 +101,27 @@ def test_a_closed_pipe_is_quiet_and_a_plain_fit_loads_nothing_that_it_does_not_n
     result = subprocess.run([sys.executable, "-c", script], stdout=writer, stderr=subprocess.PIPE, text=True, cwd=root)
     os.close(writer)
     assert [line for line in result.stderr.splitlines() if not line.startswith("note:")] == ["141"]
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ("simulate --n 1000000000", "--n may be 10,000,000 at most"),
+        (f"simulate --seed {10**30}", "--seed must be"),
+        (f"reproduce oztekin --seed {10**30}", "--seed must be"),
+        ("fit --example portpirie --method lmom --interval wald", "use --interval bootstrap"),
+    ],
+)
+def test_limits_and_advice_are_in_the_commands_words(run, line, said):
+    outcome = run(line)
+    assert (outcome.code, outcome.err.count("\n")) == (2, 1)
+    assert said in outcome.err
+
+
+def test_the_library_advises_in_its_own_words_also_after_the_command(run, floods):
+    floods.assign(stage=floods.flow_m3s / 9).to_csv("two.csv", index=False)
+    assert "pass --column, or --wide if" in run("fit two.csv").err
+    with pytest.raises(ValueError, match="pass column=, or wide=True if"):
+        jaxev.read("two.csv")
+    with pytest.raises(ValueError, match="resamples may be 10,000,000 at most"):
+        jaxev.bootstrap(jaxev.fit(floods.flow_m3s), None, resamples=10**9)

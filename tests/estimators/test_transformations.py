@@ -119,3 +119,30 @@ print(*np.asarray(level))
 """
     levels = np.array(run(script, JAX_NUM_CPU_DEVICES="4").split(), float)
     np.testing.assert_allclose(levels, jaxev.fit(x).return_level(100), rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "mode", [jax.disable_jit, lambda: jax.debug_nans(True), lambda: jax.numpy_dtype_promotion("strict")]
+)
+def test_fits_run_in_jaxs_debugging_modes(mode):
+    x = jaxev.example("portpirie").values
+
+    def results():
+        fits = [jaxev.fit(x), jaxev.fit(x, method="lmom")]
+        traced = jax.jit(lambda x: jaxev.fit(x, "gumbel", "lmom").return_level(100))(x)
+        return [[fit.return_level(100), fit.se.shape, fit.bic, traced] for fit in fits]
+
+    with mode():
+        found = results()
+    np.testing.assert_allclose(found, results(), rtol=1e-12)
+
+
+def test_counts_that_are_an_error_outside_jit_are_a_status_inside():
+    x = np.array([4.1, 3.9, 4.6, 3.7, 4.0, 5.2, 4.3, 3.8])
+    counts = np.ones((5, 8))
+    counts[:, 0] = 2, 0.5, -1, 3e9, np.nan
+    status = jax.jit(lambda count: jaxev.fit(jaxev.Censored(x, x, count), "gumbel").status)
+    assert [status(count) for count in counts] == [0, *[jaxev.Status.INVALID_DATA] * 4]
+    for count in counts[1:]:
+        with pytest.raises(ValueError, match="count"):
+            jaxev.Censored(x, x, count)

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 from contextlib import nullcontext
 
 import jax
@@ -87,3 +88,37 @@ def test_no_cluster_unless_one_is_asked_for():
         assert client is None
     with pytest.raises(ValueError, match="not both"), connect("unused", 2):
         pass
+
+
+USERS_SCRIPT = """
+import jaxev
+from jaxev.estimators.penalties import Penalty
+
+class Normal(Penalty):
+    sd: float = 10.0
+
+    def __call__(self, params):
+        return (params.shape / self.sd) ** 2 / 2
+
+methods = [jaxev.MLE(Normal(0.02))]
+for sd in (0.02, 10.0):
+    methods.append(jaxev.MLE(lambda params: (params.shape / sd) ** 2 / 2))
+"""
+
+
+def test_a_users_penalty_means_the_same_on_a_worker(client):
+    script = {"__name__": "__main__"}
+    exec(USERS_SCRIPT, script)
+    grid = annual((1, 2))
+    local = jaxev.fit(grid, method=script["methods"][0]).params.shape
+    assert np.abs(local).max() < 0.01
+    for method in script["methods"][:2]:
+        remote = jaxev.grid.fit(grid.chunk(), method=method).compute(scheduler=client)
+        np.testing.assert_allclose(remote["shape"], local, rtol=1e-7)
+
+
+def test_a_workers_warning_reaches_the_user(client):
+    coded = annual().where(lambda grid: grid.time.dt.year != 2000, -999)
+    with pytest.warns(jaxev.FitWarning, match="-999 was read as missing"):
+        assert (jaxev.grid.fit(coded.chunk(), method="lmom").n_obs.compute(scheduler=client) == 29).all()
+        client.run(time.sleep, 0.2)  # events are sent in batches

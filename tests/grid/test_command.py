@@ -2,6 +2,8 @@
 
 import json
 import os
+import re
+import signal
 import socket
 import subprocess
 import sys
@@ -9,6 +11,7 @@ import time
 from contextlib import nullcontext
 
 import h5py
+import locket
 import numpy as np
 import pytest
 import xarray as xr
@@ -16,7 +19,7 @@ import zarr
 
 import jaxev
 from jaxev.cli import main
-from jaxev.grid import _cells, _resuming
+from jaxev.grid import _cells, _fit, _resuming
 from tests.grid.samples import annual, daily, with_hard_cells
 
 
@@ -128,7 +131,7 @@ def test_a_grid_with_no_estimate_exits_with_1(run):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("in.nc out.nc --variable rain", "no variable 'rain'; variable= (--variable) takes one of: pr"),
+        ("in.nc out.nc --variable rain", "no variable 'rain'; --variable takes one of: pr"),
         ("two_times.nc out.nc", "ambiguous between time, lat"),
         ("undated.nc out.nc", "cannot tell the years"),
         ("absent*.nc out.nc", "absent*.nc: No such file"),
@@ -251,8 +254,8 @@ def test_resume_fits_only_the_unfinished_and_the_damaged_blocks(run, interrupted
     assert json.loads((partial / "state.json").read_text())["version"] == 1
     finished = os.listdir(partial / "done")
     (partial / "draft" / "scale" / finished[0]).unlink()
-    fitted, unfitted = [], _cells._unfitted
-    monkeypatch.setattr(_cells, "_unfitted", lambda *block: fitted.append(1) or unfitted(*block))
+    fitted, fit_batch = [], _cells._fit_batch
+    monkeypatch.setattr(_cells, "_fit_batch", lambda *batch: fitted.append(1) or fit_batch(*batch))
     code, _, err = run("in.nc out.zarr --resume")
     assert (code, len(finished), len(fitted)) == (0, 3, 2)
     assert "Resuming with 2 of 4 blocks" in err
@@ -273,3 +276,74 @@ def test_resume_refuses_other_settings_other_input_and_a_second_writer(run, inte
     assert code == 2
     assert "the input has changed" in err
     assert contents(tmp_path / "out.zarr.partial") == before
+
+
+def test_a_run_resumes_in_the_blocks_that_it_began_with(run, interrupted, monkeypatch):
+    interrupted("in.nc out.zarr")
+    monkeypatch.setattr(_fit, "tile_shape", lambda *given: (3, 7))
+    assert "Resuming with 3 of 4 blocks" in run("in.nc out.zarr --resume")[2]
+    xr.testing.assert_identical(load("out.zarr"), expected(with_hard_cells(annual())))
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX limits and signals")
+@pytest.mark.parametrize(("output", "most"), [("out.nc", 1000), ("out.nc", 30_000), ("out.zarr", 100)])
+def test_a_failed_write_is_one_line_and_leaves_nothing(run, tmp_path, output, most):
+    import resource
+
+    assert run(f"in.nc {output}")[0] == 0
+    before, limits = contents(tmp_path), resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (most, limits[1]))
+    try:
+        code, _, err = run(f"in.nc {output}")
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert (code, err.count("error")) == (2, 1)
+    assert f"{output}: File too large; make room" in err
+    assert (contents(tmp_path), sorted(os.listdir())) == (before, ["in.nc", output])
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs POSIX limits and signals")
+@pytest.mark.parametrize(("output", "left"), [("out.nc", []), ("out.zarr", ["out.zarr.partial"])])
+def test_sigterm_leaves_only_what_resume_needs(run, monkeypatch, output, left):
+    def terminate(done, total):
+        assert not [name for name in os.listdir() if name.startswith(".")]  # so SIGKILL would leave no draft either
+        if done == 1:
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    monkeypatch.setattr("jaxev.cli.grid.progress", lambda _: nullcontext(terminate))
+    assert run(f"in.nc {output}")[0] == 128 + signal.SIGTERM
+    assert sorted(os.listdir()) == ["in.nc", *left]
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+def test_the_lock_is_released_before_its_folder_goes(tmp_path, monkeypatch):
+    folder, seen, release = tmp_path / "out.zarr.partial", [], locket._Locker.release
+    monkeypatch.setattr(
+        locket._Locker, "release", lambda lock: seen.append((folder / "lock").exists()) or release(lock)
+    )
+    with _resuming._claimed(folder):
+        (folder / "done").mkdir()
+    assert (seen, folder.exists()) == ([True], False)
+
+
+def test_attributes_that_netcdf_has_no_type_for_are_written_as_json(run):
+    grid = annual().assign_attrs(units="mm")
+    grid.lat.attrs |= {"origin": {"made": [1, "a"]}, "nothing": None, "regular": True}
+    grid.to_zarr("odd.zarr", consolidated=False)
+    assert run("odd.zarr out.nc")[0] == 0
+    assert json.loads(load("out.nc").lat.origin) == {"made": [1, "a"]}
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        (lambda grid: grid.assign_coords(time=xr.date_range("1851", periods=30, freq="5YS")), "5 years apart"),
+        (lambda grid: grid.assign_attrs(cell_methods="area: mean time: minimum"), "minima.*pass --minima"),
+        (lambda grid: grid.where(grid.time.dt.year != 2000, -999), "-999 was read as missing"),
+    ],
+)
+def test_what_may_not_be_annual_maxima_is_one_warning(run, change, said):
+    change(annual()).to_netcdf("odd.nc", engine="h5netcdf")
+    code, _, err = run("odd.nc out.nc")
+    assert (code, len(re.findall(f"^warning: .*{said}", err, re.MULTILINE))) == (0, 1)
+    assert (load("out.nc")["loc"] > 20).all()

@@ -73,12 +73,12 @@ def test_minima_mirror_maxima_and_a_single_series_is_a_grid():
         xr.testing.assert_allclose(jaxev.grid.fit(series, method="lmom").compute(), high.isel(lat=2, lon=3), rtol=1e-10)
 
 
-def test_cells_with_no_estimate_never_reach_the_engine(batches):
+def test_of_the_empty_cells_only_one_reaches_the_engine(batches):
     grid = annual()
     grid[:, :10], grid[:, 10:14], grid[9:, 14:19] = np.nan, 0, np.nan
     with pytest.warns(jaxev.FitWarning, match="20 converged, 200 no data, 100 too few values, 80 no spread"):
         result = jaxev.grid.fit(grid, method="lmom", min_obs=10)
-    assert batches == [(128, 30)]
+    assert batches == [(128, 30)] * 2
     assert (result.n_obs[14:19] == 9).all()
     assert (result.return_level.notnull() == (result.status == 0)).all()
 
@@ -122,7 +122,10 @@ def test_covariates_are_matched_by_label():
     fit = jaxev.fit(rows(grid), method="detrended", covariates={"loc": warming.values})
     longer = warming.reindex(year=np.arange(2030, 1980, -1))
     by_date = xr.DataArray(warming.values, {"time": grid.time}, name="warming")[::-1]
-    for given in (longer, by_date, by_date.chunk(time=4), longer.to_dataset(), longer.to_series()):
+    year_ends = by_date.to_series().shift(364, "D")
+    with pytest.warns(jaxev.FitWarning, match="no value of the covariate warming for 1990"):
+        assert (jaxev.grid.fit(grid, method="detrended", covariates={"loc": warming[1:]}).n_obs == 28).all()
+    for given in (year_ends, longer, by_date, by_date.chunk(time=4), longer.to_dataset(), longer.to_series()):
         result = jaxev.grid.fit(grid, method="detrended", covariates={"loc": given}, at={"loc": 2})
         slopes = result.loc_coefficient.sel(loc_term="warming")
         np.testing.assert_allclose(slopes, fit.coefficients["loc"][..., 1], rtol=1e-10)
@@ -155,10 +158,9 @@ def test_a_covariate_can_differ_between_cells():
         ({"at": {"loc": 1}}, "no covariates"),
         ({"covariates": {"loc": WARMING}, "return_periods": 100}, "at="),
         ({"covariates": {"loc": WARMING}, "at": {"loc": [1, 2]}}, "one finite number for each of: warming"),
-        ({"covariates": {"loc": WARMING[1:]}}, "no value for year 1990"),
+        ({"covariates": {"loc": WARMING[1:].assign_coords(year=YEARS[1:] + 50)}}, "shares no label"),
         ({"covariates": {"loc": WARMING * 0}}, "warming is constant"),
         ({"covariates": {"loc": WARMING.rename(year="t")}}, "needs time or year"),
-        ({"covariates": {"loc": pd.Series(YEARS, pd.date_range("1990", periods=30, freq="YE"))}}, "no value for time"),
     ],
 )
 def test_a_wrong_call_raises_before_anything_is_computed(options, message):

@@ -1,6 +1,7 @@
 """`jaxev.grid.block_maxima` against the rules for one series, and against xarray's own resampling."""
 
 import dask
+import h5py
 import numpy as np
 import pytest
 import xarray as xr
@@ -17,6 +18,7 @@ def short(**options):
     "rules", [{}, {"year_start": "oct"}, {"season": "DJF"}, {"min_coverage": 0.5, "minima": True}, {"min_coverage": 1}]
 )
 @pytest.mark.parametrize("freq", ["D", "6h"])
+@pytest.mark.filterwarnings("ignore:Gaps. . years with under 90% observed")
 def test_each_cell_follows_the_rules_for_one_series(rules, freq):
     grid = short(freq=freq)
     grid.loc["2001-01-01":"2001-02-05", 10, 10] = np.nan  # 36 days leave 90% of a year, and 37 do not
@@ -92,3 +94,46 @@ def test_the_default_fill_is_missing_and_a_stale_range_is_ignored():
 def test_a_wrong_time_axis_is_refused(grid, message):
     with pytest.raises(ValueError, match=message):
         jaxev.grid.block_maxima(grid)
+
+
+@pytest.mark.parametrize("chunks", [None, {"time": 500}])
+def test_a_valid_range_holds_until_the_values_are_changed(tmp_path, chunks):
+    inches = short().assign_attrs(valid_range=[0.0, 200.0])
+    inches[400, 0, 0] = 500
+    inches.to_netcdf(path := tmp_path / "inches.nc", engine="h5netcdf")
+    with xr.open_dataset(path, engine="h5netcdf", chunks=chunks) as dataset:
+        pr = (dataset.pr if chunks else dataset.pr.load()).isel(time=slice(20, None), lon=[1, 0])
+        valid = jaxev.grid.block_maxima(inches.where(inches <= 200).isel(lon=[1, 0]))
+        np.testing.assert_allclose(jaxev.grid.block_maxima(pr), valid)
+        pr *= 25.4
+        np.testing.assert_allclose(jaxev.grid.block_maxima(pr), 25.4 * jaxev.grid.block_maxima(inches.isel(lon=[1, 0])))
+        pr.encoding["source"] = str(tmp_path / "gone.nc")
+        with pytest.warns(jaxev.FitWarning, match="valid range of pr, 0 to 200, was not applied"):
+            jaxev.grid.block_maxima(pr)
+
+
+@pytest.mark.parametrize("code", [360.1, -12.3, 1e20])
+def test_a_missing_value_that_is_a_double_masks_single_values(tmp_path, code):
+    grid = short().astype("float32")
+    gap = grid.time.dt.dayofyear == 9
+    grid.where(~gap, np.float32(code)).to_netcdf(
+        tmp_path / "in.nc", engine="h5netcdf", encoding={"pr": {"_FillValue": None}}
+    )
+    with h5py.File(tmp_path / "in.nc", "r+") as file:
+        file["pr"].attrs["missing_value"] = np.float64(code)
+    pr = xr.load_dataset(tmp_path / "in.nc", engine="h5netcdf").pr
+    for minima in (False, True):
+        np.testing.assert_array_equal(*(jaxev.grid.block_maxima(a, minima=minima) for a in (pr, grid.where(~gap))))
+
+
+@pytest.mark.parametrize("decoded", [True, False])
+@pytest.mark.parametrize("zone", [" 00:00:00 +10:00", "T00:00:00+10:00", " 00:00 -05:00"])
+def test_years_are_those_of_the_clock_in_the_units(decoded, zone):
+    values = np.zeros(730)
+    values[[364, 365]] = 5, 9
+    grid = xr.Dataset(
+        {"pr": ("time", values)},
+        {"time": ("time", np.arange(730) + 0.9 * ("-" in zone), {"units": f"days since 2001-01-01{zone}"})},
+    )
+    maxima = jaxev.grid.block_maxima((xr.decode_cf(grid) if decoded else grid).pr, min_coverage=1)
+    np.testing.assert_array_equal([maxima.year, maxima], [[2001, 2002], [5, 9]])

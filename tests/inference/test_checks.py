@@ -102,3 +102,10 @@ def test_pooling_recovers_a_prior_and_beats_gml_far_from_its_mean():
         np.mean((jaxev.fit(x[:48], method=m).return_level(100) - truth) ** 2) for m in (jaxev.MLE(penalty), "gml")
     )
     assert pooled < gml / 2
+
+
+def test_freeing_the_paretos_location_counts_twice_and_holds_its_size():
+    x = jaxev.GPD(0, 1, 0.1).sample(jax.random.key(0), (500, 128))
+    test = jaxev.likelihood_ratio(jaxev.fit(x, "gpd", jaxev.MLE(fixed={"loc": 0})), jaxev.fit(x, "gpd"))
+    assert test.df == 2
+    assert np.mean(test.p_value < 0.05) == pytest.approx(0.05, abs=0.03)  # three standard errors; one degree gives 0.14

@@ -61,7 +61,7 @@ def test_daylight_saving_neither_repeats_nor_skips_an_hour(read_text):
 
 def test_an_ambiguous_order_is_asked_for(read_text):
     text = table("date,flow", ["01/02/1990", "03/04/1991"])
-    with pytest.raises(ValueError, match=r"line 2.*--date-order\) dmy or mdy"):
+    with pytest.raises(ValueError, match=r"line 2.*date_order= dmy or mdy"):
         read_text(text)
     assert read_text(text, date_order="mdy").times[1] == np.datetime64("1991-03-04")
     assert read_text(text, date_order="dmy").times[1] == np.datetime64("1991-04-03")

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from jaxev import FitWarning
 from jaxev.records import block_maxima, example, extremal_index, peaks_over_threshold
 
 
@@ -35,11 +36,12 @@ def test_a_season_spans_the_new_year(daily, season):
     assert_array_equal(block_maxima(daily, season=season, min_coverage=1).values, winters)
 
 
-@pytest.mark.parametrize(("statistic", "divisor"), [("total", 1), ("mean", 5)])
-def test_running_windows_do_not_span_gaps(daily, statistic, divisor):
+def test_a_mean_does_not_span_a_gap_and_a_total_is_what_was_measured(daily):
     daily["1900-06-01":"1900-06-05"] = [900, 900, np.nan, 900, 900]
-    expected = daily.rolling(5).sum().groupby(daily.index.year).max() / divisor
-    assert_allclose(block_maxima(daily, duration=5, statistic=statistic).values, expected)
+    means = daily.rolling(5).mean().groupby(daily.index.year).max()
+    assert_allclose(block_maxima(daily, duration=5, statistic="mean").values, means)
+    with pytest.warns(FitWarning, match=r"1 of the 10 largest totals span a gap \(1900\)"):
+        assert_allclose(block_maxima(daily, duration=5).values, (5 * means).where(means.index != 1900, 3600))
 
 
 def test_coverage_decides_which_years_count(daily):
@@ -47,7 +49,8 @@ def test_coverage_decides_which_years_count(daily):
     daily["1899-01-01":"1899-02-05"] = -999  # 36 days
     daily["1901"] = np.nan
     assert set(range(1896, 1906)) - set(block_maxima(daily).years) == {1898, 1901}
-    assert 1898 in block_maxima(daily, min_coverage=0).years
+    with pytest.warns(FitWarning, match=r"1 year with under 90% observed.*\(1898\).*lower bounds"):
+        assert 1898 in block_maxima(daily, min_coverage=0).years
 
 
 def test_a_change_of_logging_rate_is_no_gap():
@@ -113,17 +116,17 @@ def test_the_extremal_index_of_a_moving_maximum_of_two_is_a_half(method, run):
     [
         (lambda s: block_maxima(s[:40]), "no year is 90% observed"),
         (lambda s: block_maxima(s, "smarch"), "not a month"),
-        (lambda s: block_maxima(s, "oct", season="JJA"), "--season"),
+        (lambda s: block_maxima(s, "oct", season="JJA"), "season="),
         (lambda s: block_maxima(s, min_coverage=90), "fraction"),
         (lambda s: block_maxima(s, duration="36h"), "multiple"),
-        (lambda s: block_maxima(s.to_numpy()), "--per-year"),
+        (lambda s: block_maxima(s.to_numpy()), "per_year="),
         (lambda s: block_maxima(pd.concat([s, s + 1])), "different values"),
         (lambda s: block_maxima(example("portpirie")), "maxima already"),
         (lambda s: peaks_over_threshold(example("portpirie"), 4), "daily or finer"),
-        (lambda s: peaks_over_threshold(s, 1e6), "--threshold"),
-        (lambda s: peaks_over_threshold(s, 60, "soon"), "--run"),
-        (lambda s: peaks_over_threshold(s[s > 70], 75), "--years"),
-        (lambda s: extremal_index(s, 60, "runs"), "--run"),
+        (lambda s: peaks_over_threshold(s, 1e6), "threshold="),
+        (lambda s: peaks_over_threshold(s, 60, "soon"), "run="),
+        (lambda s: peaks_over_threshold(s[s > 70], 75), "years="),
+        (lambda s: extremal_index(s, 60, "runs"), "run="),
     ],
 )
 def test_a_wrong_call_names_the_remedy(daily, call, message):

@@ -12,6 +12,7 @@ import xlwt
 from numpy.testing import assert_array_equal
 
 from jaxev.records import source
+from jaxev.records.tables import workbook
 
 DATES = [datetime.datetime(1950, 3, 4), datetime.datetime(1951, 4, 5, 1), datetime.datetime(1952, 5, 6)]
 FLOODS = [
@@ -55,7 +56,7 @@ def test_the_only_sheet_with_numbers_is_read(read_text, save):
 @pytest.mark.parametrize("save", [xlsx, xls])
 def test_a_sheet_is_asked_for_and_errors_give_its_row(read_text, save):
     book = save({"Tay": FLOODS, "Spey": [["flow"], [3], [], [9], ["high"], [4]]})
-    with pytest.raises(ValueError, match=r"'Tay', 'Spey'.*--sheet"):
+    with pytest.raises(ValueError, match=r"'Tay', 'Spey'.*sheet="):
         read_text(book)
     assert len(read_text(book, sheet="tay").values) == 3
     with pytest.raises(ValueError, match="line 5: 'high'"):
@@ -74,3 +75,15 @@ def test_a_workbook_too_large_to_unpack_is_refused(read_text, monkeypatch):
 def test_the_excel_libraries_load_only_when_needed():
     code = "import sys, jaxev.records; print({'openpyxl', 'xlrd'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_empty_cells_that_are_only_formatted_do_not_widen_the_rows(read_text, monkeypatch):
+    book, widths = openpyxl.Workbook(), []
+    for row, cells in enumerate([("year", "flow"), (1990, 5.5), (1991, 7), (1992, 6)], 1):
+        book.active.append(cells)
+        book.active.cell(row, 16384).number_format = "0.00"
+    book.save(stream := io.BytesIO())
+    as_text = workbook._as_text
+    monkeypatch.setattr(workbook, "_as_text", lambda rows: as_text(widths.append(len(row)) or row for row in rows))
+    assert_array_equal(read_text(stream.getvalue()).values, [5.5, 7, 6])
+    assert widths == [2] * 4

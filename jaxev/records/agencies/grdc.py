@@ -5,17 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxev.records.assemble import Rows, assemble
+from jaxev.models.dates import MONTH, regular_step
+from jaxev.records.assemble import assemble
 from jaxev.records.options import Options
 from jaxev.records.record import Record
+from jaxev.records.rows import Rows
+from jaxev.records.tables.codes import mask_codes
 from jaxev.records.tables.dates import parse_dates
-from jaxev.records.tables.layout import Layout, split_line
-from jaxev.records.tables.numbers import mask_sentinels, parse_numbers
+from jaxev.records.tables.layout import Layout
+from jaxev.records.tables.numbers import parse_numbers
+from jaxev.records.tables.pattern import split_line
 from jaxev.records.tables.splitting import find_column, read_table
 from jaxev.wording import counted
 
 _HEADER = re.compile(rb'^"?YYYY-MM(?:-DD)?"? *([;,\t]) *"?hh:mm.*$', re.MULTILINE | re.IGNORECASE)
-_NOT_RECOMMENDED = 99
+_NOT_RECOMMENDED, _ENOUGH_DAYS = 99, 90
 
 
 def is_grdc(head: bytes) -> bool:
@@ -35,25 +39,34 @@ def read_grdc(data: bytes, options: Options, notes: list[str]) -> Record:
         decimal = options.decimal or ("," if any("," in block for block in table[name].blocks) else ".")
         return parse_numbers(table[name], decimal, ("-999", *options.missing))[0]
 
+    preamble, flags = data[: header.start()].decode(), None
+    firsts = replace(columns[0], blocks=[re.sub(r"(?<=\d{4}-\d\d)-00", "-01", block) for block in columns[0].blocks])
+    times = parse_dates(firsts, options.date_order, notes)
+    monthly = "MONTHLY" in preamble or regular_step(np.diff(times)) == MONTH
     if options.column is not None:
         values = numbers(find_column(columns[2:], options.column, "column").name)
     elif "value" in table:
         values = numbers("value")
     elif {"original", "calculated"} <= table.keys():
-        corrected = numbers("calculated")
-        values = np.where(np.isnan(corrected), numbers("original"), corrected)
+        original, corrected = numbers("original"), numbers("calculated")
+        if monthly and "flag" in table:  # there the flag is the percentage of the days that the mean comes from
+            partial = ~np.isnan(corrected) & ~(numbers("flag") >= _ENOUGH_DAYS)
+            corrected[partial & ~np.isnan(original)] = np.nan
+            flags = np.where(partial & np.isnan(original), f"a mean of under {_ENOUGH_DAYS}% of the days", "").astype(
+                object
+            )
+        values = np.where(np.isnan(corrected), original, corrected)
         if count := np.count_nonzero(~np.isnan(corrected)):
             notes.append(
                 f"Used the GRDC's calculated discharge, not the provider's original, for {counted(count, 'row')}."
             )
     else:
         raise ValueError("the GRDC file has neither a Value column nor Original and Calculated; download it again")
-    if "flag" in table and (doubted := (numbers("flag") == _NOT_RECOMMENDED) & ~np.isnan(values)).any():
+    if "flag" in table and not monthly and (doubted := (numbers("flag") == _NOT_RECOMMENDED) & ~np.isnan(values)).any():
         notes.append(f"Read {counted(doubted.sum(), 'value')} as missing, whose use the provider does not recommend.")
         values[doubted] = np.nan
-    mask_sentinels(values, "discharge", notes)
-    rows = Rows(values, columns[0].lines, parse_dates(columns[0], options.date_order, notes))
-    preamble = data[: header.start()].decode()
+    rows = Rows(values, columns[0].lines, times, flags=flags)
+    mask_codes(rows, "discharge", notes, declared=True)
     details = (
         re.search(rf"^# *{label}: *([^\n;]*)", preamble, re.MULTILINE) for label in ("GRDC-No.", "River", "Station")
     )

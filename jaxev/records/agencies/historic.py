@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxev.records.assemble import Rows
+from jaxev.records.rows import Rows
 from jaxev.wording import counted, listed
 
 Period = tuple[float, float, float, float]
@@ -30,26 +30,33 @@ def _station_periods(rows: Rows, since: np.ndarray, prefix: str, notes: list[str
     gauged = years[measured & ~rows.historic]
     dated = measured & (since >= 0) & (since < years) & (rows.censored == 0)
     floods = sorted(np.flatnonzero(dated & rows.historic).tolist(), key=rows.values.__getitem__)
-    # A year takes the lowest flood that is stated to exceed it. Between a flood and the gauged years after it,
-    # a higher flood would have been recorded too.
+    # A year takes the lowest flood that is stated to exceed it. Between the last such flood and the gauged years after
+    # it, a flood as high would have been recorded too.
     owner: dict[int, int] = {}
     for flood in floods:
         for year in range(int(since[flood]) + 1, int(years[flood]) + 1):
             owner.setdefault(year, flood)
-    for flood in floods:
+    for flood in sorted(floods, key=years.__getitem__, reverse=True):
         later = gauged[gauged > years[flood]]
         for year in range(int(years[flood]), int(later.min()) if len(later) else 0):
             owner.setdefault(year, flood)
     periods: list[Period] = []
     for flood in floods:
-        if own := [year for year in owner if owner[year] == flood]:
-            count = int(np.count_nonzero(~np.isin(own, years)))
-            periods.append((min(own), max(own), rows.values[flood], count))
+        every = np.array(sorted(year for year in owner if owner[year] == flood), int)
+        for own in np.split(every, np.flatnonzero(np.diff(every) > 1) + 1) if len(every) else ():
+            count, level = int(np.count_nonzero(~np.isin(own, years))), rows.values[flood]
+            periods.append((own[0], own[-1], level, count))
             notes.append(
                 f"{prefix}The historic peak of {years[flood]:.0f} is the highest since {since[flood]:.0f}, so"
-                f" {counted(count, 'ungauged year')} from {min(own)} to {max(own)} are taken to lie below"
-                f" {rows.values[flood]:g}."
+                f" {counted(count, 'ungauged year')} from {own[0]} to {own[-1]} are taken to lie below {level:g}."
             )
+            if (
+                small := years[rows.historic & np.isin(years, own) & (rows.values < level) & (rows.censored <= 0)]
+            ).size:
+                which = listed(small.astype(int))
+                notes.append(
+                    f"{prefix}The smaller historic peak of {which} also counts only as a year below {level:g}."
+                )
     if unused := [f"{year:.0f}" for year in years[measured & rows.historic] if year not in owner]:
         notes.append(
             f"{prefix}Left out of the fit: {counted(len(unused), 'historic peak')} ({listed(unused)}), for which the"

@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxev.models.spacing import DAY, YEAR
-from jaxev.records.assemble import Rows, assemble
+from jaxev.models.dates import DAY, YEAR
+from jaxev.records.assemble import assemble
 from jaxev.records.options import Options
 from jaxev.records.record import Record
+from jaxev.records.rows import Rows
 from jaxev.records.tables.cells import Cells
+from jaxev.records.tables.codes import mask_codes
 from jaxev.records.tables.dates import parse_dates
-from jaxev.records.tables.numbers import mask_sentinels, parse_numbers
+from jaxev.records.tables.numbers import parse_numbers
 from jaxev.records.tables.splitting import find_column
 from jaxev.records.years import Blocks, block_years, month_number
 from jaxev.wording import counted, listed, option, quoted
@@ -37,8 +39,8 @@ def read_nrfa(data: bytes, options: Options, notes: list[str]) -> Record:
     choices = [_column(table, 1, "flow"), _column(table, 2, "stage")]
     cells = choices[0] if options.column is None else find_column(choices, options.column, "column")
     values, censored = parse_numbers(cells, ".", options.missing)
-    mask_sentinels(values, cells.name, notes)
     rows = Rows(values, cells.lines, _dates(table, 0, options, notes), censored=censored)
+    mask_codes(rows, cells.name, notes, declared=True)
     if peaks and cells is not choices[0]:
         raise ValueError(f"the threshold of an NRFA peaks file is a flow; drop {option('column')}")
     record = (_peaks if peaks else _maxima)(rows, sections, options, notes)
@@ -131,7 +133,10 @@ def _peaks(rows: Rows, sections: dict[str, Section], options: Options, notes: li
 
     first, last = (_dates(period, position, options, []).astype("M8[D]")[0] for position in (1, 2))
     days, dates = np.arange(first, last + np.timedelta64(1, "D")), rows.times.astype("M8[D]")
-    unobserved = during(sections.get("pot gaps"), 0, days) | during(sections.get("pot rejected"), 0, days)
+    gaps = during(sections.get("pot gaps"), 0, days)
+    # A gap begins and ends during a day, so a peak on either day shows that the gauge was working then.
+    gaps &= ~(np.isin(days, dates) & ~(np.append(gaps[1:], False) & np.append(False, gaps[:-1])))
+    unobserved = gaps | during(sections.get("pot rejected"), 0, days)
     years = float(np.count_nonzero(~unobserved) * DAY / YEAR)
     notes.append(
         f"NRFA peaks over {threshold[0]:g} from {first} to {last}: {years:.2f} years observed, without"
@@ -141,6 +146,7 @@ def _peaks(rows: Rows, sections: dict[str, Section], options: Options, notes: li
     for reason, chosen in (
         ("in rejected periods", during(sections.get("pot rejected"), 0, dates)),
         ("outside the record period", ~during(period, 1, dates)),
+        ("inside gaps, whose time does not count either", np.isin(dates, days[gaps])),
         ("below the threshold", rows.values < threshold[0]),
     ):
         if (chosen & ~dropped).any():
@@ -149,4 +155,7 @@ def _peaks(rows: Rows, sections: dict[str, Section], options: Options, notes: li
     if dropped.all() or not years:
         raise ValueError("no peak lies in the accepted part of the record; check [POT Details] and [POT Rejected]")
     rows.keep(~dropped)
+    if equal := np.count_nonzero(rows.values == threshold[0]):
+        notes.append(f"Left out {counted(equal, 'peak')} equal to the threshold, as only those above it are fitted.")
+        rows.keep(rows.values != threshold[0])
     return replace(assemble(rows, options, notes, "peaks", 10), threshold=float(threshold[0]), observed_years=years)

@@ -7,14 +7,17 @@ from dataclasses import replace
 import numpy as np
 
 from jaxev.records.agencies.historic import perception_periods
-from jaxev.records.assemble import Rows, assemble
+from jaxev.records.assemble import assemble
 from jaxev.records.options import Options
 from jaxev.records.record import Record
+from jaxev.records.rows import Rows
 from jaxev.records.tables.cells import Cells
+from jaxev.records.tables.codes import mask_codes
 from jaxev.records.tables.dates import compose
-from jaxev.records.tables.layout import Layout, is_comment, split_line
+from jaxev.records.tables.layout import Layout, is_comment
 from jaxev.records.tables.names import key
-from jaxev.records.tables.numbers import mask_sentinels, parse_numbers
+from jaxev.records.tables.numbers import parse_numbers
+from jaxev.records.tables.pattern import split_line
 from jaxev.records.tables.splitting import column_names, find_column, read_table
 from jaxev.records.tables.times import column_times
 from jaxev.records.years import Blocks, block_years
@@ -26,7 +29,15 @@ _FIELD_WIDTHS = re.compile(rb'[\s,;"]*\d+[sdn]\b')
 _PEAK_CARD = re.compile(rb"^3[ \d]{8}[ \w]{7}\d{4}[ \d]{4}[ \d.]{6}[\d.]", re.MULTILINE)
 _STATION_CARD = re.compile(rb"^[ZHNY2] ?\d{7}", re.MULTILINE)
 _PARAMETER_UNITS = {"00060": "ft3/s", "00065": "ft", "00045": "in", "00010": "°C", "30208": "m3/s", "72137": "ft3/s"}
-_NO_VALUE = ("Ice", "Eqp", "Ssn", "Dis", "Bkw", "Fld", "Rat", "Mnt", "Dry", "ZFl", "Pr", "Pmp", "Tst")
+_NO_VALUE = ("Ice", "Eqp", "Ssn", "Dis", "Bkw", "Fld", "Rat", "Mnt", "Pr", "Pmp", "Tst")
+_NO_FLOW = ("Dry", "ZFl")
+_DOUBTFUL_CODES = "123A"  # the others say how the flood came about, and not that its value is in doubt
+_STAGE_CODES = {
+    "1": "affected by backwater",
+    "3": "at a different site or datum",
+    "5": "estimated",
+    "6": "the gauge's datum changed that year",
+}
 _NOTED_CODES = {
     "1": "a maximum daily average, not an instantaneous peak",
     "2": "estimated",
@@ -83,6 +94,8 @@ def read_watstore(data: bytes, options: Options, notes: list[str]) -> Record:
         "peak_cd": [card[31:43] for card in cards.values()],
         "gage_ht": [card[43:51] for card in cards.values()],
         "gage_ht_cd": [card[51:55] for card in cards.values()],
+        "ag_gage_ht": [card[63:71] for card in cards.values()],
+        "ag_gage_ht_cd": [card[71:75] for card in cards.values()],
         "year_last_pk": [_highest_since(card) for card in cards.values()],
     }
     record = _peaks({name: Cells.of(name, cells, cards) for name, cells in fields.items()}, options, notes)
@@ -99,7 +112,8 @@ def _highest_since(card: str) -> str:
 def _headers(data: bytes) -> dict[int, tuple[int, str, list[str]]]:
     """The end, delimiter and names of each header line, by its start."""
     headers = {}
-    for found in _TIME_NAME.finditer(data):
+    end = 0
+    while found := _TIME_NAME.search(data, end):
         start = data.rfind(b"\n", 0, found.start()) + 1
         end = data.find(b"\n", start) % (len(data) + 1)
         line = data[start:end].decode(errors="replace")
@@ -157,21 +171,50 @@ def _peaks(table: dict[str, Cells], options: Options, notes: list[str]) -> Recor
     cells = choices[0] if options.column is None else find_column(choices, options.column, "column")
     discharge, count = cells is choices[0], len(cells.lines)
     values, censored = parse_numbers(cells, options.decimal or ".", options.missing)
-    mask_sentinels(values, cells.name, notes)
     codes = table.get("peak_cd")
-    censored[_flags(codes if discharge else table.get("gage_ht_cd"), "4", count)] = -1
+    own_codes, doubts = (
+        (codes, np.full(count, "", object)) if discharge else _highest_stages(table, values, options, notes)
+    )
+    censored[_flags(own_codes, "4", count)] = -1
     censored[_flags(codes if discharge else None, "8", count)] = 1
     times, years = _peak_dates(table["peak_dt"], options, notes)
-    rows = Rows(values, cells.lines, times, years, censored, historic=_flags(codes, "[7O]", count))
+    rows = Rows(values, cells.lines, times, years, censored, historic=_flags(codes, "[7O]", count), flags=doubts)
     name = _place(rows, table.get("site_no"), options)
+    mask_codes(rows, cells.name, notes, declared=True)
     notes.append(f"USGS annual peaks, in {Blocks(_OCTOBER)}.")
     for code, meaning in _NOTED_CODES.items():
-        if flagged := np.count_nonzero(_flags(codes, code, count) & ~np.isnan(values)):
-            notes.append(f"Kept {counted(flagged, 'peak')} with code {code}: {meaning}.")
+        coded = _flags(codes, code, count) & ~np.isnan(values)
+        if discharge and code in _DOUBTFUL_CODES:
+            doubts[coded] = f"code {code}, {meaning}"
+        elif coded.any() and (discharge or code not in "12"):
+            notes.append(f"Kept {counted(coded.sum(), 'peak')} with code {code}: {meaning}.")
+    for code, meaning in () if discharge else _STAGE_CODES.items():
+        doubts[_flags(own_codes, code, count)] = f"stage code {code}, {meaning}"
     since = parse_numbers(table["year_last_pk"])[0] if "year_last_pk" in table else np.full(count, np.nan)
     perception = perception_periods(rows, since, notes)
     record = assemble(rows, options, notes, "maxima", _OCTOBER)
     return replace(record, name=name, units="ft3/s" if discharge else "ft", perception=perception)
+
+
+def _highest_stages(
+    table: dict[str, Cells], stages: np.ndarray, options: Options, notes: list[str]
+) -> tuple[Cells, np.ndarray]:
+    """Code 2 says that the year had a higher stage than at the peak. Put that in its place, where the file has it.
+
+    Returns the codes of the stages as they then are, and flags for those that stay too low.
+    """
+    count, blank = len(stages), Cells.of("", [""] * len(stages), table["gage_ht"].lines)
+    highest = parse_numbers(table.get("ag_gage_ht", blank), options.decimal or ".", options.missing)[0]
+    lower = _flags(table.get("gage_ht_cd"), "2", count)
+    swapped = (lower | np.isnan(stages)) & ~np.isnan(highest)
+    stages[swapped] = highest[swapped]
+    if swapped.any():
+        notes.append(
+            f"Took ag_gage_ht, the year's highest stage, for {counted(swapped.sum(), 'peak')} with stage code 2 or no stage."
+        )
+    pairs = zip(table.get("gage_ht_cd", blank), table.get("ag_gage_ht_cd", blank), swapped, strict=True)
+    codes = Cells.of("", (other if swap else own for own, other, swap in pairs), blank.lines)
+    return codes, np.where(lower & ~swapped, "stage code 2, not the year's highest stage", "").astype(object)
 
 
 def _peak_dates(cells: Cells, options: Options, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
@@ -187,8 +230,13 @@ def _peak_dates(cells: Cells, options: Options, notes: list[str]) -> tuple[np.nd
 def _series(sections: list[dict[str, Cells]], options: Options, notes: list[str]) -> Record:
     chosen = [_parameter(section, options.column) for section in sections]
     cells = _joined(chosen)
-    values, censored = parse_numbers(cells, options.decimal or ".", (*_NO_VALUE, *options.missing))
-    mask_sentinels(values, cells.name, notes)
+    values, censored = parse_numbers(cells, options.decimal or ".", (*_NO_VALUE, *_NO_FLOW, *options.missing))
+    units = _PARAMETER_UNITS.get(_parameter_code(cells.name), "")
+    # No water is a discharge of zero, but says nothing of a stage or a temperature.
+    no_flow = _NO_FLOW if units.endswith("3/s") else ()
+    if no_flow and (dry := _flags(cells, f"^({'|'.join(no_flow)})$", len(values))).any():
+        notes.append(f"Read {counted(dry.sum(), 'value')} marked Dry or ZFl as a discharge of zero.")
+        values[dry] = 0
 
     def flags(names: list[str], pattern: str) -> np.ndarray:
         parts = zip(sections, names, chosen, strict=True)
@@ -200,13 +248,13 @@ def _series(sections: list[dict[str, Cells]], options: Options, notes: list[str]
     times -= flags(["tz_cd"] * len(sections), "DT$") * np.timedelta64(3600, "s")  # daylight time to standard time
     rows = Rows(values, cells.lines, times, censored=censored)
     name = _place(rows, _joined([section["site_no"] for section in sections]), options)
+    mask_codes(rows, cells.name, notes, declared=True)
     notes.append(f"USGS time series; the values are column {quoted(cells.name)}.")
-    if marks := Counter(cell for cell in cells if cell in _NO_VALUE):
+    if marks := Counter(cell for cell in cells if cell in (*_NO_VALUE, *_NO_FLOW) and cell not in no_flow):
         notes.append(f"Read as missing: {listed(f'{mark} ({count:,})' for mark, count in marks.items())}.")
+    rows.flags = np.full(len(values), "", object)
     for pattern, meaning in ((r"\bP\b", "provisional"), (r"\be\b", "estimated")):
-        if count := np.count_nonzero(flags(qualifiers, pattern) & ~np.isnan(values)):
-            notes.append(f"Kept {counted(count, f'{meaning} value')}.")
-    units = _PARAMETER_UNITS.get(_parameter_code(cells.name), "")
+        rows.flags[flags(qualifiers, pattern)] = meaning
     return replace(assemble(rows, options, notes, "series", _OCTOBER), name=name, units=units)
 
 

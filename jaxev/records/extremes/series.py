@@ -1,62 +1,84 @@
 """Whatever a caller holds a series in, as a record."""
 
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from jaxev.records.assemble import Rows, assemble
+from jaxev.models.dates import Dates
+from jaxev.models.inputs import by_time, is_xarray
+from jaxev.records.assemble import assemble
+from jaxev.records.observed import Observed
 from jaxev.records.options import Options
 from jaxev.records.record import Record
-from jaxev.records.tables.numbers import mask_sentinels
-from jaxev.wording import option
+from jaxev.records.rows import Rows
+from jaxev.records.tables.codes import mask_codes
+from jaxev.wording import Caution, option, warn
 
-Series: TypeAlias = Record | pd.Series | ArrayLike
+Series: TypeAlias = Record | pd.Series | pd.DataFrame | ArrayLike
 
 
 def as_series(series: Series) -> Record:
-    """A record as it is; a pandas series by its dates, if it has any; any other (n,) values as an undated series."""
+    """A record as it is; labelled values by their dates, with any second axis as stations; else an undated series."""
     if isinstance(series, Record):
         return series
-    times, name = None, ""
-    if isinstance(series, pd.Series):
-        values = series.to_numpy(float, na_value=np.nan, copy=True)
-        times, name = _index_times(series.index), "" if series.name is None else str(series.name)
-    else:
-        values = np.ma.filled(np.ma.array(series, dtype=float, copy=True), np.nan)
-    if values.ndim != 1 or np.isnan(values).all() or np.isinf(values).any():
-        raise ValueError("a series must be one-dimensional and finite, and hold a value; mark missing ones with NaN")
-    if times is not None and (np.isnat(times).any() or _has_conflicts(times, values)):
-        raise ValueError("the series has missing dates, or different values for one time; correct its index first")
-    notes: list[str] = []
-    mask_sentinels(values, name or "the series", notes)
-    record = assemble(Rows(values, np.arange(len(values)), times), Options(), notes, "series")
-    return replace(record, name=name, notes=tuple(notes))
+    if isinstance(series, pd.DataFrame) and len(dated := series.select_dtypes(["datetime", "datetimetz"]).columns) == 1:
+        series = series.set_index(dated[0])
+    given, axes = by_time(series, "the series", dtype=np.float64)
+    values, dates = np.array(given), axes[-1].labels.dates if axes else None
+    if values.ndim > 2 and is_xarray(series):
+        raise ValueError(
+            "this has several dimensions besides time; use jaxev.grid.block_maxima, or stack them into one"
+        )
+    if values.ndim != 1 + (len(axes) == 2 and dates is not None) or np.isnan(values).all() or np.isinf(values).any():
+        raise ValueError(
+            "a series must be finite and hold a value, with NaN for a missing one, and be one-dimensional unless it is"
+            " a frame or a DataArray of stations with dates"
+        )
+    if dates is not None and len(dates.months) < values.shape[-1]:
+        raise ValueError("the series has missing dates; correct its index first")
+    name, notes = str(getattr(series, "name", None) or "") if values.ndim == 1 or is_xarray(series) else "", list[str]()
+    rows = Rows(values.ravel(), np.arange(values.size) % values.shape[-1] + 1)
+    if dates is not None:
+        rows.times, rows.calendar = np.resize(dates.to_datetimes(), values.size), dates.calendar
+    if values.ndim == 2:
+        rows.station, rows.stations = (
+            np.repeat(np.arange(len(values)), values.shape[1]),
+            _station_names(series, axes[0].name),
+        )
+    mask_codes(rows, name or "the series", notes, "replace it by NaN")
+    record = assemble(rows, Options(), notes, "series", in_memory=True)
+    units = str(getattr(series, "attrs", {}).get("units", ""))
+    return replace(record, name=name, units=units, notes=tuple(notes))
+
+
+def _station_names(series: Any, dim: Any) -> tuple[str, ...]:
+    dated = not is_xarray(series) and Dates.of(series.columns) is not None
+    names = tuple(map(str, series[dim].values if is_xarray(series) else series.index if dated else series.columns))
+    if len(set(names)) < len(names):
+        raise ValueError("two stations have the same name; give each its own")
+    return names
+
+
+def observed_time(station: Record) -> Observed | None:
+    """None if it has no dates."""
+    if station.times is None or not len(station.times):
+        return None
+    observed = Observed.of(Dates.of_datetimes(station.times, station.calendar))
+    if station._dropped is None:
+        return observed
+    attended = Dates.of_datetimes(np.union1d(station.times, station._dropped), station.calendar)
+    return replace(observed, known_schedule=Observed.of(attended).schedule)
+
+
+def warned_of(record: Record) -> Record:
+    warn(*record.warnings)
+    return replace(record, notes=tuple(note.as_given() if isinstance(note, Caution) else note for note in record.notes))
 
 
 def require_per_year(per_year: float | None) -> float:
     if per_year is None or not 1 <= per_year < np.inf:
         raise ValueError(f"the series has no dates; pass {option('per_year')}, such as 365 for daily values")
     return per_year
-
-
-def _has_conflicts(times: np.ndarray, values: np.ndarray) -> bool:
-    if (times[1:] > times[:-1]).all():
-        return False
-    return bool(pd.DataFrame({"time": times, "value": values}).dropna().drop_duplicates().duplicated("time").any())
-
-
-def _index_times(index: pd.Index) -> np.ndarray | None:
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    elif index.inferred_type in ("date", "datetime"):
-        index = pd.DatetimeIndex(index)
-    if not isinstance(index, pd.DatetimeIndex):
-        return None
-    local = index.tz_localize(None).to_numpy("M8[s]")
-    if index.tz is None or (local == local.astype("M8[D]")).all():
-        return local
-    universal = index.tz_convert(None).to_numpy("M8[s]")
-    return universal + (local - universal).min()  # local standard time, which has no repeated hour

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain, islice
 
 import numpy as np
@@ -46,3 +47,9 @@ class Cells:
 def distinct_cells(block: str) -> tuple[np.ndarray, np.ndarray]:
     """The cells of one block as codes into its distinct cells."""
     return pd.factorize(np.array(block.split(SEPARATOR), object))
+
+
+@lru_cache(maxsize=64)
+def blank_block(cells: int) -> str:
+    """One object for all empty columns, which makes comparing with it free."""
+    return SEPARATOR * (cells - 1)

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from jaxev.models.dates import DAY, GREGORIAN, Dates, to_resolution
 from jaxev.records.tables.cells import SEPARATOR, Cells, distinct_cells
 from jaxev.records.tables.numbers import is_missing
 from jaxev.records.years import month_number
@@ -15,7 +16,7 @@ NO_TIME = np.datetime64("NaT", "s")
 
 _ZEROS = str.maketrans("123456789\u00a0\u202f", "000000000  ")
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
-_CLOCK = r"(?P<hour>00?):(?P<minute>00)(?::(?P<second>00)(?:[.,]0+)?)? ?(?P<half>[ap]m)?"
+_CLOCK = r"(?P<hour>00?):(?P<minute>00)(?::(?P<second>00)(?:[.,](?P<fraction>0{1,3})0*)?)? ?(?P<half>[ap]m)?"
 _ZONE = r" ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_hour>00):?(?P<zone_minute>00)?)?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _SPELLINGS = [
@@ -45,7 +46,7 @@ class _Block:
     numbers: np.ndarray  # (3, n): year, month and day, or as written where `unordered`
     unordered: np.ndarray
     short_year: np.ndarray
-    seconds: np.ndarray
+    milliseconds: np.ndarray
     zone: np.ndarray  # minutes east of Greenwich
     present: np.ndarray
 
@@ -67,16 +68,29 @@ def is_clock(cell: str) -> bool:
     return _CLOCK_ONLY.fullmatch(cell.translate(_ZEROS)) is not None
 
 
-def compose(year: np.ndarray, month: np.ndarray, day: np.ndarray) -> np.ndarray:
+def compose(year: np.ndarray, month: np.ndarray, day: np.ndarray, calendar: str = GREGORIAN) -> np.ndarray:
     """Midnight on each date (n,), or NaT where the calendar has no such day."""
+    if calendar == "360_day":
+        real = (year >= 1) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 30)
+        found = Dates.of_fields(12 * year.astype(np.int64) + month - 1, (day - 1) * DAY, calendar)
+        return np.where(real, found.to_datetimes(), NO_TIME)
     months = ((year.astype(np.int64) - 1970) * 12 + month - 1).astype("M8[M]")
     dates = months.astype("M8[D]") + (day - 1).astype("m8[D]")
     real = (year >= 1) & (month >= 1) & (month <= 12) & (dates.astype("M8[M]") == months)
     return np.where(real, dates.astype("M8[s]"), NO_TIME)
 
 
-def parse_dates(cells: Cells, order: str | None, notes: list[str]) -> np.ndarray:
-    """Times (n,) to the second, NaT where missing. One order of day and month must fit the whole column."""
+def later(times: np.ndarray, by: np.ndarray, calendar: str) -> np.ndarray:
+    """Each of `times` with a time of day added."""
+    if calendar == GREGORIAN:
+        return times + by
+    known = ~np.isnat(times)
+    dates = Dates.of_datetimes(np.where(known, times, np.datetime64(0, "s")), calendar)
+    return np.where(known, Dates.of_fields(dates.months, dates.within_month + by, calendar).to_datetimes(), NO_TIME)
+
+
+def parse_dates(cells: Cells, order: str | None, notes: list[str], calendar: str = GREGORIAN) -> np.ndarray:
+    """Times (n,), NaT where missing. One order of day and month must fit the whole column."""
     blocks, start = [], 0
     for text in cells.blocks:
         blocks.append(_split(text, cells, start))
@@ -85,7 +99,7 @@ def parse_dates(cells: Cells, order: str | None, notes: list[str]) -> np.ndarray
     unordered = any(block.unordered.any() for block in blocks)
     short_years = any(block.short_year.any() for block in blocks)
     orders = [order] if order else ["dmy", "mdy", "ymd"][: 1 + unordered + (unordered and short_years)]
-    readings = {name: np.concatenate([_times(block, name) for block in blocks]) for name in orders}
+    readings = {name: np.concatenate([_times(block, name, calendar) for block in blocks]) for name in orders}
     faults = {name: np.isnat(times) & present for name, times in readings.items()}
     valid = [name for name in orders if not faults[name].any()]
     if not valid:
@@ -102,7 +116,14 @@ def parse_dates(cells: Cells, order: str | None, notes: list[str]) -> np.ndarray
         notes.append(f"Read the dates in the order {valid[0]}, which fits the whole column.")
     if short_years:
         notes.append("Read two-digit years as the latest such year that is not in the future.")
-    return _in_one_zone(times, np.concatenate([block.zone for block in blocks]), notes)
+    return _in_one_zone(rounded(times), np.concatenate([block.zone for block in blocks]), notes)
+
+
+def rounded(times: np.ndarray) -> np.ndarray:
+    """To the second, unless the series is faster than that."""
+    return (
+        times if times.dtype == NO_TIME.dtype else np.datetime64(0, "s") + to_resolution(times - np.datetime64(0, "s"))
+    )
 
 
 def _split(text: str, cells: Cells, start: int) -> _Block:
@@ -117,7 +138,7 @@ def _split(text: str, cells: Cells, start: int) -> _Block:
         numbers=np.zeros((3, count), np.int16),
         unordered=np.zeros(count, bool),
         short_year=np.zeros(count, bool),
-        seconds=np.zeros(count, np.int32),
+        milliseconds=np.zeros(count, np.int32),
         zone=np.full(count, _NO_ZONE, np.int16),
         present=np.zeros(count, bool),
     )
@@ -155,17 +176,24 @@ def _fill(block: _Block, rows: np.ndarray, match: re.Match[str], characters: np.
         block.zone[rows] = (60 * field("zone_hour") + field("zone_minute")) * (-1 if found["sign"] == "-" else 1)
     elif match[0].lower().endswith(("z", "utc", "gmt")):
         block.zone[rows] = 0
-    block.seconds[rows] = 3600 * hour + 60 * minute + field("second")
+    fraction = field("fraction") * 10 ** (3 - len(found.get("fraction", "")))
+    block.milliseconds[rows] = 1000 * (3600 * hour + 60 * minute + field("second")) + fraction
     block.unordered[rows] = "left" in found
     block.short_year[rows] = len(found.get("year") or found["right"]) == 2
     block.present[rows] = True
 
 
-def _times(block: _Block, order: str) -> np.ndarray:
-    year, month, day = np.where(block.unordered, block.numbers[list(_ORDERS[order])], block.numbers)
+def latest_year(short: np.ndarray) -> np.ndarray:
     this_year = np.datetime64("today", "Y").astype(int) + 1970
-    year = np.where(block.short_year, this_year - (this_year - year) % 100, year)
-    return compose(year, month, day) + block.seconds.astype("m8[s]")
+    return this_year - (this_year - short) % 100
+
+
+def _times(block: _Block, order: str, calendar: str) -> np.ndarray:
+    year, month, day = np.where(block.unordered, block.numbers[list(_ORDERS[order])], block.numbers)
+    year = np.where(block.short_year, latest_year(year), year)
+    seconds, fractions = np.divmod(block.milliseconds, 1000)
+    clock = block.milliseconds.astype("m8[ms]") if fractions.any() else seconds.astype("m8[s]")
+    return later(compose(year, month, day, calendar), clock, calendar)
 
 
 def _in_one_zone(times: np.ndarray, zones: np.ndarray, notes: list[str]) -> np.ndarray:

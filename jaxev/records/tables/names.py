@@ -1,9 +1,10 @@
 """What a column's name says: the part that it plays, and its units."""
 
 import re
+from functools import lru_cache
 
 _ROLES = {
-    "year": "year years yr yyyy jahr annee année año ano anno jaar år rok calendar_year 年",
+    "year": "year years yr yy yyyy jahr annee année año ano anno jaar år rok calendar_year 年",
     "water_year": "water_year wateryear water_yr wy wyear hydrological_year hydro_year hyd_year season",
     "month": "month mon mo monat mois mes mese maand 月",
     "day": "day days dy dd tag jour dia día giorno dag 日",
@@ -12,7 +13,9 @@ _ROLES = {
     "minute": "minute minutes",
     "date": "date dates time datetime date_time timestamp datum fecha zeit yyyymmdd yyyy_mm_dd",
     "index": "index idx rank id no nr num number row obs order unnamed_0",
-    "station": "site station gauge gage stn location river catchment basin city estacion estación pegel",
+    "station": "site station stations sta gauge gage stn location river catchment basin city estacion estación pegel",
+    "quantity": "param parameter element variable",
+    "units": "unit units",
     "detail": "lat latitude lon long longitude flag flags quality qc qual code symbol status",
 }
 _ROLE_OF = {word: name for name, words in _ROLES.items() for word in words.split()}
@@ -24,9 +27,19 @@ _SUFFIX_UNITS = {
     "kmh": "km/h",
     "degc": "°C",
 }
+CALENDAR = ("date", "year", "water_year", "month", "day", "day_of_year", "hour", "minute", "clock")
+_MEASURE = (
+    r"(?:[mck]?m|ft|feet|foot|in|inch(?:es)?|(?:milli|centi|kilo)?met(?:er|re)s?|m\^?[3³]|ft\^?[3³]|[mMG]?[lL]|cubic \w+"
+    r"|cfs|cms|cumecs?|knots?|kts?|mph|[hk]?Pa|mbar|%|hours?|(?:°|deg(?:rees?)?|graden) ?(?:[CFK]|Celsius|Fahrenheit)|[CFK])"
+)
+_UNIT = re.compile(
+    rf"(?:0?[.,]0*1 ?|10+ |tenths of (?:an? )?)?{_MEASURE}(?: ?(?:/|per) ?(?:s|sec|second|h|hr|hour|d|day|month|year)| s-1)?",
+    re.I,
+)
+_ENDING = re.compile(rf"_({'|'.join(_SUFFIX_UNITS)})$")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 _UNITS = re.compile(
-    r"[(\[].*[)\]]|\S{1,6}/[a-z]{1,4}|(deg ?|°)[cfk]?|%|units?|met(er|re)s|feet|inch(es)?"
+    r"[(\[].*[)\]]|yr|mo|dy|hr|mn|sec|degT|nmi|\S{1,6}/[a-z]{1,4}|(deg ?|°)[cfk]?|%|units?|met(er|re)s|feet|inch(es)?"
     r"|[ymdh]{2,4}([-/.: ][ymdhs]{2,4})*",
     re.IGNORECASE,
 )
@@ -34,27 +47,36 @@ _UNITS = re.compile(
 
 def key(name: str) -> str:
     """A name without its letter case, spacing or punctuation."""
-    return "_".join(re.findall(r"[^\W_]+", name.casefold()))
+    return name.casefold() if name.isalnum() else "_".join(re.findall(r"[^\W_]+", name.casefold()))
 
 
 def bare(name: str) -> str:
     """The key of a name without its units."""
-    return re.sub(rf"_({'|'.join(_SUFFIX_UNITS)})$", "", key(_BRACKETED.sub("", name)))
+    return key(name) if name.isalnum() else _ENDING.sub("", key(_BRACKETED.sub("", name)))
 
 
+@lru_cache(maxsize=2**16)
 def role(name: str) -> str | None:
     """One of the keys of `_ROLES`, or None for what may be a measurement."""
     word = key(_BRACKETED.sub("", name))
     stem = re.sub(r"_?(id|no|nr|number|name|code)$", "", word)
     if _ROLE_OF.get(stem) == "station":
         return "station"
-    if word.endswith(("_cd", "_flag", "_qc", "_quality", "_code")):
+    if _ROLE_OF.get(stem) == "quantity":
+        return "quantity"
+    if word.endswith(("_cd", "_flag", "_qc", "_quality", "_code")) or word.startswith("qn_"):
         return "detail"
     return _ROLE_OF.get(word) or ("date" if {"date", "datum"} & set(word.split("_")) else None)
 
 
 def is_units(cell: str) -> bool:
-    return cell.casefold() in _SUFFIX_UNITS or _UNITS.fullmatch(cell) is not None
+    """Whether it could stand in a row of units."""
+    return cell.casefold() in _SUFFIX_UNITS or _UNITS.fullmatch(cell) is not None or is_unit(cell)
+
+
+def is_unit(text: str) -> bool:
+    """Whether it is surely a unit of measurement, even in prose."""
+    return _UNIT.fullmatch(text) is not None and text not in ("c", "f", "k", "l", "L", "M")
 
 
 def units_of(name: str, stated: str = "") -> str:
@@ -63,4 +85,6 @@ def units_of(name: str, stated: str = "") -> str:
         return stated
     if bracketed := _BRACKETED.search(name):
         return bracketed[1].strip()
+    if inside := next(filter(is_unit, re.findall(r"[(\[]([^()\[\]]+)[)\]]", name)), ""):
+        return inside
     return _SUFFIX_UNITS.get(key(name).removeprefix(bare(name) + "_"), "") if bare(name) != key(name) else ""

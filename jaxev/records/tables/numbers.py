@@ -1,19 +1,35 @@
-"""Cells into numbers: decimal marks, thousands separators, missing marks, sentinels and censored values."""
+"""Cells into numbers: decimal marks, thousands separators, missing marks, traces and censored values."""
 
 import re
 import unicodedata
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
 from jaxev.records.tables.cells import SEPARATOR, Cells, distinct_cells
-from jaxev.wording import counted, listed, option, quoted
+from jaxev.wording import option, quoted
 
 MISSING_MARKS = frozenset(
     {"", "na", "n/a", "n.a.", "n.a", "#n/a", "#na", "#nv", "<na>", "nan", "-nan", "nat", "null", "\\n", "none", "nil"}
-    | {"missing", "m", "nd", "n.d.", "no data", "nodata", "-", "--", "---", "\u2013", "\u2014", ".", "..", "..."}
+    | {
+        "missing",
+        "lücke",
+        "m",
+        "nd",
+        "n.d.",
+        "no data",
+        "nodata",
+        "-",
+        "--",
+        "---",
+        "\u2013",
+        "\u2014",
+        ".",
+        "..",
+        "...",
+    }
     | {"?", "*", "**", "***"}
 )
 
@@ -37,12 +53,22 @@ _PROOF = {
     for mark, other in _OTHER_MARK.items()
 }
 _PLAIN_CHARACTERS = dict.fromkeys(map(ord, "0123456789.eE+-" + SEPARATOR))
-_NINES = [whole + part for whole in (99, 999, 9999, 99999, 999999) for part in (0, 0.9, 0.99, 0.999)]
-_SENTINELS = np.round([*_NINES, 9998, 8888, 7777, 32767, 32768, 9999999, 2147483647, 2147483648], 3)
+_TRACES = ("T", "t", "Tr", "tr", "TR", "trace", "Trace", "TRACE")
 
 
 def is_missing(cell: str) -> bool:
-    return cell.casefold() in MISSING_MARKS
+    return cell.casefold() in MISSING_MARKS or cell == "MM"
+
+
+def is_trace(cell: str) -> bool:
+    """Rain that was too little to measure."""
+    return cell in _TRACES
+
+
+def count_traces(cells: Cells, missing: Iterable[str] = ()) -> int:
+    marks = {mark.strip().casefold() for mark in missing}
+    blocks = (block.split(SEPARATOR) for block in cells.blocks if "T" in block or "t" in block)
+    return sum(is_trace(cell) and cell.casefold() not in marks for block in blocks for cell in block)
 
 
 def is_number(cell: str) -> bool:
@@ -62,16 +88,33 @@ def to_number(cell: str, decimal: str = ".") -> tuple[float, int] | None:
     return float(f"{match['sign']}{whole}.{match['fraction'] or 0}e{power}"), _BOUNDS[match["bound"]]
 
 
-def decimal_mark(cells: Cells, neighbours: Sequence[Cells], delimiter: str, notes: list[str]) -> str:
-    """The decimal mark that the column proves, or else that the other numeric columns or the delimiter imply."""
-    present = [mark for mark in ".," if any(mark in block for block in cells.blocks)]
-    if not present or (present == ["."] and delimiter == ","):
-        return "."
-    for column in (cells, *neighbours):
-        for block in column.blocks:
-            proofs = {mark: len(proof.findall(block)) for mark, proof in _PROOF.items()}
-            if any(proofs.values()):
-                return max(proofs, key=proofs.__getitem__)
+class DecimalMarks:
+    """The decimal mark of each numeric column of a table."""
+
+    def __init__(self, columns: Sequence[Cells], delimiter: str, given: str | None) -> None:
+        self.columns, self.delimiter, self.given = columns, delimiter, given
+
+    def of(self, cells: Cells, notes: list[str]) -> str:
+        """That which the column proves, or else that which the other columns or the delimiter imply."""
+        present = [mark for mark in ".," if any(mark in block for block in cells.blocks)]
+        if self.given or not present or (present == ["."] and self.delimiter == ","):
+            return self.given or "."
+        return _proven(cells) or self._of_the_table or _likeliest(cells, present, self.delimiter, notes)
+
+    @cached_property
+    def _of_the_table(self) -> str | None:
+        return next(filter(None, map(_proven, self.columns)), None)
+
+
+def _proven(cells: Cells) -> str | None:
+    for block in cells.blocks:
+        proofs = {mark: len(proof.findall(block)) for mark, proof in _PROOF.items()}
+        if any(proofs.values()):
+            return max(proofs, key=proofs.__getitem__)
+    return None
+
+
+def _likeliest(cells: Cells, present: list[str], delimiter: str, notes: list[str]) -> str:
     # Every separator is followed by three digits. Bare hundreds beside them suggest that it marks thousands.
     mark = present[0]
     hundreds = any(len(cell) == 3 and cell.isdecimal() for cell in cells)
@@ -97,13 +140,14 @@ def parse_numbers(cells: Cells, decimal: str = ".", missing: Iterable[str] = ())
     for block in cells.blocks:
         rows = slice(start, start + block.count(SEPARATOR) + 1)
         start = rows.stop
-        if (plain := _plain_numbers(block, decimal)) is not None:
+        if (plain := plain_numbers(block, decimal)) is not None:
             values[rows] = plain
             continue
         codes, distinct = distinct_cells(block)
         parsed = []
         for code, cell in enumerate(distinct):
             number = (np.nan, 0) if is_missing(cell) or cell.casefold() in marks else to_number(cell, decimal)
+            number = (0, 0) if number is None and is_trace(cell) else number
             if number is None:
                 row = rows.start + int(np.argmax(codes == code))
                 remedy = f"check {option('decimal')}" if is_number(cell) else f"name it in {option('missing')}"
@@ -118,7 +162,7 @@ def parse_numbers(cells: Cells, decimal: str = ".", missing: Iterable[str] = ())
     return values, bounds
 
 
-def _plain_numbers(block: str, decimal: str) -> np.ndarray | None:
+def plain_numbers(block: str, decimal: str) -> np.ndarray | None:
     """A block of bare numbers and empty cells at C speed, or None if it holds anything else."""
     if decimal == "," and "." in block:
         return None
@@ -128,26 +172,3 @@ def _plain_numbers(block: str, decimal: str) -> np.ndarray | None:
             cells = block.split(SEPARATOR)
             return np.fromiter(map(float, cells if all(cells) else (cell or "nan" for cell in cells)), float)
     return None
-
-
-def mask_sentinels(values: np.ndarray, name: str, notes: list[str]) -> None:
-    """Set codes such as -999 to NaN, in place, where they lie far from the data; note those that are in doubt."""
-    size = np.abs(values)
-    suspect = np.isin(size, _SENTINELS) | (size >= 1e20)
-    others = values[~suspect & ~np.isnan(values)]
-    low, high = (others.min(), others.max()) if others.size else (0.0, np.inf)
-    masked, doubtful = [], []
-    for code, count in Counter(values[suspect].tolist()).most_common():
-        remote = code < 2 * min(low, 0) if code < 0 else code >= 999 and code > 3 * high
-        if remote:
-            values[values == code] = np.nan
-            masked.append(f"{code:.10g} ({counted(count, 'time')})")
-        elif code < low or code > max(high, 998) or (code <= -999):
-            doubtful.append(f"{code:.10g} ({counted(count, 'time')})")
-    negative = others[others < 0]
-    if 0 < negative.size < others.size and (negative == low).all() and low in (-1, -9, -9.9, -9.99):
-        doubtful.append(f"{low:g} ({counted(negative.size, 'time')})")
-    if masked:
-        notes.append(f"In {quoted(name)}, read {listed(masked)} as missing.")
-    if doubtful:
-        notes.append(f"In {quoted(name)}, kept {listed(doubtful)}; if it means missing, pass {option('missing')}.")

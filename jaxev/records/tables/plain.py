@@ -1,67 +1,175 @@
 """A table that follows no agency's format, from text or a workbook."""
 
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from jaxev.records.assemble import Rows, assemble
+from jaxev.records.assemble import assemble
 from jaxev.records.options import Options
 from jaxev.records.record import Record
+from jaxev.records.rows import Rows
 from jaxev.records.tables.cells import Cells
+from jaxev.records.tables.codes import mask_codes
+from jaxev.records.tables.flags import read_flags, split_off_flags
 from jaxev.records.tables.names import key
-from jaxev.records.tables.numbers import decimal_mark, mask_sentinels, parse_numbers
+from jaxev.records.tables.numbers import DecimalMarks, count_traces, is_missing, parse_numbers
+from jaxev.records.tables.preamble import Preamble
 from jaxev.records.tables.roles import Roles, assign_roles
+from jaxev.records.tables.sideways import upright
 from jaxev.records.tables.times import row_times
-from jaxev.wording import counted, option, quoted
+from jaxev.wording import Caution, counted, listed, option, quoted
+
+_STUCK_FLAGS = "EeAP"  # others, such as the M of 1.2M, could be a multiplier or a unit
 
 
-def read_columns(columns: list[Cells], delimiter: str, options: Options, notes: list[str]) -> Record:
-    """`columns` is emptied once it has been parsed, which frees its text before the rows are sorted."""
+def read_columns(
+    columns: list[Cells],
+    delimiter: str,
+    preamble: Preamble,
+    options: Options,
+    notes: list[str],
+    stuck: str = _STUCK_FLAGS,
+) -> Record:
+    """`columns` is emptied once it has been parsed, which frees its text before the rows are sorted.
+
+    `stuck` has the letters that are flags where they end a number.
+    """
     if len(columns) >= 5 and len(columns[0].lines) == 1 and columns[0].name == "column 1" and not options.wide:
         notes.append("Read the one row as a list of values.")
-        columns = [Cells.of("value", [c.blocks[0] for c in columns], [c.lines[0] for c in columns])]
-    roles = assign_roles(columns, options, notes)
-    rows = _parse(roles, delimiter, options, notes)
+        columns[:] = [Cells.of("value", [c.blocks[0] for c in columns], [c.lines[0] for c in columns])]
+    count = len(columns[0].lines)
+    columns[:], options = upright(columns, options, notes)
+    sideways = len(columns[0].lines) != count
+    roles = assign_roles(columns, options, preamble, notes)
+    marks = DecimalMarks([*roles.values, *roles.numeric], delimiter, options.decimal)
+    rows = _parse(roles, _Measures(marks, preamble, options, stuck), options, notes)
     if len(roles.values) == 1 and options.column is None and len(columns) > 1:
         notes.append(f"The values are column {quoted(roles.values[0].name)}.")
-    units = {column.units for column in roles.values}
-    if len(units - {""}) > 1:
-        notes.append("The stations' columns state different units; none was converted.")
+    units = _units(roles, rows, preamble, notes)
     counter = roles.calendar.get("day") or roles.calendar.get("hour")
     if counter and rows.times is None and rows.years is None and len(rows.values) > 366 and options.kind is None:
         notes.append(f"The rows are counted by {quoted(counter.name)}, so they are a series and not annual maxima.")
         options = replace(options, kind="series")
-    del roles, counter
+    taken = {*roles.values, *roles.calendar.values()}
+    others = (
+        []
+        if sideways or options.wide
+        else [c for c, part in roles.parts.items() if c not in taken and part not in ("flag", "empty")]
+    )
+    del roles, counter, marks, taken
     columns.clear()
-    return replace(assemble(rows, options, notes), units=units.pop() if len(units) == 1 else "")
+    notes_before = len(notes)
+    record = assemble(rows, options, notes, labeller=partial(_labels, others))
+    if sideways:  # its rows were never in order of time
+        notes[notes_before:] = [note for note in notes[notes_before:] if "out of order" not in note]
+    alike = len(set(units) - {""}) < 2 and (all(units) or options.wide)
+    return replace(
+        record, units=max(units) if alike else "", station_units=() if alike or len(units) == 1 else tuple(units)
+    )
 
 
-def _parse(roles: Roles, delimiter: str, options: Options, notes: list[str]) -> Rows:
-    def measure(column: Cells, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
-        decimal = options.decimal or decimal_mark(column, roles.values + roles.numeric, delimiter, notes)
-        values, bounds = parse_numbers(column, decimal, options.missing)
-        mask_sentinels(values, column.name, notes)
-        return values, bounds
+def _labels(columns: Sequence[Cells], lines: np.ndarray) -> Iterator[tuple[str, np.ndarray, tuple[str, ...]]]:
+    for column in columns[:200]:
+        codes, distinct = column.factorize()
+        yield column.name, codes[np.searchsorted(column.lines, lines)], distinct
 
-    times, years = row_times(roles.calendar, options.date_order, notes)
-    covariates = {}
+
+@dataclass(frozen=True)
+class _Measures:
+    """Reads columns of numbers, with what the preamble says of them."""
+
+    marks: DecimalMarks
+    preamble: Preamble
+    options: Options
+    stuck: str
+
+    def read(self, column: Cells, notes: list[str]) -> tuple[Rows, list[Cells]]:
+        """Its values, and any flags that were stuck to them."""
+        numbers, flags = split_off_flags(column, self.stuck)
+        values, bounds = parse_numbers(numbers, self.marks.of(numbers, notes), self.options.missing)
+        traces = count_traces(numbers, self.options.missing)
+        if (code := self.preamble.trace_code(column.name)) is not None:
+            traces += int(np.count_nonzero(values == code))
+            values[values == code] = 0
+        if traces:
+            notes.append(f"In {quoted(column.name)}, read {counted(traces, 'trace')} as 0.")
+        for code in self.preamble.missing_codes:
+            if (marked := values == code).any():
+                times = counted(marked.sum(), "time")
+                notes.append(f"In {quoted(column.name)}, read {code:.10g} ({times}) as missing, as the file says.")
+                values[marked] = np.nan
+        return Rows(values, column.lines, censored=bounds), [] if flags is None else [flags]
+
+
+def _parse(roles: Roles, measures: _Measures, options: Options, notes: list[str]) -> Rows:
+    times, years, calendar = row_times(roles.calendar, options.date_order, notes)
+    covariates, declared = {}, bool(measures.preamble.missing_codes)
     for column in roles.numeric:
-        if column not in roles.calendar.values():
-            with suppress(ValueError):  # a column with text in it is no covariate, and no fault
-                covariates[key(column.name) or column.name] = measure(column, notes)[0]
-    measured = [measure(column, notes) for column in roles.values]
-    rows = Rows(measured[0][0], roles.values[0].lines, times, years, measured[0][1], columns=covariates)
+        with suppress(ValueError):  # a column with text in it is no covariate, and no fault
+            said: list[str] = []
+            own = measures.read(column, said)[0]
+            mask_codes(own, column.name, said, declared=declared)
+            covariates[key(column.name) or column.name] = own.values
+            notes += map("".join, said)  # never a warning, as the column may not be used
+    parts = []
+    for column in roles.values:
+        own, flags = measures.read(column, notes)
+        flags += roles.flags.get(column) or ([] if options.wide else roles.flags.get(None, []))
+        own.flags = read_flags(flags, own.values, measures.preamble, notes)
+        parts.append(replace(own, times=times, years=years, columns=covariates))
+    if any(part.flags is not None for part in parts):
+        for part in parts:
+            part.flags = np.full(len(part.values), "", object) if part.flags is None else part.flags
+    rows = Rows.of_stations(parts, tuple(column.name for column in roles.values) if options.wide else ())
+    rows.calendar = calendar
     if options.wide:
-        count = len(rows.values)
-        rows = rows.take(np.tile(np.arange(count), len(measured)))
-        rows.values, rows.censored = (np.concatenate(part) for part in zip(*measured, strict=True))
-        rows.station = np.repeat(np.arange(len(measured), dtype=np.int32), count)
-        rows.stations = tuple(column.name for column in roles.values)
-        notes.append(f"Read {counted(len(measured), 'column')} as stations.")
+        notes.append(f"Read {counted(len(parts), 'column')} as stations.")
     elif roles.station is not None:
         rows.station, rows.stations = roles.station.factorize()
         if "" in rows.stations:
             row = int(np.argmax(rows.station == rows.stations.index("")))
             raise roles.station.error(row, f"names no station; fill it in, or check {option('by')}")
+    mask_codes(rows, "the values" if options.wide else roles.values[0].name, notes, declared=declared)
     return rows
+
+
+def _units(roles: Roles, rows: Rows, preamble: Preamble, notes: list[str]) -> list[str]:
+    """For each station: from the header, the preamble, or a column of units."""
+    alone = sum(part == "value" for part in roles.parts.values()) == 1 or len(roles.values) > 1
+    units = [preamble.units(column.name, column.units, alone) for column in roles.values]
+    if len(roles.values) == 1:
+        units *= max(1, len(rows.stations))
+        station = np.zeros(len(rows.values), int) if rows.station is None else rows.station
+        for column in (
+            c for c in (roles.station, *roles.parts) if c and roles.parts.get(c) in (None, "quantity", "units")
+        ):
+            if roles.parts.get(column) != "units" and not any(
+                f"{column.name.lower()} =" in line.lower().replace("=", " =").replace("  ", " ")
+                for line in preamble.lines
+            ):
+                continue
+            codes, distinct = column.factorize()
+            pairs = np.unique((station * len(distinct) + codes)[~np.isnan(rows.values)])
+            found: dict[int, set[str]] = {}
+            for own, code in zip(*np.divmod(pairs, len(distinct)), strict=True):
+                label = distinct[code]
+                found.setdefault(own, set()).add(
+                    label if roles.parts.get(column) == "units" else preamble.units_where(column.name, label)
+                )
+            for own, stated_there in found.items():
+                if len(known := sorted(text for text in stated_there if text == "m" or not is_missing(text))) > 1:
+                    remedy = f"convert them, or pass {option('by', column.name)}"
+                    notes.append(
+                        Caution(
+                            f"The rows are in different units ({listed(map(quoted, known))}), and were pooled as they are; {remedy}."
+                        )
+                    )
+                units[own] = known[0] if len(known) == 1 else units[own]
+    if len(set(units) - {""}) > 1:
+        notes.append(
+            f"The stations state different units ({listed(map(quoted, dict.fromkeys(filter(None, units))))}); none was converted."
+        )
+    return units

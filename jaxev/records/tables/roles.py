@@ -1,100 +1,179 @@
-"""Which columns of a table are its times, its stations and its measurements."""
+"""Which columns of a table are its times, its stations, its flags and its measurements. Content outranks a name."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
+from jaxev.models.codes import find_codes
 from jaxev.records.options import Options
-from jaxev.records.tables.cells import Cells
+from jaxev.records.tables.calendar import RANGES, calendar_of, given_calendar
+from jaxev.records.tables.cells import SEPARATOR, Cells, blank_block
 from jaxev.records.tables.dates import is_clock, is_date
-from jaxev.records.tables.layout import is_year
+from jaxev.records.tables.flags import flag_columns
 from jaxev.records.tables.names import key, role
-from jaxev.records.tables.numbers import is_missing, is_number, to_number
+from jaxev.records.tables.numbers import is_missing, is_trace, plain_numbers, to_number
+from jaxev.records.tables.pattern import is_year
+from jaxev.records.tables.preamble import Preamble
 from jaxev.records.tables.splitting import column_names, find_column
-from jaxev.wording import option, quoted
+from jaxev.wording import either, listed, option, quoted
 
-_CALENDAR = ("date", "year", "water_year", "month", "day", "day_of_year", "hour", "minute", "clock")
+_IDENTIFIER = re.compile(r"[A-Z]{2,4}ID|\w+_(id|ID)")
 
 
 @dataclass(frozen=True)
 class Roles:
     values: list[Cells]  # one, or one for each station of a wide table
-    calendar: dict[str, Cells]  # by the roles in `_CALENDAR`
+    calendar: dict[str, Cells]  # by the roles in `CALENDAR`
     station: Cells | None
     numeric: list[Cells]  # whatever else might serve as a covariate
+    flags: dict[Cells | None, list[Cells]]  # by the column that they are about
+    parts: dict[Cells, str]
 
 
-def assign_roles(columns: list[Cells], options: Options, notes: list[str]) -> Roles:
+class _Sample:
+    """A column's first cells that are not missing."""
+
+    def __init__(self, column: Cells, missing: tuple[str, ...]) -> None:
+        blocks = (block for block in column.blocks if block != blank_block(len(block) + 1))
+        filled = (cell for block in blocks for cell in block.split(SEPARATOR) if cell)
+        self.cells = list(islice((cell for cell in filled if not is_missing(cell) and cell not in missing), 200))
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        plain = plain_numbers(SEPARATOR.join(self.cells), ".") if self.cells else None
+        found = (to_number(cell) or to_number(cell, ",") or ((0,) if is_trace(cell) else None) for cell in self.cells)
+        return np.array([number[0] for number in found if number]) if plain is None else plain
+
+    @property
+    def is_numeric(self) -> bool:
+        return bool(self.cells) and 3 * len(self.numbers) >= len(self.cells) and not all(map(is_trace, self.cells))
+
+    def mostly(self, holds: Callable[[str], object]) -> bool:
+        probe = self.cells[:: 1 + len(self.cells) // 20]
+        return 2 * sum(bool(holds(cell)) for cell in probe) > len(probe)
+
+
+def assign_roles(columns: list[Cells], options: Options, preamble: Preamble, notes: list[str]) -> Roles:
     station = None if options.by is None else find_column(columns, options.by, "by")
     chosen = None if options.column is None else find_column(columns, options.column, "column")
-    time = None if options.time is None else find_column(columns, options.time, "time")
-    samples = {column: _sample(column, options.missing) for column in columns}
-    parts = {column: _part(column, sample) for column, sample in samples.items() if column is not station}
+    times = _time_columns(columns, options)
+    samples = {column: _Sample(column, options.missing) for column in columns}
+    owners = {flag: owner for flag, owner in flag_columns(columns).items() if flag not in (chosen, station, *times)}
+    parts = {c: "flag" if c in owners else _part(c, sample) for c, sample in samples.items() if c is not station}
     if chosen is not None:
-        if chosen in (station, time) or (role(chosen.name) in _CALENDAR and parts[chosen] in _CALENDAR):
+        timed = [column for column, part in parts.items() if part in ("date", "year", "water_year")]
+        if chosen in (station, *times) or (timed == [chosen] and role(chosen.name) == parts[chosen] and not times):
             raise ValueError(f"{quoted(chosen.name)} labels the rows; give {option('column')} a column of measurements")
         parts[chosen] = "value"
-    _demote_false_years(parts, time)
-    calendar: dict[str, Cells] = {}
-    for column, part in parts.items():
-        if part in _CALENDAR:
-            calendar.setdefault(part, column)
-    if time is not None:
-        years = bool(samples[time]) and all(map(is_year, samples[time]))
-        parts[time] = ("water_year" if parts.get(time) == "water_year" else "year") if years else "date"
-        kept = () if years else ("clock", "hour", "minute")
-        calendar = {part: calendar[part] for part in kept if part in calendar} | {parts[time]: time}
+    _demote_false_years(parts, times)
+    calendar = given_calendar(times, parts) if times else calendar_of(columns, parts, chosen, notes)
     if station is None and not options.wide:
         _require_one_station(parts)
-        labels = samples[columns[0]]
+        labels = samples[columns[0]].cells
         if not calendar and parts[columns[0]] == "text" and 1 < len(set(labels)) <= len(labels) / 2:
             notes.append(f"Pooled all rows; if {quoted(columns[0].name)} names stations, pass {option('by')}.")
-    values = [chosen] if chosen is not None else _value_columns(columns, parts, options.wide)
-    numeric = [column for column in parts if column not in values and _is_numeric(samples[column])]
-    return Roles(values, calendar, station, [column for column in numeric if parts[column] not in ("date", "station")])
+    values = [chosen] if chosen is not None else _value_columns(columns, parts, samples, options.wide, preamble)
+    taken = {*values, *calendar.values()}
+    numeric = [
+        c for c, part in parts.items() if c not in taken and part not in ("date", "station") and samples[c].is_numeric
+    ]
+    flags: dict[Cells | None, list[Cells]] = {}
+    for flag, owner in owners.items():
+        flags.setdefault(owner, []).append(flag)
+    return Roles(values, calendar, station, numeric, flags, parts)
 
 
-def _sample(column: Cells, missing: tuple[str, ...]) -> list[str]:
-    filled = (cell for cell in column if cell and not is_missing(cell) and cell not in missing)
-    return list(islice(filled, 200))
+def _time_columns(columns: list[Cells], options: Options) -> list[Cells]:
+    """Several may be named in one word, as "year,month,day"."""
+    wanted = options.times
+    if len(wanted) == 1 and not any(key(column.name) == key(str(wanted[0])) for column in columns):
+        wanted = tuple(str(wanted[0]).split(","))
+    return [find_column(columns, name, "time") for name in wanted]
 
 
-def _is_numeric(sample: list[str]) -> bool:
-    return bool(sample) and 3 * sum(map(is_number, sample)) >= len(sample)
-
-
-def _part(column: Cells, sample: list[str]) -> str:
+def _part(column: Cells, sample: _Sample) -> str:
     """The part that a column plays, from its name and its first cells."""
-    named = role(column.name)
-    if not sample:
+    named, cells, numbers = role(column.name), sample.cells, sample.numbers
+    if not cells:
         return "empty"
-    if named == "station":  # unless it is a reading, as in "Gauge (m)"
-        fractions = any(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", cell) for cell in sample)
-        varied = len(set(sample)) > len(sample) / 4
-        return "value" if (column.units or fractions) and varied and _is_numeric(sample) else named
-    if 2 * sum(map(is_clock, sample)) > len(sample):
+    if named is None and _are_plain_measurements(cells, numbers.tolist()) and not _IDENTIFIER.fullmatch(column.name):
+        return "value"
+    if sample.mostly(is_clock):
         return "clock"
-    numbers = np.array([number[0] for number in map(to_number, sample) if number])
-    if _are_years(sample, numbers, named is not None or "year" in key(column.name).split("_")):
+    steps = np.diff(numbers)
+    whole, ordered = bool((numbers == np.round(numbers)).all()), bool((steps > 0).all() or (steps < 0).all())
+    expected = named is not None or "year" in key(column.name).split("_")
+    if named == "station":  # unless it is a reading, as in "Gauge (m)", or stands under a detail such as "Station,Tay"
+        if (column.units or not whole) and len(set(cells)) > len(cells) / 4 and sample.is_numeric:
+            return "value"
+        if not sample.mostly(lambda cell: is_date(cell) and not cell.isdecimal()) and not (
+            ordered and len(numbers) > 9 and _are_years(cells, numbers, False)
+        ):
+            return named
+        named = None
+    if _are_years(cells, numbers, expected):
         return named if named in ("water_year", "index", "detail") else "year"
-    if 2 * sum(map(is_date, sample)) > len(sample):
+    if sample.mostly(is_date):
         return "date"
-    counts_up = len(numbers) >= 3 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
+    if len(numbers) == len(cells) and not whole and ((numbers > 1500) & (numbers < 2300)).all():
+        several_a_year = len(np.unique(np.floor(numbers))) < 0.7 * len(numbers)
+        if several_a_year and (
+            (expected and named in (None, "year"))
+            or (named is None and ordered and len(numbers) > 30 and np.ptp(steps) < 0.2 * abs(steps[0]))
+        ):
+            return "date"  # years and their fractions
+    counts_up = len(numbers) >= 3 and numbers[0] in (0, 1) and bool((steps == 1).all())
+    named = _borne_out(named, column, sample, ordered)
+    if named is not None and not (named == "date" and counts_up):
+        return named
+    if counts_up or (whole and _IDENTIFIER.fullmatch(column.name)):
+        return "index"
+    return (
+        "value"
+        if sample.is_numeric or sample.mostly(re.compile(r"-?\d[\d.,]*(?: \D\S{0,5}|c?m|mm|cfs|[EeAP])").fullmatch)
+        else "text"
+    )
+
+
+def _are_plain_measurements(cells: list[str], numbers: list[float]) -> bool:
+    """A quick way out for the thousands of columns of a wide table: no years, no dates in digits, and no count."""
+    middle = sorted(numbers)[len(numbers) // 2] if len(numbers) == len(cells) else 2000
+    return (middle < 1000 or 2500 <= middle < 1e7) and numbers[:3] not in ([0, 1, 2], [1, 2, 3])
+
+
+def _borne_out(named: str | None, column: Cells, sample: _Sample, ordered: bool) -> str | None:
+    """The role that a name suggests, unless the cells say otherwise: `DD` can be a wind, and a datum a level."""
+    numbers, name = sample.numbers, key(column.name)
     if named == "water_year" and not len(numbers):
         return "text"
-    elapsed = key(column.name).startswith("time") and len(numbers) == len(sample) and numbers.min() < 1000
-    if named is not None and not (named == "date" and (counts_up or elapsed)):
-        return named
-    if counts_up or named == "date":
-        return "index"
-    with_units = sum(re.fullmatch(r"-?\d[\d.,]*(?: \D\S{0,5}|c?m|mm|cfs)", cell) is not None for cell in sample)
-    return "value" if _is_numeric(sample) or 2 * with_units > len(sample) else "text"
+    if (named in ("quantity", "units") and len(set(numbers)) > max(20, len(sample.cells) / 2)) or (
+        named in ("quantity", "units") and (numbers % 1).any()
+    ):
+        return None
+    if named in RANGES and len(numbers):
+        low, high = RANGES[named]
+        in_range = np.mean((numbers >= low) & (numbers <= high) & (numbers == np.round(numbers))) > 0.9
+        return named if in_range or ordered or (named == "hour" and not (numbers % 100).any()) else None
+    if named == "date" and len(numbers) == len(sample.cells):
+        if name.startswith("time") and numbers.min() < 1000:
+            return "index"  # the time that has passed
+        plainly = "_" not in name or name in ("date_time", "yyyy_mm_dd") or "date" in name.split("_")
+        return (
+            named
+            if (plainly and numbers.min() >= 1000) or (ordered and not column.units and len(numbers) > 5)
+            else None
+        )
+    return named
 
 
 def _are_years(sample: list[str], numbers: np.ndarray, expected: bool) -> bool:
     """Years fill most of their range, which measurements of the same size do not."""
+    if len(numbers) == len(sample) and not 1000 <= np.median(numbers) < 2500:
+        return False
     years = np.unique([int(cell[:4]) for cell in sample if is_year(cell)])
     if sum(map(is_year, sample)) < 0.9 * len(sample):
         return False
@@ -103,13 +182,11 @@ def _are_years(sample: list[str], numbers: np.ndarray, expected: bool) -> bool:
     return expected or (years[0] >= 1500 and (len(years) == 1 or np.median(np.diff(years)) <= 2))
 
 
-def _demote_false_years(parts: dict[Cells, str], time: Cells | None) -> None:
+def _demote_false_years(parts: dict[Cells, str], times: list[Cells]) -> None:
     """Beside a column that is named as the time, one that only looks like years is a measurement."""
     timed = [column for column, part in parts.items() if part in ("date", "year", "water_year")]
-    guessed = [
-        column for column in timed if parts[column] == "year" and not _is_named_time(column) and column is not time
-    ]
-    for column in guessed if len(guessed) < len(timed) or time is not None else guessed[1:]:
+    guessed = [c for c in timed if parts[c] == "year" and not _is_named_time(c) and c not in times]
+    for column in guessed if len(guessed) < len(timed) or times else guessed[1:]:
         parts[column] = "value"
 
 
@@ -119,31 +196,58 @@ def _is_named_time(column: Cells) -> bool:
 
 def _require_one_station(parts: dict[Cells, str]) -> None:
     for column, part in parts.items():
-        if part == "station":
-            names = {cell for cell in column if not is_missing(cell)}
+        if part in ("station", "quantity"):
+            names = [cell for cell in column.factorize()[1] if not is_missing(cell)]
             if 1 < len(names) < len(column.lines):
+                what = "stations" if part == "station" else f"different quantities ({listed(names, 6)})"
+                pick = either(".station() then takes one", "--station then takes one")
                 raise ValueError(
-                    f"column {quoted(column.name)} names {len(names):,} stations; pass {option('by')} to keep them"
-                    " apart, or rename the column to pool them"
+                    f"column {quoted(column.name)} names {len(names):,} {what}; pass {option('by', column.name)} to keep"
+                    f" them apart ({pick}), or rename the column to pool them"
                 )
 
 
-def _value_columns(columns: list[Cells], parts: dict[Cells, str], wide: bool) -> list[Cells]:
+def _value_columns(
+    columns: list[Cells], parts: dict[Cells, str], samples: dict[Cells, _Sample], wide: bool, preamble: Preamble
+) -> list[Cells]:
     found = [column for column, part in parts.items() if part == "value"]
     if wide:  # stations may be named "Station 1" or "River"
-        found = [c for c, part in parts.items() if part == "value" or (part == "station" and _is_measured(c))]
+        varied = (
+            c
+            for c, part in parts.items()
+            if part == "station" and samples[c].is_numeric and len(set(samples[c].cells)) > 1
+        )
+        wanted = {*found, *varied}
+        found = [column for column in parts if column in wanted]
+    elif len(found) > 1:
+        found = [column for column in found if not _is_identifier(column, samples[column])] or found
     if not found and {"date", "year", "water_year"} & set(parts.values()):  # measurements that happen to count up
         found = [c for c, part in parts.items() if part == "index" and not role(c.name) and c is not columns[0]]
     if not found:
         raise ValueError(f"found no column of measurements among {column_names(columns)}; pass {option('column')}")
     if len(found) > 1 and not wide:
-        advice = f"pass {option('column')}, or {option('wide')} if each is a station"
+        advice = f"pass {option('column')}, or {option('wide', True)} if each is a station"
+        stems = {re.sub(r"\d+", "", column.name) for column in found}
+        if len(found) > 2 and len(stems) == 1 and stems != {"column "}:
+            advice = f"pass {option('wide', True)} if each is a station, or {option('column')} for one"
         if [column.name for column in columns] == ["column 1", "column 2"]:
-            advice += f", or {option('decimal')} if a comma is the decimal mark"
-        raise ValueError(f"several columns could be the values ({column_names(found)}); {advice}")
+            advice += f", or {option('decimal', ',')} if a comma is the decimal mark"
+        shown = listed([*(_described(column, preamble) for column in found[:12]), *found[12:]])
+        raise ValueError(f"several columns could be the values: {shown}; {advice}")
     return found
 
 
-def _is_measured(column: Cells) -> bool:
-    sample = _sample(column, ())
-    return _is_numeric(sample) and len(set(sample)) > 1
+def _is_identifier(column: Cells, sample: _Sample) -> bool:
+    """The same number in every row, though a dry gauge has its zeros."""
+    constant = len(set(sample.cells)) == 1 and len(sample.cells) > 2 and sample.numbers.any() and not column.units
+    return bool(constant) and len({cell for cell in column.factorize()[1] if not is_missing(cell)}) == 1
+
+
+def _described(column: Cells, preamble: Preamble) -> str:
+    """With its range and units."""
+    codes, distinct = Cells(column.name, column.blocks[:12], column.lines).factorize()
+    numbers = np.array([(to_number(cell) or to_number(cell, ",") or (np.nan,))[0] for cell in distinct])[codes]
+    numbers = numbers[~np.isnan(numbers) & ~np.isin(numbers, list(find_codes(numbers).sure))]
+    units = preamble.units(column.name, column.units, alone=False)
+    reach = f"{numbers.min():.6g} to {numbers.max():.6g}" if len(numbers) else "all missing"
+    return f"{quoted(column.name)} ({reach}{f', in {quoted(units)[1:-1]}' if units else ''})"

@@ -2,28 +2,38 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice, repeat
+from dataclasses import replace
+from itertools import chain, islice, repeat, zip_longest
 
 import numpy as np
 
-from jaxev.records.tables.cells import SEPARATOR, Cells
-from jaxev.records.tables.layout import ONE_COLUMN, Layout, Row, is_comment, is_datum
+from jaxev.records.tables.cells import SEPARATOR, Cells, blank_block
+from jaxev.records.tables.layout import Layout, is_comment
 from jaxev.records.tables.names import bare, key, units_of
+from jaxev.records.tables.pattern import ONE_COLUMN, Row, is_datum
 from jaxev.wording import listed, option, quoted
 
 _BLOCK_ROWS = 8192
+
+
+class _UnnamedFlag(Exception):
+    """A row has a letter after its last column, as in files that write a flag only where there is one."""
 
 
 def read_table(data: bytes, layout: Layout, lines_before: int = 0) -> list[Cells]:
     """The columns, without blank rows, comments or repeats of the header. `lines_before` precede `data` in its file."""
     blocks: list[list[str]] = [[] for _ in layout.names]
     numbers = []
-    for texts, lines in _blocks(data, layout, layout.first + lines_before):
-        if len(lines):
-            numbers.append(lines)
-            for column, text in zip(blocks, texts, strict=True):
-                column.append(text)
+    try:
+        for texts, lines in _blocks(data, layout, layout.first + lines_before):
+            if len(lines):
+                numbers.append(lines)
+                for column, text in zip(blocks, chain(texts, repeat(blank_block(len(lines)))), strict=False):
+                    column.append(text)
+    except _UnnamedFlag:
+        return read_table(data, replace(layout, names=[*layout.names, ""]), lines_before)
     if not numbers:
         raise ValueError("the table has no rows of data; export or download it again")
     lines = np.concatenate(numbers)
@@ -60,7 +70,10 @@ def _blocks(data: bytes, layout: Layout, line: int) -> Iterator[tuple[list[str],
     stream = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="\n")
     text: Iterator[str] = islice(stream, layout.first - 1, layout.last)
     if layout.delimiter == " ":
-        text = (" ".join(each.split()) + "\n" for each in text)
+        text = (
+            " ".join(each.split() if each.isascii() else filter(None, re.split(r"[ \t\n]", each))) + "\n"
+            for each in text
+        )
     while batch := list(islice(text, _BLOCK_ROWS)):
         if (texts := _split_plain(batch, layout)) is not None:
             lines, used = np.arange(line, line + len(batch), dtype=np.int32), len(batch)
@@ -93,10 +106,10 @@ def _split_rows(text: Iterator[str], count: int, layout: Layout, first: int) -> 
         if first + reader.line_num > line + 1:
             _require_closed_quotes(row, line, layout)
         row = list(map(str.strip, row))
-        if any(row) and not is_comment(row[0]) and row != layout.names:
+        if any(row) and not is_comment(row[0]) and row != layout.names and row != layout.units:
             rows.append(tuple(row if len(row) == len(layout.names) else _fit(row, line, layout)))
             lines.append(line)
-    return _join(zip(*rows, strict=True)), np.array(lines, np.int32), reader.line_num
+    return _join(zip_longest(*rows, fillvalue="")), np.array(lines, np.int32), reader.line_num
 
 
 def _require_closed_quotes(row: Row, line: int, layout: Layout) -> None:
@@ -120,12 +133,14 @@ def _may_hold_other_rows(first_column: str, layout: Layout) -> bool:
 
 
 def _fit(row: Row, line: int, layout: Layout) -> Row:
-    """A row at the table's width. Between spaces, nothing says which cell of a short row is absent."""
+    """A row of at most the table's width. Between spaces, nothing says which cell of a short row is absent."""
     width = len(layout.names)
+    if len(row) == width + 1 > 2 and re.fullmatch("[A-Z]", row[-1]) and not any(layout.names) and width < 20:
+        raise _UnnamedFlag
     if any(row[width:]):
         remedy = "quote cells that hold the delimiter" if layout.delimiter != ONE_COLUMN else "remove the extra ones"
     elif layout.delimiter == " " and (1 < len(row) < width):
         remedy = "write NA for a missing value"
     else:
-        return row[:width] + [""] * (width - len(row))
+        return row[:width]
     raise ValueError(f"line {line} has {len(row)} cells and the table {width}; {remedy}, or pass {option('delimiter')}")

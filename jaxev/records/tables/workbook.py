@@ -3,6 +3,7 @@
 import csv
 import datetime
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -17,6 +18,7 @@ from jaxev.wording import listed, option, quoted
 Sheets = dict[str, Callable[[], Iterable[Sequence[Any]]]]
 
 _ZIP, _COMPOUND_DOCUMENT = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_EMPTY_CELL = re.compile(rb'<(?:\w+:)?c (?=[^<>]*\br=")[^<>]*(?:/>|>(?:<(?:\w+:)?v ?/>)?</(?:\w+:)?c>)')
 
 
 class _Refusal(ValueError):
@@ -55,14 +57,19 @@ def _require_unpacked_size(size: int) -> None:
 def _xlsx_sheets(data: bytes) -> Sheets:
     import openpyxl
 
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+    # An empty cell that is only formatted would have openpyxl fill its row out to it, up to 16,384 cells.
+    with zipfile.ZipFile(io.BytesIO(data)) as archive, zipfile.ZipFile(plain := io.BytesIO(), "w") as copy:
         _require_unpacked_size(sum(member.file_size for member in archive.infolist()))
+        for name in archive.namelist():
+            copy.writestr(
+                name, _EMPTY_CELL.sub(b"", archive.read(name)) if "worksheets/" in name else archive.read(name)
+            )
 
     def rows(sheet: Any) -> Iterable[Sequence[Any]]:
         sheet.reset_dimensions()  # some writers declare a smaller range than they fill
         return sheet.iter_rows(values_only=True)
 
-    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+    book = openpyxl.load_workbook(plain, read_only=True, data_only=True)
     return {sheet.title: partial(rows, sheet) for sheet in book.worksheets}
 
 

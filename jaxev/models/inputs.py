@@ -1,0 +1,244 @@
+"""The one door for data: arrays, pandas, xarray and records, with observations on the last axis and their labels.
+
+The containers are recognised by their attributes, so that none of their libraries is imported.
+"""
+
+import re
+from collections.abc import Hashable, Mapping
+from datetime import timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxev.models.dates import is_cftime
+from jaxev.models.labels import Labels, is_time_name, match
+from jaxev.numerics.tree import as_float, is_traced, namespace
+from jaxev.wording import listed, warn
+
+_ZONE = re.compile(r"(.* since +-?\d+-\d+-\d+(?:[ T]+\d+:[\d:.]+ *| +))(?:UTC|GMT)? *([-+])(\d\d?):?(\d\d)? *")
+
+
+class Axis(NamedTuple):
+    name: Hashable
+    labels: Labels
+
+
+class Labelled(NamedTuple):
+    """Values, and what is known of their last axes: of none for a bare array, else of all."""
+
+    values: Any
+    axes: tuple[Axis, ...] = ()
+
+
+def is_xarray(x: Any) -> bool:
+    return hasattr(x, "dims") and hasattr(x, "coords")
+
+
+def is_frame(x: Any) -> bool:
+    return hasattr(x, "columns") and hasattr(x, "iloc")
+
+
+def is_record(x: Any) -> bool:
+    return hasattr(type(x), "observations")
+
+
+def axes_of(x: Any) -> tuple[Axis, ...]:
+    if is_xarray(x):
+        return tuple(Axis(dim, dimension_labels(x, dim)) for dim in x.dims)
+    return tuple(Axis(index.name, Labels.of(index)) for index in x.axes) if hasattr(x, "iloc") else ()
+
+
+def as_given(x: Any, name: str, dtype: Any = None) -> Labelled:
+    """With the axes in the order that they have."""
+    return Labelled(as_float(x.values if is_xarray(x) else x, name, dtype), axes_of(x))
+
+
+def by_time(x: Any, name: str, position: int = -1, dtype: Any = None) -> Labelled:
+    """With the axis of time, if the labels show one, moved to `position`."""
+    values, axes = as_given(x, name, dtype)
+    found = time_axes(x, axes)
+    if not found or len(axes) < -position or len(axes) + position in found:
+        return Labelled(values, axes)
+    if len(found) > 1:
+        raise ValueError(f"time could be any of {listed(axes[i].name for i in found)}; transpose it to be the last")
+    order = [i for i in range(len(axes)) if i != found[0]]
+    order.insert(len(axes) + position, found[0])
+    return Labelled(as_float(values.transpose(order), name, dtype), tuple(axes[i] for i in order))
+
+
+def time_axes(x: Any, axes: tuple[Axis, ...]) -> list[int]:
+    """Those that are dated or named for time. In a frame, failing that, those that hold years."""
+    if is_xarray(x):
+        return [i for i, dim in enumerate(x.dims) if x.sizes[dim] > 1 and is_time_dimension(x, dim)]
+    declared = [i for i, (name, labels) in enumerate(axes) if labels.dates is not None or is_time_name(name)]
+    return declared or [i for i, axis in enumerate(axes) if axis.labels.is_time][:1]
+
+
+def is_time_dimension(data: Any, dim: Hashable) -> bool:
+    axis = data[dim]
+    declared = axis.attrs.get("axis") == "T" or axis.attrs.get("standard_name") == "time"
+    return declared or is_time_name(dim) or axis.dtype.kind == "M" or is_cftime(axis.values) or is_encoded(axis)
+
+
+def is_encoded(axis: Any) -> bool:
+    return axis.dtype.kind in "iuf" and " since " in str(axis.attrs.get("units", ""))
+
+
+def local_times(axis: Any) -> np.ndarray:
+    """An xarray coordinate's values, with any times as dates on the clock that their units name, and not in UTC."""
+    values, encoded = axis.values, is_encoded(axis)
+    units = str((axis.attrs if encoded else axis.encoding).get("units", ""))
+    zone = _ZONE.fullmatch(units)
+    if encoded and not units.lower().startswith("year"):
+        return _decoded(axis, zone[1].strip() if zone else units)
+    if not zone or encoded:
+        return values
+    offset = timedelta(hours=int(zone[3]), minutes=int(zone[4] or 0)) * (-1 if zone[2] == "-" else 1)
+    return values + (offset if values.dtype == object else np.timedelta64(offset))
+
+
+def _decoded(axis: Any, units: str) -> np.ndarray:
+    import cftime
+
+    calendar = axis.attrs.get("calendar", "standard")
+    if not np.isfinite(axis.values).all():
+        raise ValueError(f"{axis.name} has missing dates; correct it first")
+    try:
+        return cftime.num2date(axis.values, units, calendar)
+    except (ValueError, OverflowError) as error:
+        raise ValueError(
+            f"cannot read {axis.name} as dates in {units!r} and the calendar {calendar}: {error}"
+        ) from None
+
+
+def dimension_labels(data: Any, dim: Hashable) -> Labels:
+    """A coordinate `year` along the dimension names its years, which may be water years."""
+    labels = Labels(data.sizes[dim])
+    if dim in data.coords:
+        index = data.indexes.get(dim)
+        labels = Labels.of(index if getattr(index, "nlevels", 1) > 1 else local_times(data[dim]), dim)
+    if dim != "year" and "year" in data.coords and data["year"].dims == (dim,) and data["year"].dtype.kind in "iuf":
+        return Labels(labels.size, labels.keys | {"year": data["year"].values.astype(float)}, labels.dates)
+    return labels
+
+
+def record_axes(record: Any) -> tuple[Axis, ...]:
+    """Of a record's `values`."""
+    rows = Labels.of_times(record.times, record.years)
+    stations = (Axis("station", Labels.of(np.array(record.stations, object))),) if record.stations else ()
+    return *stations, Axis(None, rows if rows.keys else Labels(record.values.shape[-1]))
+
+
+def along_rows(given: Any, axes: tuple[Axis, ...], what: str) -> tuple[Any, Axis | None]:
+    """Something with k values for each row of the data, (..., n, k), and its own axis of k if it is labelled.
+
+    The batch axes broadcast against the data's. Without labels it is (n,) or has that shape already.
+    """
+    values, own = as_given(given, what)
+    timed = [i for i, axis in enumerate(own) if axes and axis.name is not None and axis.name == axes[-1].name]
+    timed = timed or (time_axes(given, own) if is_xarray(given) else [])
+    if not own or (is_xarray(given) and len(own) > 1 and not timed):
+        return values[:, None] if values.ndim == 1 else values, None
+    rows = timed[0] if timed else 0
+    paired = _pairs(own, axes[:-1], rows)
+    after = [i for i in range(rows + 1, len(own)) if i not in paired][-1:]
+    axes = axes or (Axis(None, Labels(own[rows].labels.size)),)
+    values = _arranged(Labelled(values, own), [*paired, rows], axes, after, what)
+    return (values, own[after[0]]) if after else (values[..., None], None)
+
+
+def alike(found: Labelled, axes: tuple[Axis, ...], what: str) -> Any:
+    """A second array of the data, with its rows last too, in the order of the first."""
+    rows = len(found.axes) - 1
+    paired = _pairs(found.axes, axes[:-1], rows)
+    if len(found.axes) == len(axes) and all(i is None for i in paired):
+        paired = list(range(rows))
+    return _arranged(found, [*paired, rows], axes, [], what)
+
+
+def along_batch(given: Any, axes: tuple[Axis, ...], what: str) -> Any:
+    """Something with a value for each sample, such as a threshold by station, to broadcast against the batch."""
+    if isinstance(given, Mapping):
+        found = Labelled(as_float(list(given.values()), what), (Axis(None, Labels.of(np.array(list(given), object))),))
+    else:
+        found = as_given(given, what)
+    if not found.axes or len(axes) < 2:
+        return found.values
+    paired = _pairs(found.axes, axes[:-1], None)
+    return _arranged(found, [0] if len(found.axes) == len(paired) == 1 else paired, axes[:-1], [], what)
+
+
+def _pairs(own: tuple[Axis, ...], batch: tuple[Axis, ...], rows: int | None) -> list[int | None]:
+    """For each axis of the batch, the one of `own` with its name or else with all of its labels."""
+
+    def names(axis: Axis) -> set[Any]:
+        return set(np.ravel(axis.labels.keys.get("name", ())).tolist())
+
+    free = {i: axis for i, axis in enumerate(own) if i != rows}
+    paired: list[int | None] = []
+    for wanted in batch:
+        found = [i for i, axis in free.items() if axis.name is not None and axis.name == wanted.name]
+        if not found and (labels := names(wanted)) and all(isinstance(label, str) for label in labels):
+            found = [i for i, axis in free.items() if labels <= names(axis)]
+        paired.append(found[0] if found else None)
+        free.pop(found[0] if found else -1, None)
+    return paired
+
+
+def _arranged(found: Labelled, paired: list[int | None], axes: tuple[Axis, ...], after: list[int], what: str) -> Any:
+    """Its axes that the data lack, then one for each of `axes`, matched by label, then those `after`."""
+    before = [i for i in range(len(found.axes)) if i not in (*paired, *after)]
+    values = found.values.transpose([*before, *(i for i in paired if i is not None), *after])
+    values = np.expand_dims(values, tuple(len(before) + k for k, i in enumerate(paired) if i is None))
+    for k, (i, axis) in enumerate(zip(paired, axes, strict=True)):
+        at = None if i is None else match(axis.labels, found.axes[i].labels, what)
+        if at is not None:
+            position = len(before) + k
+            at = at.reshape((1,) * (position + 1 - at.ndim) + at.shape + (1,) * (values.ndim - position - 1))
+            values = np.where(at < 0, np.nan, np.take_along_axis(values, at, position))
+    while values.ndim > 1 + len(after) and len(values) == 1 and not before:  # what all samples share stays unbatched
+        values = values[0]
+    return as_float(values, what)
+
+
+def by_name(given: Any, names: tuple[str, ...], what: str) -> Any:
+    """Values (..., k) of k named covariates, from a dict, frame, series or xarray object that names them.
+
+    Anything else comes back as a plain array, for the caller to take by position.
+    """
+    if is_xarray(given) and not isinstance(given, Mapping):
+        dim = next((dim for dim in given.dims if set(names) & set(map(str, given[dim].values))), None)
+        given = given if dim is None else {str(label): given.sel({dim: label}) for label in given[dim].values}
+    own = {str(key): key for key in given.keys()} if hasattr(given, "keys") else {}  # noqa: SIM118
+    if set(names) <= set(own):
+        columns = {name: given[own[name]] for name in names}
+        arrays = [as_float(x, what) for x in (columns if is_traced(columns) else together(columns)).values()]
+        return namespace(arrays).stack(namespace(arrays).broadcast_arrays(*arrays), axis=-1)
+    anonymous = all(re.fullmatch(r"x\d+", name) for name in names)
+    named = [name for name, key in own.items() if isinstance(key, str) and not re.fullmatch(r"x\d+", name)]
+    if isinstance(given, Mapping) or (named and not anonymous and (len(names) > 1 or is_frame(given))):
+        if isinstance(given, Mapping) or set(names) & set(own) or len(own) != len(names):
+            raise ValueError(f"{what} must be named as in the fit, {listed(names)}, and not {listed(own)}")
+        warn(f"The fit has {listed(names)}, and was given {listed(own)}: they were paired by position.")
+    return as_float(given, what)
+
+
+def is_points(given: Any, names: tuple[str, ...]) -> bool:
+    """Whether it is a labelled array of points, and not of the named covariates."""
+    labelled = (is_xarray(given) and not isinstance(given, Mapping)) or (hasattr(given, "iloc") and given.ndim == 1)
+    return labelled and not (hasattr(given, "keys") and set(names) <= set(given.keys()))
+
+
+def together(given: dict[str, Any]) -> dict[str, np.ndarray]:
+    """Values of several variables at the same points, matched by any labels and broadcast to one shape."""
+    grids = [name for name, x in given.items() if is_xarray(x)]
+    if len(grids) > 1:
+        import xarray
+
+        given = given | dict(zip(grids, xarray.broadcast(*(given[name] for name in grids)), strict=True))
+    arrays = {name: np.asarray(x) for name, x in given.items()}
+    series = [(name, Labels.of(x.index)) for name, x in given.items() if hasattr(x, "iloc") and x.ndim == 1]
+    for name, labels in series[1:]:
+        if (at := match(series[0][1], labels, name)) is not None:
+            arrays[name] = arrays[name][at] if (at >= 0).all() else np.where(at < 0, np.nan, arrays[name][at])
+    return dict(zip(arrays, np.broadcast_arrays(*arrays.values()), strict=True))

@@ -1,0 +1,152 @@
+"""The labels along one axis of the user's data, and how those of two inputs are matched."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from jaxev.models.dates import DAY, MILLISECOND, Dates, datetimes
+from jaxev.wording import listed, warn
+
+_TIME_NAME = re.compile(r"((water|calendar|hydro)[ _]?)?years?|yr|time|dates?", re.IGNORECASE)
+_YEAR_TEXT = re.compile(r"(1[5-9]|2[0-3])\d\d")
+_DATE_TEXT = re.compile(r"\d{4}-\d\d(-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?)?")
+_RESOLUTIONS = ("year", "month", "day", "instant")
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Keys (..., n) under "name", for labels as they are, and under each resolution of time that they have.
+
+    An axis with no keys is known by position alone. It is `numbered` if that is pandas' default index.
+    """
+
+    size: int
+    keys: dict[str, np.ndarray] = field(default_factory=dict)
+    dates: Dates | None = None
+    numbered: bool = False
+
+    @classmethod
+    def of(cls, index: Any, name: Any = None) -> Self:
+        """Of a pandas index, or of any labels (n,)."""
+        size, name = len(index), getattr(index, "name", None) or name
+        if getattr(index, "nlevels", 1) > 1:
+            levels = [cls.of(index.get_level_values(level)) for level in range(index.nlevels)]
+            timed = next((level for level in levels if level.is_time), cls(size))
+            return cls(size, timed.keys | {"name": np.asarray(index)}, timed.dates)
+        if (times := datetimes(index)) is not None:
+            return cls.of_times(times)
+        values = np.asarray(index)
+        if (dates := Dates.of(values)) is not None:
+            return cls(size, _time_keys(dates), dates)
+        if size and isinstance(values[0], str):
+            if all(_DATE_TEXT.fullmatch(str(label)) for label in values):
+                return cls._of_text(values)
+            values = values.astype(float) if all(_YEAR_TEXT.fullmatch(str(label)) for label in values) else values
+        if values.dtype.kind not in "iuf":
+            return cls(size, {"name": values.astype(object)})
+        named = is_time_name(name) and "year" in str(name).lower()
+        if not named and np.array_equal(values, np.arange(size)):
+            return cls(size, numbered=True)
+        numbers = values.astype(float)
+        years = named or bool(((numbers >= 1500) & (numbers < 2400)).all())
+        return cls(size, {"name": numbers} | ({"year": np.floor(numbers)} if years else {}))
+
+    @classmethod
+    def _of_text(cls, values: np.ndarray) -> Self:
+        try:
+            return cls.of_times(values.astype(str).astype("M8[ms]"))
+        except ValueError:  # 30 February
+            return cls(len(values), {"name": values.astype(object)})
+
+    @classmethod
+    def of_times(cls, times: np.ndarray | None, years: np.ndarray | None = None) -> Self:
+        """From numpy datetimes (..., n) with NaT, and the years that they count for, such as water years."""
+        keys, dates = {}, None
+        if times is not None and times.dtype != np.dtype("M8[Y]"):
+            known = ~np.isnat(times)
+            dates = Dates.of_datetimes(times[known])
+            for resolution, key in _time_keys(dates).items():
+                keys[resolution] = np.full(times.shape, np.nan)
+                keys[resolution][known] = key
+        keys |= {} if years is None else {"year": np.asarray(years, float)}
+        return cls(next(iter(keys.values())).shape[-1] if keys else 0, keys, dates)
+
+    @property
+    def is_time(self) -> bool:
+        return "year" in self.keys
+
+    @property
+    def in_order(self) -> bool:
+        key = self.keys.get("instant", self.keys.get("name", self.keys.get("year")))
+        return key is None or key.dtype == object or not (np.diff(key) < 0).any()
+
+    def shown(self, where: np.ndarray) -> str:
+        key = self.keys.get("year", self.keys.get("name"))
+        assert key is not None
+        found = dict.fromkeys(key[where].tolist())
+        return listed((f"{label:.10g}" if isinstance(label, float) else label for label in found), 3)
+
+
+def is_time_name(name: Any) -> bool:
+    return _TIME_NAME.fullmatch(str(name)) is not None
+
+
+def _time_keys(dates: Dates) -> dict[str, np.ndarray]:
+    """The same for the same date in every calendar."""
+    within, day = dates.within_month, DAY / MILLISECOND
+    keys = (dates.year, dates.months, 31 * dates.months + within // DAY, 31 * day * dates.months + within / MILLISECOND)
+    return {resolution: key.astype(float) for resolution, key in zip(_RESOLUTIONS, keys, strict=True)}
+
+
+def match(wanted: Labels, given: Labels, what: str) -> np.ndarray | None:
+    """Where each wanted label is among the given ones, (..., n), with -1 for none; None to go by position."""
+    if not wanted.keys or not given.keys:
+        # An array was put in order by whoever made it, but a default index is what pandas leaves unasked.
+        if wanted.size == given.size and not (given.in_order and (wanted.in_order or not given.numbered)):
+            one, other = (what, "the data") if given.keys else ("the data", what)
+            warn(
+                f"The labels of {one} are not in rising order, and there are none on {other} to match them to, so the"
+                " two were paired by position. Give both the same index or, if the pairs are right, pass plain arrays."
+            )
+        return None
+    shared = [level for level in ("name", *_RESOLUTIONS) if level in wanted.keys and level in given.keys]
+    if shared and all(_same(wanted.keys[level], given.keys[level]) for level in shared):
+        return None
+    positions = _positions(wanted, given, shared)
+    if positions is not None and (positions >= 0).any():
+        labelled = ~np.isnan(wanted.keys["year"]) if wanted.is_time else True
+        if (lacking := (positions < 0) & labelled).any():
+            warn(
+                f"There is no value of {what} for {wanted.shown(lacking)}, which leaves out {lacking.sum():,} of the"
+                " data's labels. Extend it, or give it NaN there to say that this is meant."
+            )
+        return positions
+    problem = "repeats labels of the data" if shared and positions is None else "shares no label with the data"
+    if wanted.size != given.size:
+        raise ValueError(f"{what} {problem}; give it one value for each of the data's labels, or each of their years")
+    warn(f"As {what} {problem}, the two were paired by position. If the pairs are right, pass it as a plain array.")
+    return None
+
+
+def _same(a: np.ndarray, b: np.ndarray) -> bool:
+    return np.array_equal(a, b, equal_nan=object not in (a.dtype, b.dtype))
+
+
+def _positions(wanted: Labels, given: Labels, shared: list[str]) -> np.ndarray | None:
+    """By exact labels if most are there. Otherwise a value for each year, month or day serves any date within it."""
+    found = {level: at for level in shared if (at := _look_up(wanted.keys[level], given.keys[level])) is not None}
+    coarsest = next((found[level] for level in _RESOLUTIONS if level in found), None)
+    exact = found.get("name", found.get("instant"))
+    if coarsest is None or (exact is not None and 2 * np.sum(exact >= 0) > np.sum(coarsest >= 0)):
+        return exact
+    return coarsest
+
+
+def _look_up(wanted: np.ndarray, given: np.ndarray) -> np.ndarray | None:
+    """None unless the given keys are distinct."""
+    where = {key: i for i, key in enumerate(given.tolist())}
+    if len(where) < len(given):
+        return None
+    return np.array([where.get(key, -1) for key in wanted.ravel().tolist()], int).reshape(wanted.shape)

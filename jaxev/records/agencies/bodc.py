@@ -1,0 +1,29 @@
+"""Tide gauge files of the British Oceanographic Data Centre, whose flags end the numbers and have no legend."""
+
+import re
+from dataclasses import replace
+
+from jaxev.records.options import Options
+from jaxev.records.record import Record
+from jaxev.records.tables.layout import Layout
+from jaxev.records.tables.plain import read_columns
+from jaxev.records.tables.preamble import Preamble
+from jaxev.records.tables.splitting import read_table
+
+_HEADER = re.compile(rb"^ *Cycle +Date +Time +(\S.*)\n *Number +yyyy.*\n", re.MULTILINE)
+_LEGEND = Preamble(["M = improbable", "N = null", "T = interpolated"])
+
+
+def is_bodc(head: bytes) -> bool:
+    return _HEADER.search(head) is not None
+
+
+def read_bodc(data: bytes, options: Options, notes: list[str]) -> Record:
+    header = _HEADER.search(data)
+    assert header is not None
+    channels = header[1].decode().split()
+    layout = Layout(" ", ["Cycle", "Date", "Time", *channels], [], data.count(b"\n", 0, header.end()) + 1)
+    options = replace(options, column=options.column or channels[0], wide=False)
+    record = read_columns(read_table(data, layout), " ", _LEGEND, options, notes, stuck="MNT")
+    site = re.search(rb"^Site: *(\S.*\w)", data[: header.start()], re.MULTILINE)
+    return replace(record, name=site[1].decode() if site else "", units="m")

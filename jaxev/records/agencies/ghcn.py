@@ -1,0 +1,107 @@
+"""NOAA's Global Historical Climatology Network, daily: the fixed-width .dly file, and the CSV with a row a value."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from jaxev.records.assemble import assemble
+from jaxev.records.options import Options
+from jaxev.records.record import Record
+from jaxev.records.rows import Rows
+from jaxev.records.tables.cells import Cells
+from jaxev.records.tables.dates import compose, parse_dates
+from jaxev.records.tables.layout import Layout
+from jaxev.records.tables.numbers import parse_numbers
+from jaxev.records.tables.splitting import read_table
+from jaxev.wording import counted, listed, option, quoted
+
+_MONTH = re.compile(rb"[A-Z]{2}[\w-]{9}\d{6}[A-Z][A-Z\d*]{3}(?:[ \d-]{4}\d.{3}){30}[ \d-]{4}\d.{0,3}")
+_DAY = re.compile(rb"^[A-Z]{2}[\w-]{9},\d{8},[A-Z][A-Z\d*]{3},-?\d+,.?,.?,.?,\d{0,4}$", re.MULTILINE)
+_UNITS = {
+    "0.1 mm": "PRCP|EVAP|MDPR|MDEV|THIC|WESD|WESF",
+    "mm": "SNOW|SNWD",
+    "0.1 °C": "TMAX|TMIN|TAVG|TOBS",
+    "0.1 m/s": "AWND|WSF.",
+}
+_DOUBTS = {"P": "missing and presumed zero", "L": "probably lagged"}
+
+
+def is_ghcn(head: bytes) -> bool:
+    lines = head.lstrip().split(b"\n", 3)[:3]
+    return _MONTH.fullmatch(lines[0]) is not None or any(map(_DAY.fullmatch, lines[:2]))
+
+
+def read_ghcn(data: bytes, options: Options, notes: list[str]) -> Record:
+    table = (_days if _DAY.search(data[:1000]) else _months)(data, options, notes)
+    rows, element, sites, measurement, quality = table
+    rows.values[rows.values == -9999] = np.nan
+    if (failed := (quality != "") & ~np.isnan(rows.values)).any():
+        notes.append(f"Read {counted(failed.sum(), 'value')} that failed the network's quality checks as missing.")
+        rows.values[failed] = np.nan
+    if traces := np.count_nonzero(measurement == "T"):
+        notes.append(f"Read {counted(traces, 'trace')} as 0.")
+    rows.flags = np.select([measurement == code for code in _DOUBTS], [*map(np.object_, _DOUBTS.values())], "").astype(
+        object
+    )
+    names, codes = np.unique(sites, return_inverse=True)
+    if len(names) > 1 or options.by is not None:
+        rows.station, rows.stations = codes, tuple(names.tolist())
+    notes.append(f"GHCN-Daily; the values are the element {element}.")
+    return replace(assemble(rows, options, notes, "series"), name=f"GHCN {listed(names, 3)}", units=_units(element))
+
+
+Table = tuple[
+    Rows, str, np.ndarray, np.ndarray, np.ndarray
+]  # and each row's station, measurement flag and quality flag
+
+
+def _units(element: str) -> str:
+    return next((units for units, elements in _UNITS.items() if re.fullmatch(elements, element)), "")
+
+
+def _element(present: list[str], options: Options) -> str:
+    wanted = present[0] if options.column is None and len(present) == 1 else str(options.column).upper()
+    if wanted not in present:
+        problem = "holds several elements" if options.column is None else f"has no element {quoted(options.column)}"
+        choices = listed((f"{name} ({_units(name)})".removesuffix(" ()") for name in present), 20)
+        raise ValueError(f"the GHCN file {problem}; {option('column')} takes {choices}")
+    return wanted
+
+
+def _months(data: bytes, options: Options, notes: list[str]) -> Table:
+    """A line is a station, a month and an element, and then for 31 days five digits and three flags."""
+    lines = {number: line for number, line in enumerate(data.split(b"\n"), 1) if line.strip()}
+    for number, line in lines.items():
+        if not _MONTH.fullmatch(line) or not line.isascii():
+            raise ValueError(f"line {number} is not a month of a GHCN file; download the file again")
+    element = _element(list(dict.fromkeys(line[17:21].decode() for line in lines.values())), options)
+    own = {number: line.decode().ljust(269) for number, line in lines.items() if line[17:21].decode() == element}
+    days = [line[start : start + 8] for line in own.values() for start in range(21, 269, 8)]
+    numbers = np.repeat(list(own), 31)
+    values = parse_numbers(Cells.of(element, (day[:5] for day in days), numbers), ".", options.missing)[0]
+    year, month = (np.repeat([int(line[a:b]) for line in own.values()], 31) for a, b in ((11, 15), (15, 17)))
+    times = compose(year, month, np.tile(np.arange(1, 32), len(own)))
+    real = ~np.isnat(times)
+    flags = (np.array([day[position].strip() for day in days])[real] for position in (5, 6))
+    sites = np.repeat([line[:11] for line in own.values()], 31)[real]
+    return Rows(values[real], numbers[real], times[real]), element, sites, next(flags), next(flags)
+
+
+def _days(data: bytes, options: Options, notes: list[str]) -> Table:
+    first = _DAY.search(data)
+    assert first is not None
+    names = ["station", "date", "element", "value", "measurement", "quality", "source", "time"]
+    columns = read_table(data, Layout(",", names, [], data.count(b"\n", 0, first.start()) + 1))
+    site, elements, measurement, quality = (_text(columns[j]) for j in (0, 2, 4, 5))
+    element = _element(list(columns[2].factorize()[1]), options)
+    own = elements == element
+    rows = Rows(
+        parse_numbers(columns[3], ".", options.missing)[0], columns[0].lines, parse_dates(columns[1], None, notes)
+    )
+    return rows.take(own), element, site[own], measurement[own], quality[own]
+
+
+def _text(cells: Cells) -> np.ndarray:
+    codes, distinct = cells.factorize()
+    return np.array(distinct)[codes]

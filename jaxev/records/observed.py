@@ -1,0 +1,258 @@
+"""One model of observed time, for block maxima, running totals, peaks and grids.
+
+Each value stands for a span of time. What lies between the spans is off the schedule if it recurs by the calendar, as
+a weekend or a closed season does, and is otherwise an outage. In a list of events it is neither, and the user must say.
+"""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from jaxev.models.dates import DAY, MILLISECOND, MONTH, SECOND, Dates, month_start, regular_step
+from jaxev.records.years import MONTHS, Blocks
+from jaxev.wording import Caution, listed, option, quoted
+
+_DAY, _HOUR = 86_400_000, 3_600_000  # times are whole milliseconds here
+_UNITS = {"w": 604800, "week": 604800, "d": 86400, "day": 86400, "h": 3600, "hr": 3600, "hour": 3600}
+_UNITS |= {"min": 60, "minute": 60, "s": 1, "second": 1}
+_WEEKDAYS = ("Thursday", "Friday", "Saturday", "Sunday", "Monday", "Tuesday", "Wednesday")  # from 1 January 1970
+_STEADY = 8  # equal intervals in a row that show a rate of logging
+_SELDOM = 0.1  # a part of the calendar that is observed less often than this, beside the rest, is off the schedule
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Which weekdays (7,) and days of the year (12 * 31,) are ever observed, and what share of such a day."""
+
+    weekdays: np.ndarray
+    days: np.ndarray
+    daily_share: float
+
+    def share(self, day: np.ndarray, place: np.ndarray) -> np.ndarray:
+        return self.weekdays[day % 7] * self.days[place] * self.daily_share
+
+
+@dataclass(frozen=True)
+class Observed:
+    """When a series was observed. `start` and `span` (n,) are in milliseconds; `step` is None if it is irregular."""
+
+    start: np.ndarray
+    span: np.ndarray
+    months: np.ndarray
+    calendar: str
+    year: int
+    step: np.timedelta64 | None
+    known_schedule: Schedule | None = None
+
+    @classmethod
+    def of(cls, dates: Dates) -> Self:
+        """From dates in rising order."""
+        start, months = _on_the_beat(dates.elapsed // MILLISECOND), dates.months
+        if (moved := start != dates.elapsed // MILLISECOND).any():
+            months = months + moved * (start * MILLISECOND >= month_start(months + 1, dates.calendar))
+            months = months - moved * (start * MILLISECOND < month_start(months, dates.calendar))
+        gaps = np.diff(start)
+        step = regular_step(gaps[gaps > 0] * MILLISECOND)
+        if step == MONTH:  # whichever day a month is stamped with, it stands for that month
+            start = month_start(months, dates.calendar) // MILLISECOND
+            span = (month_start(months + 1, dates.calendar) // MILLISECOND - start) * np.append(
+                np.diff(months) > 0, True
+            )
+        else:
+            span = _spans(gaps, _DAY if step is None else int(step // MILLISECOND))[: len(start)]
+        return cls(start, span, months, dates.calendar, int(dates.year_length // MILLISECOND), step)
+
+    def _days(self, first: int, last: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each day of the months from `first` to before `last`: its number, its month, and its place in a year."""
+        months = np.arange(first, last + 1)
+        edges = month_start(months, self.calendar) // DAY
+        day, lengths = np.arange(edges[0], edges[-1]), np.diff(edges)
+        month = np.repeat(months[:-1], lengths)
+        return day, month, 31 * (month % 12) + day - np.repeat(edges[:-1], lengths)
+
+    @cached_property
+    def _calendar(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        return self._days(int(self.months[0]), int(self.months[-1]) + 1)
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        if self.known_schedule is not None:
+            return self.known_schedule
+        weekdays, days, share = np.ones(7, bool), np.ones(12 * 31, bool), 1.0
+        day, _, place = self._calendar
+        seen = self._touched(day * _DAY, _DAY)
+        if self.step is not None and self.step <= DAY and seen.sum() >= 40:
+            counts = np.bincount(day[seen] % 7, minlength=7)
+            weekdays = counts >= _SELDOM * counts.max()
+        if self.step is not None:
+            # Over a week at a time, so that a few days of holiday make no season and the weekend hides none.
+            open_then = np.convolve(seen, np.ones(7), "same") > 0
+            years = np.bincount(place[open_then], minlength=12 * 31)
+            if np.median(years[years > 0]) >= 3:
+                days = _season(years >= _SELDOM * years.max(), np.bincount(place[seen], minlength=12 * 31) > 0)
+        if self.step is not None and self.step <= DAY / 3 and seen.sum() >= 20:
+            hours = (day[seen][:400, None] * _DAY + np.arange(24) * _HOUR).ravel()
+            counts = self._touched(hours, _HOUR).reshape(-1, 24).sum(axis=0)
+            share = float(np.mean(counts >= _SELDOM * counts.max())) if self.span.max() < _DAY else 1.0
+        return Schedule(weekdays, days, share)
+
+    def _touched(self, starts: np.ndarray, length: int) -> np.ndarray:
+        """Whether each period holds the stamp of a value, or lies wholly within its span."""
+        last = np.searchsorted(self.start, starts + length) - 1
+        return (last >= 0) & ((self.start[last] >= starts) | (self.start[last] + self.span[last] >= starts + length))
+
+    @cached_property
+    def weight(self) -> np.ndarray:
+        """The scheduled time (n,) that each value stands for."""
+        if self.schedule.weekdays.all() and self.schedule.days.all():
+            return self.span
+        day, _, place = self._calendar
+        position = (self.start + self.span * (self.span > _DAY) // 2) // _DAY - day[0]
+        return self.span * (self.schedule.share(day, place) > 0)[position.clip(0, len(day) - 1)]
+
+    def scheduled(self, first: np.ndarray, last: np.ndarray) -> np.ndarray:
+        """The time on the schedule from the start of the months `first` to that of the months `last`."""
+        day, month, place = self._days(int(first.min()), int(last.max()))
+        so_far = np.append(0, np.cumsum(np.bincount(month - first.min(), self.schedule.share(day, place))))
+        return _DAY * (so_far[last - first.min()] - so_far[first - first.min()])
+
+    def label(self, blocks: Blocks) -> np.ndarray:
+        """Each value's block (n,), NaN out of season."""
+        year, month = self.months // 12, self.months % 12 + 1
+        return np.where(blocks.contains(month), blocks.label(year, month), np.nan)
+
+    @cached_property
+    def _by_month(self) -> tuple[np.ndarray, np.ndarray]:
+        """The time observed (12,) in each month of the year, and the time that one year's schedule has there."""
+        months = np.arange(12 * 2000, 12 * 2028)  # the weekdays and the leap years repeat after 28 years
+        typical = self.scheduled(months, months + 1).reshape(28, 12).mean(axis=0)
+        return np.bincount(self.months % 12, self.weight, 12), typical
+
+    @property
+    def years(self) -> float:
+        """The length of the record without its outages."""
+        observed, typical = self._by_month
+        whole = self.weight is self.span and self.schedule.daily_share == 1
+        return float(observed.sum() / (self.year if whole else typical.sum()))
+
+    def years_in_season_of(self, events: np.ndarray) -> float:
+        """The length of the record in the months in which the values at these positions tend to come."""
+        observed, typical = self._by_month
+        counts = np.bincount(self.months[events] % 12, minlength=12)
+        known = (observed > 0) & (counts > 0)
+        return (
+            float(counts[known].sum() / np.sum(counts[known] * typical[known] / observed[known]))
+            if known.any()
+            else self.years
+        )
+
+    def _open_between(self, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+        """The time on days of the schedule."""
+        day, _, place = self._calendar
+        edges = np.append(day, day[-1] + 1) * _DAY
+        so_far = _DAY * np.append(0, np.cumsum(self.schedule.share(day, place) > 0))
+        return np.interp(end, edges, so_far) - np.interp(start, edges, so_far)
+
+    def due(self, length: int) -> np.ndarray:
+        """The time on the schedule (n,) in the window that ends with each value, from the start of the record."""
+        end = self.start + self.span
+        return self.schedule.daily_share * self._open_between(np.maximum(end - length, self.start[0]), end)
+
+    def absent_share(self, n_missing: int, shorter_than: int) -> float:
+        """The share of scheduled time lost in gaps of under so many days, less the rows that say they are missing."""
+        before = np.flatnonzero(np.diff(self.start) > self.span[:-1])
+        opens, closes = self.start[before] + self.span[before], self.start[before + 1]
+        lost = self._open_between(opens, closes)
+        short, observed = lost[closes - opens < shorter_than * _DAY].sum(), self.weight.sum()
+        absent = short - observed * (1 / self.schedule.daily_share - 1) - n_missing * np.median(self.span)
+        return float(max(absent, 0) / max(observed + short, 1))
+
+    def is_list(self, values: np.ndarray, n_missing: int) -> bool:
+        """Whether rows may be absent for want of anything to report. A series that lists its zeros reports all."""
+        if self.step is None or self.absent_share(n_missing, 330) > 0.9:
+            return True
+        return self.absent_share(n_missing, 30) > (0.6 if lists_quiet_times(values) else 0.25)
+
+    def cautions(self, blocks: Blocks, what: str) -> Iterator[Caution]:
+        """Of the parts of the calendar that are never observed. `what` is then a lower bound, in size."""
+        schedule, month = self.schedule, np.arange(12 * 31) // 31 + 1
+        if schedule.days[blocks.contains(month)].mean() < 0.9:
+            seen = schedule.days.reshape(12, 31).mean(axis=1) > 0.5
+            opens, closes = (np.flatnonzero(seen & ~np.roll(seen, shift)) for shift in (1, -1))
+            parts = [(MONTHS[a], MONTHS[closes[np.argmin((closes - a) % 12)]]) for a in opens]
+            when = listed(f"{a} to {b}" if a != b else a for a, b in parts) or "a part of each year"
+            season = (
+                "-".join(name[:3].lower() for name in parts[0]) if len(parts) == 1 and "peaks" not in what else None
+            )
+            advice = f" To say that this season is meant, pass {option('season', season)}." if season else ""
+            yield Caution(f"Limited season: only {when} is observed, so for the whole year {what}.{advice}")
+        never = [f"on {_WEEKDAYS[i]}s" for i in (4, 5, 6, 0, 1, 2, 3) if not schedule.weekdays[i]]
+        never += [f"for {24 - round(24 * schedule.daily_share)} hours of each day"] * (schedule.daily_share < 1)
+        if never:
+            yield Caution(
+                f"There are no values {' or '.join(never)}, which was not counted as an outage. If extremes can come"
+                f" then too, {what}."
+            )
+
+
+def lists_quiet_times(values: np.ndarray) -> bool:
+    return bool(np.mean(values <= 0) > 0.02)
+
+
+def _season(often: np.ndarray, ever: np.ndarray) -> np.ndarray:
+    """The days of the year outside long stretches that are seldom observed. Those reach to the first day ever seen."""
+    real = np.ones((12, 31), bool)
+    real[1, 28:] = real[[3, 5, 8, 10], 30] = False
+    places = np.flatnonzero(real)
+    closed = ~often[places]
+    if closed.sum() < 8:
+        return np.ones(12 * 31, bool)
+    for _ in range(3):
+        closed |= (np.roll(closed, 1) | np.roll(closed, -1)) & ~ever[places]
+    return ~closed[np.searchsorted(places, np.arange(12 * 31), "right") - 1]
+
+
+def _on_the_beat(times: np.ndarray) -> np.ndarray:
+    """Stamps that are nearly evenly spaced, moved onto that spacing: a logger's clock wanders, and so do decimals."""
+    gaps = np.diff(times)
+    if len(gaps) < _STEADY or not (usual := float(np.median(gaps[:100_000]))):
+        return times
+    unit = next(
+        (unit for unit in (_DAY, _HOUR, 60_000, 1000) if abs(usual - round(usual / unit) * unit) < usual / 50), 1
+    )
+    step = round(usual / unit) * unit
+    if not 0 < step <= _DAY or not (gaps % step).any():
+        return times
+    angle = np.angle(np.mean(np.exp(2j * np.pi * (times[:100_000] % step) / step)))
+    phase = round(angle / (2 * np.pi) * 12) * step // 12
+    beats = (times - phase + step // 2) // step * step + phase
+    close = np.abs(beats - times) < step / 6
+    snapped = np.where(close, beats, times)
+    return snapped if close.mean() > 0.9 and (np.diff(snapped) > 0).all() else times
+
+
+def _spans(gaps: np.ndarray, step: int) -> np.ndarray:
+    """Each value lasts until the next, unless a gap follows. The rate of logging may change, down to once a day."""
+    gaps = np.append(gaps, 2**62)
+    first = np.flatnonzero(np.append(True, gaps[1:] != gaps[:-1]))
+    steady = first[(np.diff(first, append=len(gaps)) >= _STEADY) & (gaps[first] <= max(step, _DAY)) & (gaps[first] > 0)]
+    usual: np.ndarray | int = step
+    if len(steady) and (gaps[steady] != step).any():
+        usual = np.repeat(gaps[steady], np.diff(np.append(0, steady[1:]), append=len(gaps)))
+    return np.where(gaps <= 1.5 * usual, gaps, usual)
+
+
+def to_duration(text: object, keyword: str) -> np.timedelta64:
+    """A length of time from text such as "3D" or "12h", or from a timedelta."""
+    if match := re.fullmatch(r"(\d{1,6}(?:\.\d+)?) ?([a-z]+?)s?", str(text).strip().lower()):
+        if match[2] in _UNITS:
+            return round(1000 * float(match[1]) * _UNITS[match[2]]) * MILLISECOND
+    elif hasattr(text, "total_seconds") and text.total_seconds() >= 0:
+        return round(1000 * text.total_seconds()) * MILLISECOND
+    if isinstance(text, np.timedelta64) and text >= 0 * SECOND:
+        return text.astype("m8[ms]")
+    raise ValueError(f"{option(keyword)} is {quoted(text)}; give a whole number, or a time such as '3D' or '12h'")

@@ -1,0 +1,97 @@
+"""The rows of a file side by side, on their way to a record."""
+
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+
+from jaxev.models.dates import GREGORIAN
+from jaxev.records.record import Kind, Record
+
+_MAX_CELLS = 100_000_000
+
+
+@dataclass
+class Rows:
+    """Arrays (n,) with an entry for each row of a file; `station` holds codes into `stations`."""
+
+    values: np.ndarray
+    lines: np.ndarray
+    times: np.ndarray | None = None
+    years: np.ndarray | None = None
+    censored: np.ndarray | None = None
+    historic: np.ndarray | None = None
+    station: np.ndarray | None = None
+    stations: tuple[str, ...] = ()
+    columns: dict[str, np.ndarray] = field(default_factory=dict)
+    flags: np.ndarray | None = None
+    calendar: str = GREGORIAN
+
+    @classmethod
+    def of_stations(cls, parts: list["Rows"], stations: tuple[str, ...]) -> "Rows":
+        """The rows of each named station in turn, or of the one part if there are no names."""
+        if not stations:
+            return parts[0]
+        arrays: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in parts[0]._arrays()
+        }
+        columns = {name: np.concatenate([part.columns[name] for part in parts]) for name in parts[0].columns}
+        station = np.repeat(np.arange(len(parts)), [len(part.values) for part in parts])
+        return cls(**arrays, station=station, stations=stations, columns=columns)
+
+    def _arrays(self) -> dict[str, Any]:
+        return {f.name: array for f in fields(self) if isinstance(array := getattr(self, f.name), np.ndarray)}
+
+    def take(self, index: np.ndarray) -> "Rows":
+        taken = replace(self, columns=dict(self.columns))
+        taken.keep(index)
+        return taken
+
+    def keep(self, index: np.ndarray) -> None:
+        """Select rows in place, one array at a time, so that memory never holds two copies of them all."""
+        for name in list(self._arrays()):
+            setattr(self, name, getattr(self, name)[index])
+        for name in self.columns:
+            self.columns[name] = self.columns[name][index]
+
+    def same_station(self) -> np.ndarray:
+        """(n - 1,): whether each row is of the station of the row before."""
+        return np.ones(len(self.values) - 1, bool) if self.station is None else np.diff(self.station) == 0
+
+    def to_record(self, kind: Kind, **details: Any) -> Record:
+        """Rows must be grouped by station."""
+        count = len(self.values)
+        spread = _Padding(self.station, len(self.stations))
+        return Record(
+            values=spread(self.values),
+            times=None if self.times is None else spread(self.times),
+            years=None if self.years is None else spread(self.years),
+            censored=spread(np.zeros(count, np.int8) if self.censored is None else self.censored),
+            historic=spread(np.zeros(count, bool) if self.historic is None else self.historic),
+            columns={name: spread(column) for name, column in self.columns.items()},
+            flags=None if self.flags is None or not (self.flags != "").any() else spread(self.flags),
+            stations=self.stations,
+            kind=kind,
+            **{"calendar": self.calendar} | details,
+        )
+
+
+class _Padding:
+    """Spreads (n,) arrays that are grouped by station into (stations, longest)."""
+
+    def __init__(self, station: np.ndarray | None, stations: int) -> None:
+        self.filled = None
+        if station is not None:
+            counts = np.bincount(station, minlength=stations)
+            if stations * counts.max() > _MAX_CELLS:
+                raise ValueError(f"{stations:,} stations of up to {counts.max():,} values are too many; split the file")
+            self.filled = np.arange(counts.max()) < counts[:, None]
+
+    def __call__(self, array: np.ndarray) -> np.ndarray:
+        if self.filled is None:
+            return array
+        if self.filled.all():
+            return array.reshape(self.filled.shape)
+        padded = np.full(self.filled.shape, {"f": np.nan, "M": "NaT", "O": ""}.get(array.dtype.kind, 0), array.dtype)
+        padded[self.filled] = array
+        return padded

@@ -1,0 +1,45 @@
+"""Codes for a missing value, taken out of each station's values."""
+
+from collections import Counter
+
+import numpy as np
+
+from jaxev.models.codes import find_codes, in_words, is_code, is_small_code
+from jaxev.records.rows import Rows
+from jaxev.wording import Caution, option, quoted
+
+
+def mask_codes(rows: Rows, name: str, notes: list[str], remedy: str = "", declared: bool = False) -> None:
+    """Make NaN, in place, those that lie far from the data, and warn of those in doubt.
+
+    Where the source has `declared` its own mark for a missing value, a number such as 999 is presumed to be real.
+    """
+    values, masked = rows.values, Counter[float]()
+    suspect = (values < 0) | (values >= 99)
+    if suspect.any():
+        suspect[suspect] = is_code(values[suspect]) | is_small_code(values[suspect])
+    if not suspect.any():
+        return
+    groups: dict[str | None, np.ndarray | slice] = {None: slice(None)}
+    if rows.station is not None:
+        order = np.argsort(rows.station, kind="stable")
+        own = np.split(order, np.cumsum(np.bincount(rows.station, minlength=len(rows.stations)))[:-1])
+        groups = {rows.stations[code]: own[code] for code in np.unique(rows.station[suspect])}
+    for station, where in groups.items():
+        sure, doubtful = find_codes(values[where])
+        if declared:
+            doubtful = {code: sure.pop(code) for code in list(sure) if -999 < code < 9999}
+        if sure:
+            values[where] = np.where(np.isin(values[where], list(sure)), np.nan, values[where])
+            masked.update(sure)
+        if doubtful:
+            advice = remedy or f"pass {option('missing', _plain(next(iter(doubtful))))}"
+            notes.append(
+                Caution(f"In {quoted(name)}, kept {in_words(doubtful)}; if it means missing, {advice}.").of(station)
+            )
+    if masked:
+        notes.append(f"In {quoted(name)}, read {in_words(dict(masked.most_common()))} as missing.")
+
+
+def _plain(code: float) -> float | int:
+    return int(code) if code.is_integer() and abs(code) < 1e15 else code

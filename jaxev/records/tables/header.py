@@ -1,0 +1,103 @@
+"""The names and the units of a table's columns, among the lines just above its first row."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from jaxev.records.tables.dates import is_clock
+from jaxev.records.tables.names import CALENDAR, is_units, role
+from jaxev.records.tables.numbers import is_missing
+from jaxev.records.tables.pattern import Pattern, Row, is_datum, runs_across, split_line
+
+
+class Header(NamedTuple):
+    """`lines` are the numbers of the lines of names and of units, as far as there are any."""
+
+    names: Row
+    units: Row
+    lines: tuple[int, ...]
+
+
+def find_header(
+    lines: Mapping[int, str],
+    comments: Mapping[int, str],
+    first_row: Row,
+    pattern: Pattern,
+    delimiter: str,
+    given: int | None,
+) -> Header:
+    """`lines` and `comments` are those above the first row. The user may have `given` the header's line."""
+
+    def fields(number: int) -> Row:
+        line = lines[number] if number in lines else comments[number].lstrip("#%/ ")
+        return _align(line, first_row) if delimiter == " " else split_line(line, delimiter)
+
+    def ending_at(numbers: list[int]) -> Header:
+        if len(numbers) > 1 and _is_units_row(fields(numbers[-1]), fields(numbers[-2]), pattern):
+            return Header(fields(numbers[-2]), fields(numbers[-1]), tuple(numbers[-2:]))
+        return Header(fields(numbers[-1]), [], (numbers[-1],)) if numbers else Header([], [], ())
+
+    def merit(header: Header) -> tuple[bool, bool]:
+        fits = (
+            len(header.names) >= pattern.width
+            and not any(header.names[pattern.widest :])
+            and pattern.is_header(header.names)
+        )
+        return fits, fits and any(map(role, header.names))
+
+    if given is not None:
+        found = ending_at([number for number in sorted({*lines, *comments}) if number >= given > 0][:2])
+        return found if found.lines[:1] == (given,) or not given else ending_at([given])
+    plain = ending_at(list(lines))
+    remarks = [number for number in comments if number > max(lines, default=0)][-4:]
+    commented = max((ending_at(remarks[:end]) for end in range(len(remarks), -1, -1)), key=merit)
+    if merit(commented) > merit(plain):
+        return commented
+    return plain if plain.names and _can_name(plain.names, pattern) else Header([], [], ())
+
+
+def _can_name(row: Row, pattern: Pattern) -> bool:
+    if pattern.width == 1 or runs_across(row):
+        return True
+    numbers, roles = [cell for cell in row if is_datum(cell)], {*map(role, row)} - {None}
+    if numbers and pattern.keys and row[0] and not roles & {*CALENDAR, "index"}:  # a detail, such as "Area,310.5"
+        return len(numbers) > 1 and all(map(str.isdecimal, numbers))
+    if any(row[pattern.widest :]) and not roles and len(row) > pattern.width + 1:  # a sentence with commas
+        return False
+    return sum(map(bool, row)) > 1 or any(row[1:]) or (len(pattern.data) == 1 and len(row) > 1)
+
+
+def _is_units_row(row: Row, above: Row, pattern: Pattern) -> bool:
+    if not _can_name(above, pattern) or len(above) < pattern.width or runs_across(row):
+        return False
+    filled = [cell for cell in row if not is_missing(cell)]
+    if all(is_units(cell) or cell in above for cell in filled):
+        return True
+    if any(map(role, above)) and pattern.is_header(above) and pattern.width > 1:
+        units = sum(map(is_units, filled))
+        unnamed = not any(map(role, row)) and (
+            units > 0
+            or not all(row[: pattern.width])
+            or (not any(above[pattern.widest :]) and pattern.keys != [] and all(role(above[j]) for j in pattern.keys))
+        )
+        return (
+            unnamed
+            or units >= max(1, len(pattern.data) - len(pattern.keys))
+            or 0.6 * len(filled) < units > sum(map(is_units, above))
+        )
+    return False
+
+
+def _align(line: str, sample: Row) -> Row:
+    """The header of a whitespace table, whose names may hold spaces or leave a column out."""
+    words = split_line(line, " ")
+    for names in (words, re.split(r"\s{2,}|\t", line.strip()), re.split(r"\s+(?![(\[])", line.strip())):
+        if len(names) == len(sample):
+            return names
+    if len(words) == len(sample) - 1:
+        clock = next((j for j, cell in enumerate(sample) if is_clock(cell)), None)
+        if clock is not None:
+            return [*words[:clock], "time of day", *words[clock:]]
+        if sample[0] == "1":
+            return ["row", *words]
+    return words if len(words) > len(sample) and role(words[0]) and len(sample) != 2 else [line.strip()]

@@ -1,0 +1,173 @@
+"""Labels outrank position: pandas, xarray and records on the way into a fit."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import jaxev
+from jaxev import FitWarning
+from jaxev.models.dates import Dates
+
+YEARS = pd.Index(np.arange(1971, 2011), name="year")
+RANDOM = np.random.default_rng(5)
+WARMING = pd.Series(np.linspace(0, 1, 40) ** 2, YEARS, name="warming")
+SOI = pd.Series(RANDOM.normal(size=40), YEARS, name="soi")
+FLOW = 60 * WARMING + 8 * SOI + RANDOM.gumbel(100, 15, 40)
+FRAME = pd.DataFrame({"flow": FLOW, "warming": WARMING, "soi": SOI})
+GRID = xr.DataArray(
+    FLOW.to_numpy()[:, None, None] * np.arange(1, 7).reshape(2, 3),
+    {"time": pd.date_range("1971", periods=40, freq="YS"), "lat": [50.0, 51.0], "lon": [1.0, 2.0, 3.0]},
+)
+
+
+def slopes(x, covariate):
+    return jaxev.fit(x, covariates={"loc": covariate}).coefficients["loc"]
+
+
+def dated(series, stamp):
+    return series.set_axis(pd.to_datetime([f"{year}-{stamp}" for year in series.index]))
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return slopes(FLOW.to_numpy(), WARMING.to_numpy())
+
+
+@pytest.mark.parametrize(
+    "covariate",
+    [
+        WARMING[::-1],
+        WARMING.reindex(range(2030, 1900, -1), fill_value=7),
+        WARMING[::-1].to_frame(),
+        WARMING[::-1].to_xarray(),
+        WARMING[::-1].to_xarray().to_dataset(),
+        {"warming": WARMING[::-1]},
+        dated(WARMING, "12-31")[::-1],
+        dated(WARMING, "01-01").to_period("Y")[::-1],
+        WARMING.set_axis(YEARS.astype(str))[::-1],
+        xr.DataArray(WARMING.values, {"time": xr.date_range("1971", periods=40, freq="YS", calendar="360_day")})[::-1],
+    ],
+)
+@pytest.mark.parametrize(
+    "x", [FLOW, dated(FLOW, "03-14"), FLOW.to_xarray(), jaxev.read(io.StringIO(FLOW.rename("flow").to_csv()))]
+)
+def test_a_covariate_is_matched_by_year_or_date(x, covariate, expected):
+    assert_allclose(slopes(x, covariate), expected, rtol=1e-8)
+
+
+def test_years_that_only_overlap_are_matched_and_the_rest_is_counted():
+    shifted = WARMING.reindex(range(1976, 2016), fill_value=9)  # as long as the data, so position would pass
+    with pytest.warns(FitWarning, match="no value of .* for 1971, 1972, 1973 and 2 more"):
+        fit = jaxev.fit(FLOW, covariates={"loc": shifted})
+    assert fit.n_dropped == 5
+    assert_allclose(fit.coefficients["loc"], slopes(FLOW.values[5:], WARMING.values[5:]), rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("x", "covariate"),
+    [
+        (FLOW.reset_index(drop=True), WARMING[::-1]),
+        (FLOW.to_numpy(), WARMING[::-1]),
+        (FLOW[::-1], WARMING.reset_index(drop=True)),
+        (FLOW, WARMING.set_axis(YEARS + 100)),
+    ],
+)
+def test_what_cannot_be_matched_keeps_its_position_with_a_warning(x, covariate):
+    with pytest.warns(FitWarning, match="paired by position"):
+        assert_allclose(slopes(x, covariate), slopes(np.asarray(x), covariate.to_numpy()))
+
+
+def test_a_finer_covariate_is_refused():
+    monthly = pd.Series(np.arange(480.0), pd.date_range("1971", periods=480, freq="MS"))
+    with pytest.raises(ValueError, match="one value for each"):
+        slopes(FLOW, monthly)
+
+
+@settings(max_examples=15, derandomize=True, deadline=None, database=None)
+@given(st.permutations(range(40)), st.permutations(range(40)), st.permutations(range(3)), st.booleans())
+def test_shuffling_labelled_rows_or_columns_changes_no_result(rows, others, columns, flipped):
+    where = pd.DataFrame({"warming": [1.5, 0.0], "soi": [-1.0, 2.0]})
+    plain = jaxev.fit(FLOW.values, covariates={"loc": FRAME[["warming", "soi"]].values})
+    levels = plain.at({"loc": where.values}).return_level(100)
+    names, where = ["warming", "soi"][:: -1 if flipped else 1], where[["soi", "warming"]]
+    fit = jaxev.fit(FLOW.iloc[rows], covariates={"loc": FRAME[names].iloc[others]})
+    formula = jaxev.fit_formula(FRAME.iloc[others, columns], FLOW.iloc[rows], loc=" + ".join(names))
+    for found in (fit.at({"loc": where}), fit.at(where), formula.at(where), formula.at(where.to_dict("list"))):
+        assert_allclose(found.return_level(100), levels, rtol=1e-8)
+    assert_allclose(fit.at({"loc": where.iloc[0]}).return_level(100), levels[0], rtol=1e-8)
+    grid = GRID.isel(time=rows).transpose(*(GRID.dims[i] for i in columns))
+    shapes = xr.DataArray(jaxev.fit(grid).params.scale, dims=[dim for dim in grid.dims if dim != "time"])
+    assert_allclose(shapes.transpose("lat", "lon"), jaxev.fit(GRID.values.transpose(1, 2, 0)).params.scale, rtol=1e-8)
+
+
+def test_at_refuses_other_names():
+    fit = jaxev.fit(FLOW, covariates={"loc": FRAME[["warming", "soi"]]})
+    with pytest.raises(ValueError, match="named as in the fit, warming, soi"):
+        fit.at({"loc": pd.DataFrame({"soi": [0.0], "nao": [1.0]})})
+
+
+def test_a_covariate_that_differs_between_cells_or_stations_follows_their_names(expected):
+    own = (WARMING.to_xarray() * GRID.lon).isel(lon=[2, 0, 1]).transpose("lon", "year")
+    assert_allclose(slopes(GRID, own)[..., 1], expected[1] * np.arange(1, 7).reshape(2, 3) / np.arange(1, 4), rtol=1e-7)
+    stations = pd.DataFrame({"a": FLOW, "b": FLOW.where(YEARS > 1971)})
+    record = jaxev.read(io.StringIO(stations.to_csv()), wide=True)
+    later = slopes(FLOW.values[1:], WARMING.values[1:])[1]
+    for x in (stations, stations.T, record):
+        found = slopes(x, pd.DataFrame({"b": 2 * WARMING, "a": WARMING})[::-1])[:, 1]
+        assert_allclose(found, [expected[1], later / 2], rtol=1e-7)
+
+
+def test_every_kind_of_data_takes_labels():
+    censored = jaxev.Censored(FLOW, (FLOW + 1)[::-1])
+    assert_array_equal(censored.upper, FLOW + 1)
+    peaks = jaxev.Peaks(GRID[:, 0], GRID.lon[::-1] * 100, years=40)
+    assert_array_equal(peaks.values, GRID[:, 0].T)
+    assert_array_equal(peaks.threshold, [100, 200, 300])
+    assert_array_equal(jaxev.Largest(GRID[:, 0].T).values, GRID[:, 0])
+    assert_allclose(jaxev.sample_lmoments(GRID)[..., 0], GRID.mean("time"))
+
+
+def spaced(freq):
+    return pd.Series(FLOW.values, pd.date_range("1801", periods=40, freq=freq), name="flow")
+
+
+@pytest.mark.parametrize(
+    ("x", "said"),
+    [
+        (spaced("D"), "a daily series.*not years.*block_maxima"),
+        (spaced("MS").to_period(), "a monthly series.*block_maxima"),
+        (spaced("h").tz_localize("UTC").to_frame(), "an hourly series"),
+        (spaced("D").to_xarray(), "a daily series"),
+        (FLOW.set_axis(1990 + np.arange(40) / 12), "several values a year"),
+        (spaced("5YS"), "5 years apart"),
+        (FLOW.where(YEARS != 1980, -999).to_numpy(), r"-999 \(1 time\)"),
+        (FLOW.to_xarray().assign_attrs(cell_methods="time: minimum"), "these are minima"),
+    ],
+)
+def test_data_that_may_not_be_annual_maxima_are_fitted_with_a_warning(x, said):
+    with pytest.warns(FitWarning, match=said) as caught:
+        fit = jaxev.fit(x, method="lmom")
+    assert caught[0].filename == __file__
+    assert fit.n_obs.sum() == 40
+
+
+def test_a_formula_warns_of_a_daily_frame():
+    frame = spaced("D").rename_axis("date").reset_index().assign(soi=SOI.values)
+    with pytest.warns(FitWarning, match="a daily series"):
+        jaxev.fit_formula(frame, "flow", loc="soi")
+
+
+@pytest.mark.parametrize("calendar", ["standard", "proleptic_gregorian", "julian", "noleap", "all_leap", "360_day"])
+def test_dates_count_the_days_of_their_own_calendar(calendar):
+    days = xr.date_range("1579-06-01", periods=2000, calendar=calendar, use_cftime=True)
+    dates = Dates.of(days)
+    assert_array_equal(np.diff(dates.elapsed), np.timedelta64(1, "D"))
+    assert_array_equal([dates.year, dates.month], [days.year, days.month])
+    again = Dates.of_datetimes(dates.to_datetimes(), calendar)
+    assert np.abs(again.elapsed - dates.elapsed).max() <= np.timedelta64(1, "s")
