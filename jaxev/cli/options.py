@@ -134,8 +134,8 @@ class Series:
     threshold
         Fit the peaks over this level, in place of annual maxima.
     run
-        A cluster of peaks ends after this long under the threshold: a time (3D by default, none for a list of events), or a number of values.
-        0 keeps every exceedance.
+        A cluster of peaks ends after this long under the threshold: a time (3D by default), or a number of values.
+        0 keeps every exceedance, as the default does for a list of events.
     years
         The length of the record of peaks; the time observed by default.
     """

@@ -13,7 +13,7 @@ from jaxev.grid._times import dates_of, month_starts, time_dimension, with_dates
 from jaxev.models.dates import SECOND, Dates
 from jaxev.models.doubts import KIND
 from jaxev.records.observed import Observed
-from jaxev.records.years import Blocks, is_covered, mostly_missing, none_covered
+from jaxev.records.years import Blocks, is_covered, mostly_missing, none_covered, shares
 from jaxev.wording import Caution, counted, listed, warn
 
 NOTE = "jaxev_blocks"
@@ -61,7 +61,7 @@ def block_maxima(
     length = np.maximum(observed.scheduled(*blocks.bounds(years)), 1)
     coverage = np.bincount(run, weight) / length
     kept = in_season & is_covered(coverage, 1.0, min_coverage)
-    short = [f"{years[i]} ({np.floor(100 * coverage[i]):.0f}%)" for i in np.flatnonzero(in_season & ~kept)]
+    short = shares(years[in_season & ~kept], coverage[in_season & ~kept])
     if not kept.any():
         raise none_covered(short, min_coverage)
     bound = "the minima are only upper bounds" if minima else "the maxima are only lower bounds"

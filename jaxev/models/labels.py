@@ -63,7 +63,8 @@ class Labels:
     @classmethod
     def of_times(cls, times: np.ndarray | None, years: np.ndarray | None = None) -> Self:
         """From numpy datetimes (..., n) with NaT, and the years that they count for, such as water years."""
-        keys, dates = {}, None
+        keys: dict[str, np.ndarray] = {}
+        dates = None
         if times is not None and times.dtype != np.dtype("M8[Y]"):
             known = ~np.isnat(times)
             dates = Dates.of_datetimes(times[known])
@@ -71,7 +72,7 @@ class Labels:
                 keys[resolution] = np.full(times.shape, np.nan)
                 keys[resolution][known] = key
         keys |= {} if years is None else {"year": np.asarray(years, float)}
-        return cls(next(iter(keys.values())).shape[-1] if keys else 0, keys, dates)
+        return cls(max((key.shape[-1] for key in keys.values()), default=0), keys, dates)
 
     @property
     def is_time(self) -> bool:

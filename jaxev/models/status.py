@@ -50,5 +50,5 @@ _MESSAGES = {
     Status.INFEASIBLE: "the fixed parameters or the penalty rule out the data; free a parameter or relax the penalty",
     Status.COLLINEAR_COVARIATES: "a covariate is constant or collinear over this sample's rows; drop it",
     Status.NO_INTERVAL: "the fit converged, but its interval could not be found; try another kind of interval",
-    Status.INVALID_DATA: "a count, an end, a threshold or a length is impossible; build the data outside jit to see which",
+    Status.INVALID_DATA: "a count, an end or a length is impossible; build the data outside jit to see which",
 }

@@ -106,7 +106,7 @@ def _vmapped(function: Callable[..., Any], arguments: tuple[Any, ...], batch: tu
     shared = [len(a) != batch[0] for a in leaves]
 
     def rest(leaves: list[Any]) -> Any:
-        return _vmapped(function, structure.unflatten(leaves), batch[1:])
+        return _vmapped(function, jax.tree.unflatten(structure, leaves), batch[1:])
 
     leaves = [a[0] if flag else a for a, flag in zip(leaves, shared, strict=True)]
     return jax.vmap(rest, ([None if flag else 0 for flag in shared],), axis_size=batch[0])(leaves)

@@ -8,7 +8,7 @@ import re
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import PurePosixPath
 from typing import IO, Any
@@ -73,7 +73,7 @@ def _choose(members: Members, wanted: str | int | None) -> str:
         tables = [name for name, (_, opener) in members.items() if _holds_a_table(name, opener)] or list(members)
         if len(tables) > 1:
             raise ValueError(
-                f"the archive holds several tables ({listed(quoted(name, 80) for name in tables)}); pass {option('sheet', tables[0])} or another"
+                f"the archive holds several tables ({_names(tables)}); pass {option('sheet', tables[0])} or another"
             )
         return tables[0]
     for name in members:
@@ -81,9 +81,11 @@ def _choose(members: Members, wanted: str | int | None) -> str:
             part.casefold() for part in (name, PurePosixPath(name).name, PurePosixPath(name).stem)
         ):
             return name
-    raise ValueError(
-        f"the archive has no file {quoted(wanted)}; {option('sheet')} takes {listed(quoted(name, 80) for name in members)}"
-    )
+    raise ValueError(f"the archive has no file {quoted(wanted)}; {option('sheet')} takes {_names(members)}")
+
+
+def _names(names: Iterable[str]) -> str:
+    return listed(quoted(name, 80) for name in names)
 
 
 def _holds_a_table(name: str, opener: Callable[[], Any]) -> bool:

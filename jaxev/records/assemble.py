@@ -100,7 +100,7 @@ def _is_undated_series(rows: Rows, notes: list[str]) -> bool:
         reason = "are often zero or follow one another closely"
     if plain:
         notes.append(
-            f"The rows have no dates but {reason}: read as a series. If they are maxima, pass {option('kind', 'maxima')}."
+            f"The rows have no dates but {reason}: read as a series. If they are not, pass {option('kind', 'maxima')}."
         )
     elif count >= 500 and rows.years is None:
         notes.append(

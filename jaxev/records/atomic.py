@@ -64,7 +64,7 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
 
 @contextmanager
 def replacing_file(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
-    """As `replacing`, for a file that takes long to write. Until it is whole it has no name, so a kill leaves nothing."""
+    """As `replacing`, for a file that is long in the writing. It has no name meanwhile, so a kill leaves nothing."""
     check_output(path)
     with naming_failures(path), tempfile.TemporaryFile(dir=Path(path).resolve().parent) as stream:
         yield stream

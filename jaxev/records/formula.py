@@ -25,7 +25,7 @@ class Formulas:
         import formulaic
 
         self.specs, self.columns, self.variables = {}, {}, set()
-        self._dtypes, self._samples, self._pointwise = frame.dtypes, {}, set()
+        self._dtypes, self._samples, self._pointwise = frame.dtypes, {}, set[str]()
         for name, text in formulas.items():
             try:
                 _require_plain_meaning(text)
@@ -152,12 +152,11 @@ def _require_plain_meaning(text: str) -> None:
 def _require_no_exclusive_or(code: str) -> None:
     with suppress(SyntaxError):  # formulaic will report it, or knows better
         for node in ast.walk(ast.parse(code)):
-            if isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor):
-                if not any(isinstance(side, ast.Compare) for side in (node.left, node.right)):
-                    power = re.sub(r"\s*\^\s*", "**", code)
-                    raise ValueError(
-                        f"^ is Python's exclusive-or; for a power write {power if code[:2] == 'I(' else f'I({power})'}"
-                    )
+            if not (isinstance(node, ast.BinOp) and isinstance(node.op, ast.BitXor)):
+                continue
+            if not isinstance(node.left, ast.Compare) and not isinstance(node.right, ast.Compare):
+                power = re.sub(r"\s*\^\s*", "**", code if code.startswith("I(") else f"I({code})")
+                raise ValueError(f"^ is Python's exclusive-or; for a power write {power}")
 
 
 def _require_no_dates(formula: Any, frame: pd.DataFrame) -> None:
@@ -221,7 +220,7 @@ def _dated(data: Any, frame: pd.DataFrame) -> Any:
     if data._length() == len(frame) and not (data._axes and data._axes[-1].labels.is_time):
         for _, column in frame.select_dtypes("datetime").items():
             labels = Labels.of(pd.Index(column))
-            if labels.dates is not None and len(gaps := np.diff(np.unique(labels.dates.elapsed))):
-                if np.mean(np.abs(gaps / np.median(gaps) - 1) < 0.11) > 0.5:
-                    return data._replace(_axes=(Axis(None, labels),))
+            gaps = np.diff(np.unique(labels.dates.elapsed)) if labels.dates is not None else np.empty(0)
+            if len(gaps) and np.mean(np.abs(gaps / np.median(gaps) - 1) < 0.11) > 0.5:
+                return data._replace(_axes=(Axis(None, labels),))
     return data

@@ -35,7 +35,7 @@ class Options:
             raise ValueError(f"{option('delimiter')} must be one character, 'tab' or 'space'")
         if self.wide and (self.by is not None or self.column is not None):
             raise ValueError(
-                f"{option('wide')} reads every column as a station; drop it, or drop {option('column')} and {option('by')}"
+                f"{option('wide')} reads every column as a station; drop it, or {option('column')} and {option('by')}"
             )
 
     @property

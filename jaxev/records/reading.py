@@ -1,11 +1,7 @@
 """The front door: recognise a file by its content and hand it to its reader."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
-
-import numpy as np
 
 from jaxev.records.agencies import bodc, ghcn, grdc, nrfa, usgs
 from jaxev.records.archives import unpacked
@@ -15,8 +11,9 @@ from jaxev.records.source import Source, load, to_utf8
 from jaxev.records.tables.layout import find_layout
 from jaxev.records.tables.plain import read_columns
 from jaxev.records.tables.splitting import read_table
+from jaxev.records.tables.units import note_factor, rescaled
 from jaxev.records.tables.workbook import is_workbook, sheet_text
-from jaxev.wording import option, quoted
+from jaxev.wording import option
 
 _AGENCY_FORMATS = (
     (usgs.is_rdb, usgs.read_rdb),
@@ -26,7 +23,6 @@ _AGENCY_FORMATS = (
     (bodc.is_bodc, bodc.read_bodc),
     (usgs.is_watstore, usgs.read_watstore),
 )
-_FACTOR = re.compile(r"(0?[.,]0*[1-9]|10+) *([^\d\s.,].*)")
 _NAMED_DELIMITERS: dict[str | None, str] = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
@@ -114,30 +110,7 @@ def read(
         # A workbook's numbers were written with a decimal point, as those between commas are.
         record = read_columns(columns, "," if workbook else layout.delimiter, layout.preamble, options, notes)
     record = record if units is None else replace(record, units=units, station_units=())
-    record = _rescaled(record, notes) if rescale else record
-    if (factor := _FACTOR.fullmatch(record.units)) and float(factor[1].replace(",", ".")) < 1:
-        notes.append(
-            f"The values are in {quoted(record.units)}; {option('rescale', True)} turns them into {factor[2]}."
-        )
+    record = rescaled(record, notes) if rescale else record
+    note_factor(record, notes)
     name = "".join(c for c in record.name or name if c.isprintable() or c in "\u00a0\u200c\u200d")
     return replace(record, name=name, notes=tuple(dict.fromkeys(notes)))
-
-
-def _rescaled(record: Record, notes: list[str]) -> Record:
-    found = [_FACTOR.fullmatch(units) for units in record.station_units or (record.units,)]
-    if not any(found):
-        raise ValueError(
-            f"the units {quoted(record.units)} have no factor for {option('rescale', True)} to apply; drop it, or state"
-            f" them, as in {option('units', '0.1 mm')}"
-        )
-    # Dividing by 10 gives the nearest float to the decimal, which multiplying by 0.1 does not.
-    divisor = np.array([1 / float(match[1].replace(",", ".")) if match else 1.0 for match in found])
-    divisor = divisor[:, None] if record.station_units else divisor[0]
-    units = tuple(
-        match[2] if match else old for match, old in zip(found, record.station_units or (record.units,), strict=True)
-    )
-    notes.append(f"Rescaled the values from {quoted(next(filter(None, found))[0])}.")
-    perception = None if record.perception is None else record.perception / np.array([1, 1, np.max(divisor), 1])
-    threshold = None if record.threshold is None else float(record.threshold / np.max(divisor))
-    changes: dict[str, Any] = {"station_units": units} if record.station_units else {"units": units[0]}
-    return replace(record, values=record.values / divisor, perception=perception, threshold=threshold, **changes)

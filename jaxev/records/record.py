@@ -189,9 +189,10 @@ def flagged_extremes(record: Record) -> Iterator[Caution]:
             which = spans(years[own]) if years is not None else listed(f"{value:g}" for value in values[own])
             parts.append(f"{which} ({flag})")
         if parts:
+            count = np.count_nonzero(flags != "")
             again = either("read it with ", "pass ") + option("drop_flagged", True)
             yield AboutMaxima(
-                f"Flagged: the source doubts {np.count_nonzero(flags != ''):,} of the {record.kind}: {'; '.join(parts)}."
+                f"Flagged: the source doubts {count:,} of the {record.kind}: {'; '.join(parts)}."
                 f" Check them. To leave out every flagged value, {again}; that biases the fit if large values are the"
                 " likelier to be flagged."
             ).of(name)

@@ -61,6 +61,7 @@ class Rows:
     def to_record(self, kind: Kind, **details: Any) -> Record:
         """Rows must be grouped by station."""
         count = len(self.values)
+        details.setdefault("calendar", self.calendar)
         spread = _Padding(self.station, len(self.stations))
         return Record(
             values=spread(self.values),
@@ -72,7 +73,7 @@ class Rows:
             flags=None if self.flags is None or not (self.flags != "").any() else spread(self.flags),
             stations=self.stations,
             kind=kind,
-            **{"calendar": self.calendar} | details,
+            **details,
         )
 
 

@@ -104,6 +104,10 @@ def is_covered(observed: np.ndarray, expected: np.ndarray | float, min_coverage:
     return (observed > 0) & (observed >= min_coverage * expected * (1 - 1e-12))
 
 
+def shares(years: np.ndarray, coverage: np.ndarray) -> list[str]:
+    return [f"{year} ({np.floor(100 * share):.0f}%)" for year, share in zip(years, coverage, strict=True)]
+
+
 def none_covered(short: list[str], min_coverage: float, how: str = "observed") -> ValueError:
     return ValueError(
         f"no year is {min_coverage:.0%} {how}: {listed(short, 5) or 'none has data'}; use a longer series, or lower"
@@ -114,9 +118,10 @@ def none_covered(short: list[str], min_coverage: float, how: str = "observed") -
 def mostly_missing(years: np.ndarray, coverage: np.ndarray, bound: str) -> Iterator[Caution]:
     """Of blocks that only a lowered `min_coverage` lets in."""
     if (thin := ~is_covered(coverage, 1.0, 0.9)).any():
+        count, least = counted(thin.sum(), "year"), np.floor(100 * coverage.min())
         yield Caution(
-            f"Gaps: {counted(thin.sum(), 'year')} with under 90% observed, down to {np.floor(100 * coverage.min()):.0f}%,"
-            f" {'was' if thin.sum() == 1 else 'were'} kept ({spans(years[thin])}). Unless nothing happened in the gaps, {bound} there."
+            f"Gaps: kept {count} with under 90% observed, down to {least:.0f}% ({spans(years[thin])}). Unless nothing"
+            f" happened in the gaps, {bound} there."
         )
 
 

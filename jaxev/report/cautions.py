@@ -73,7 +73,7 @@ def fit_cautions(subject: Subject, result: Result, method: str) -> Iterator[str]
             f" records lie; {effect}. {remedy}."
         )
     if subject.minima and method == "gml":
-        yield "The prior of gml is for floods. It expects a heavy tail, and can put low levels far too low; compare lmom."
+        yield "The prior of gml is for floods. It expects a heavy tail, and can put levels far too low; compare lmom."
     if result.n_outside_support:
         yield (
             f"The fit calls {counted(result.n_outside_support, 'observed value')} impossible, as outside its support."
@@ -140,11 +140,12 @@ def _interval_cautions(analysis: Analysis, result: Result) -> Iterator[str]:
         if levels := [level for level in result.levels if end in level.unbounded]:
             yield f"The interval for {_years(levels)} is unbounded: the data set no {end} limit to the level."
     if lost := [level for level in result.levels if math.isnan(level.lower) and not math.isnan(level.estimate)]:
-        yield f"No {analysis.interval} interval was found for {_years(lost)}; try another {option('interval')} or {option('method')}."
+        others = f"{option('interval')} or {option('method')}"
+        yield f"No {analysis.interval} interval was found for {_years(lost)}; try another {others}."
     if astray := [level for level in result.levels if level.lower > level.estimate or level.upper < level.estimate]:
         yield (
-            f"The interval for {_years(astray)} does not hold its own estimate. Unless {option('level')} is low, the record is"
-            " too short for this kind of interval: do not rely on it."
+            f"The interval for {_years(astray)} does not hold its own estimate. Unless {option('level')} is low, the"
+            " record is too short for this kind of interval: do not rely on it."
         )
     if result.n_failed:
         bias = ", which can bias the errors and intervals" if result.n_failed > RESAMPLES / 100 else ""

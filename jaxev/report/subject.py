@@ -104,7 +104,8 @@ class Subject:
     def _add_covariates(self, at: Mapping[str, float]) -> None:
         if self.has_history:
             raise ValueError(
-                f"historical years have no covariates; drop {option('loc')} and {option('scale')}, or fit the gauged years alone"
+                f"historical years have no covariates; drop {option('loc')} and {option('scale')}, or fit the"
+                " gauged years alone"
             )
         frame = self.record.to_frame()
         used = frame["value"].notna() & ~self.record.historic.ravel()

@@ -18,7 +18,7 @@ def short(**options):
     "rules", [{}, {"year_start": "oct"}, {"season": "DJF"}, {"min_coverage": 0.5, "minima": True}, {"min_coverage": 1}]
 )
 @pytest.mark.parametrize("freq", ["D", "6h"])
-@pytest.mark.filterwarnings("ignore:Gaps. . years with under 90% observed")
+@pytest.mark.filterwarnings("ignore:Gaps. kept . years with under 90% observed")
 def test_each_cell_follows_the_rules_for_one_series(rules, freq):
     grid = short(freq=freq)
     grid.loc["2001-01-01":"2001-02-05", 10, 10] = np.nan  # 36 days leave 90% of a year, and 37 do not

@@ -127,7 +127,8 @@ def test_a_trace_is_zero_and_minus_one_only_by_the_columns_legend(read_text):
     text = legend + "# STN,YYYYMMDD,  TN,  RH\n\n260,20010101,-1,-1\n260,20010102,12,640\n260,20010103,-7,3\n"
     assert_array_equal(read_text(text, "RH").values, [0, 640, 3])
     assert_array_equal(read_text(text, "TN").values, [-1, 12, -7])
-    assert (read_text(text, "RH").units, (scaled := read_text(text, "RH", rescale=True)).units) == ("0.1 mm", "mm")
+    scaled = read_text(text, "RH", rescale=True)
+    assert (read_text(text, "RH").units, scaled.units) == ("0.1 mm", "mm")
     assert_array_equal(scaled.values, [0, 64, 0.3])
     with pytest.raises(ValueError, match=r"'TN' \(-7 to 12, in 0.1 degrees Celsius\), 'RH' \(-1 to 640, in 0.1 mm\);"):
         read_text(text)

@@ -152,7 +152,7 @@ BURSTS = rain(freq="10D").index.values[:, None] + np.arange(20) * np.timedelta64
     ],
 )
 def test_a_list_of_events_is_asked_for_its_length(series):
-    with pytest.raises(ValueError, match="list of events.*years="):
+    with pytest.raises(ValueError, match=r"list of events.*years="):
         peaks_over_threshold(series, 3)
     assert quietly(peaks_over_threshold, series, 3, years=10).years == 10
     with pytest.raises(ValueError, match="min_coverage=0"):

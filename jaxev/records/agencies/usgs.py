@@ -210,7 +210,7 @@ def _highest_stages(
     stages[swapped] = highest[swapped]
     if swapped.any():
         notes.append(
-            f"Took ag_gage_ht, the year's highest stage, for {counted(swapped.sum(), 'peak')} with stage code 2 or no stage."
+            f"Took ag_gage_ht, the year's highest, for {counted(swapped.sum(), 'peak')} with stage code 2 or no stage."
         )
     pairs = zip(table.get("gage_ht_cd", blank), table.get("ag_gage_ht_cd", blank), swapped, strict=True)
     codes = Cells.of("", (other if swap else own for own, other, swap in pairs), blank.lines)

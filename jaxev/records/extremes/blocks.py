@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from jaxev.models.dates import DAY, MILLISECOND, MONTH, SECOND, YEAR, month_start
-from jaxev.records.extremes.running import Windows, windows
+from jaxev.models.dates import MILLISECOND, month_start
+from jaxev.records.extremes.running import Timeline, Windows, measured_totals, whole_windows, window_length
 from jaxev.records.extremes.series import Series, as_series, observed_time, require_per_year, warned_of
-from jaxev.records.observed import to_duration
 from jaxev.records.record import Record, each_station, flagged_extremes, identity, is_list_of_events
 from jaxev.records.rows import Rows
-from jaxev.records.years import Blocks, is_covered, mostly_missing, none_covered
+from jaxev.records.years import Blocks, is_covered, mostly_missing, none_covered, shares
 from jaxev.wording import Caution, counted, either, listed, option, require_choice, spans
 
 
@@ -65,7 +64,7 @@ def block_maxima(
         if year_start is not None or season is not None:
             raise ValueError("the series has no dates, so it has no water years or seasons; add a column of dates")
         what = f"blocks of {require_per_year(per_year):g} values"
-    rule = _Rule(blocks, min_coverage, minima, duration, statistic == "mean", per_year)
+    rule = _Rule(blocks, min_coverage, minima, duration, statistic == "mean", float(per_year or 1))
     stations = [_Station(station, rule) for station in each_station(record)]
     rows = Rows.of_stations([station.rows for station in stations], record.stations)
     names = record.stations or (None,)
@@ -93,109 +92,66 @@ class _Rule:
     minima: bool
     duration: int | str | None
     mean: bool
-    per_year: float | None
+    per_year: float  # if there are no dates
 
 
 class _Station:
     """One station's extremes, and the fraction observed of each block from its first to its last."""
 
     def __init__(self, series: Record, rule: _Rule) -> None:
-        self.series, self.rule, values = series, rule, series.values
-        self.observed = observed_time(series)
-        if self.observed is None:
-            count = require_per_year(rule.per_year) if len(values) else 1
-            start, span = np.arange(len(values)), (~np.isnan(values)).astype(np.int64)
-            label, weight = start // count + 1, span
-        else:
-            start, span, label, weight = (
-                self.observed.start,
-                self.observed.span,
-                self.observed.label(rule.blocks),
-                self.observed.weight,
-            )
-        inside = ~np.isnan(label)
-        self.years = np.arange(label[inside].min(), label[inside].max() + 1).astype(int) if inside.any() else start[:0]
-        found = Windows(values, np.arange(len(values)), np.arange(len(values)), span, np.ones(len(values), bool))
-        self.needs_whole_windows, block = False, label
-        if rule.duration is not None and len(self.years):
-            self.needs_whole_windows = rule.mean or rule.minima or bool((values < 0).any())
-            found, block, weight = self._running(start, span, label, weight)
-        self.coverage = np.zeros(len(self.years))
-        if len(self.years):
-            expected = self.observed.scheduled(*rule.blocks.bounds(self.years)) if self.observed else np.floor(count)
-            observed = np.bincount(label[inside].astype(int) - self.years[0], weight[inside])
-            self.coverage = np.where(expected > 0, observed / np.maximum(expected, 1), 0)
-        covered = self.years[is_covered(self.coverage, 1.0, rule.min_coverage)]
-        self.rows, self.spans_a_gap = self._extremes(found, np.where(np.isin(block, covered), block, np.nan))
+        self.series, self.rule, self.observed = series, rule, observed_time(series)
+        line = self._timeline()
+        inside = ~np.isnan(line.block)
+        labels = line.block[inside].astype(int)
+        self.years = np.arange(labels.min(), labels.max() + 1) if len(labels) else labels
+        # A gap leaves a largest total too small, which is a bound. It leaves anything else unknown.
+        self.needs_whole_windows = rule.duration is not None and (rule.mean or rule.minima or (line.values < 0).any())
+        found, self.coverage = Windows.of_one_value(line), np.zeros(0)
+        if len(labels):
+            found, counts = (found, True) if rule.duration is None else self._running(line, rule.duration)
+            weight = counts * (line.span if self.observed is None else self.observed.weight)
+            self.coverage = np.bincount(labels - self.years[0], weight[inside]) / np.maximum(self._expected(), 1)
+        self.rows, self.spans_a_gap = self._extremes(found, self.years[is_covered(self.coverage, 1, rule.min_coverage)])
         self.kept = np.isin(self.years, [] if self.rows.years is None else self.rows.years)
-        self.dropped = [
-            f"{y} ({np.floor(100 * c):.0f}%)"
-            for y, c in zip(self.years[~self.kept], self.coverage[~self.kept], strict=True)
-        ]
+        self.dropped = shares(self.years[~self.kept], self.coverage[~self.kept])
 
-    def _running(
-        self, start: np.ndarray, span: np.ndarray, label: np.ndarray, weight: np.ndarray
-    ) -> tuple[Windows, np.ndarray, np.ndarray]:
-        """The windows, their blocks, and the time that each value counts for."""
-        values, length, observed = self.series.values, self._length(span), self.observed
-        if self.needs_whole_windows:
-            found = windows(values, start, span, length, self.rule.mean)
-            # A window that is short only by the schedule, or as the record begins, shows no outage.
-            due = np.minimum(start + 1, length) if observed is None else observed.due(length)
-            sound = (found.measured >= due - 0.5) & (span <= length)
-            return found._replace(values=np.where(found.complete, found.values, np.nan)), label, weight * sound
-        # A block that opens in a gap has a window there too, with what was measured just before.
-        position, block = np.arange(len(values)), label
+    def _timeline(self) -> Timeline:
+        values, observed = self.series.values, self.observed
         if observed is not None:
-            opens = month_start(self.rule.blocks.bounds(self.years)[0], observed.calendar) // MILLISECOND
-            after = np.searchsorted(start, opens)
-            opens += (start[after - 1] - opens) % np.maximum(span[after - 1], 1)
-            extra = (after > 0) & (opens < np.append(start, np.iinfo(np.int64).max)[after])
-            at, last = after[extra], span[after[extra] - 1]
-            values, start, span = (
-                np.insert(values, at, 0),
-                np.insert(start, at, opens[extra] + last),
-                np.insert(span, at, 0),
-            )
-            position, block = np.insert(position, at, at - 1), np.insert(label, at, self.years[extra])
-        else:
-            start = start + (span == 0)
-        found = windows(values, start, span, length, mean=False)
-        fits = (self.observed.span if self.observed else 1) <= length
-        return found._replace(last=position, first=position[found.first]), block, weight * fits
+            return Timeline(values, observed.start, observed.span, observed.label(self.rule.blocks))
+        position = np.arange(len(values))
+        return Timeline(values, position, (~np.isnan(values)).astype(np.int64), position // self.rule.per_year + 1)
 
-    def _length(self, span: np.ndarray) -> int:
-        """The duration in the unit of the spans."""
-        duration = self.rule.duration
-        length = int(duration) * DAY if str(duration).isdecimal() else to_duration(duration, "duration")  # type: ignore[arg-type]
+    def _expected(self) -> np.ndarray:
         if self.observed is None:
-            step = YEAR / require_per_year(self.rule.per_year)
-            count = round(float(length / step))
-        elif self.observed.step is None or self.observed.step == MONTH or not span.all():
-            raise ValueError(f"{option('duration')} needs evenly spaced values, such as daily or hourly ones")
-        else:
-            rates, counts = np.unique(span, return_counts=True)
-            count, step = int(length // MILLISECOND), self.observed.step
-            count *= bool((count % rates[counts >= min(8, counts.max())] == 0).any())
-        if count < 1:
-            raise ValueError(
-                f"{option('duration')} must be a multiple of the series' step, {step / SECOND / 3600:g} hours"
-            )
-        return count
+            return np.floor(np.array(self.rule.per_year))
+        return self.observed.scheduled(*self.rule.blocks.bounds(self.years))
 
-    def _extremes(self, found: Windows, block: np.ndarray) -> tuple[Rows, np.ndarray]:
-        series, usable = self.series, np.flatnonzero(~np.isnan(found.values) & ~np.isnan(block))
-        if not found.complete.all():  # of equal totals, a whole one is taken
-            usable = usable[np.argsort(~found.complete[usable], kind="stable")]
-        groups = pd.Series(found.values[usable], usable).groupby(block[usable])
+    def _running(self, line: Timeline, duration: int | str) -> tuple[Windows, np.ndarray]:
+        """The windows, and whether each value (n,) counts as observed."""
+        observed, length = self.observed, window_length(duration, self.observed, self.rule.per_year)
+        if self.needs_whole_windows:
+            # A window that is short only by the schedule, or as the record begins, shows no outage.
+            due = np.minimum(line.start + 1, length) if observed is None else observed.due(length)
+            return whole_windows(line, length, self.rule.mean, due)
+        first_months = self.rule.blocks.bounds(self.years)[0]
+        opens = None if observed is None else month_start(first_months, observed.calendar) // MILLISECOND
+        return measured_totals(line, length, self.years, opens), line.span <= length
+
+    def _extremes(self, found: Windows, years: np.ndarray) -> tuple[Rows, np.ndarray]:
+        """With the years in which the extreme spans a gap."""
+        series, usable = self.series, np.flatnonzero(~np.isnan(found.values) & np.isin(found.block, years))
+        if not found.whole.all():  # of equal totals, a whole one is taken
+            usable = usable[np.argsort(~found.whole[usable], kind="stable")]
+        groups = pd.Series(found.values[usable], usable).groupby(found.block[usable])
         best = (groups.idxmin() if self.rule.minima else groups.idxmax()).to_numpy(int)
-        first, at = found.first[best], found.last[best]
-        rows = Rows(found.values[best], at, None if series.times is None else series.times[at], block[best])
+        values, block, first, at, whole = (array[best] for array in found)
+        rows = Rows(values, at, None if series.times is None else series.times[at], block)
         rows.censored = series.censored[at] * (self.rule.duration is None)
         rows.columns = {name: column[at] for name, column in series.columns.items()}
         if series.flags is not None:
             rows.flags = np.array([max(series.flags[a : b + 1]) for a, b in zip(first, at, strict=True)], object)
-        return rows, block[best][~found.complete[best]]
+        return rows, block[~whole]
 
     def cautions(self) -> Iterator[Caution]:
         if not self.kept.any():

@@ -110,13 +110,12 @@ def peaks_and_rows(
 
 
 def _few_a_year(station: Record) -> Iterator[Caution]:
-    years = station.years
-    if station.kind == "maxima" and years is not None and len(years):
-        if len(np.unique(years)) == len(years) > 0.8 * (np.ptp(years) + 1):
-            yield Caution(
-                "The record has one value in nearly every year, as annual maxima do. If that is what they are, a year's"
-                " other peaks are missing and the rate is too low: fit them with no threshold."
-            )
+    years = station.years if station.kind == "maxima" else None
+    if years is not None and len(years) and len(np.unique(years)) == len(years) > 0.8 * (np.ptp(years) + 1):
+        yield Caution(
+            "The record has one value in nearly every year, as annual maxima do. If that is what they are, a year's"
+            " other peaks are missing and the rate is too low: fit them with no threshold."
+        )
 
 
 def _about_gaps(station: Record, observed: Observed, peaks: np.ndarray) -> Iterator[Caution]:

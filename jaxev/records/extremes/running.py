@@ -1,40 +1,96 @@
 """Totals and means over a moving window of time."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from pandas.api.indexers import BaseIndexer
 
+from jaxev.models.dates import DAY, MILLISECOND, MONTH, SECOND, YEAR
+from jaxev.records.observed import Observed, to_duration
+from jaxev.wording import option
 
-class Windows(NamedTuple):
-    """For each window (m,), its statistic, the positions of its last and first values, and the time that they cover."""
+
+class Timeline(NamedTuple):
+    """Values (n,), when each starts and how long it lasts in whole units, and its block or NaN.
+
+    The unit is a millisecond, or in a series with no dates one value. There a missing value has no span.
+    """
 
     values: np.ndarray
-    last: np.ndarray
+    start: np.ndarray
+    span: np.ndarray
+    block: np.ndarray
+
+
+class Windows(NamedTuple):
+    """For each window (m,): its statistic or NaN, its block, the positions of its ends, and whether it has no gap."""
+
+    values: np.ndarray
+    block: np.ndarray
     first: np.ndarray
-    measured: np.ndarray
-    complete: np.ndarray
+    last: np.ndarray
+    whole: np.ndarray
+
+    @classmethod
+    def of_one_value(cls, line: Timeline) -> Self:
+        position = np.arange(len(line.values))
+        return cls(line.values, line.block, position, position, np.ones(len(position), bool))
 
 
-class _Between(BaseIndexer):
+def window_length(duration: int | str, observed: Observed | None, per_year: float) -> int:
+    """In the unit of the timeline."""
+    length = int(duration) * DAY if str(duration).isdecimal() else to_duration(duration, "duration")
+    if observed is None:
+        step: Any = YEAR / per_year
+        units = round(float(length / step))
+    elif observed.step is None or observed.step == MONTH or not observed.span.all():
+        raise ValueError(f"{option('duration')} needs evenly spaced values, such as daily or hourly ones")
+    else:
+        step, units = observed.step, int(length // MILLISECOND)
+        spans, counts = np.unique(observed.span, return_counts=True)
+        units *= bool((units % spans[counts >= min(8, counts.max())] == 0).any())  # any rate of logging will do
+    if units < 1:
+        raise ValueError(f"{option('duration')} must be a multiple of the series' step, {step / SECOND / 3600:g} hours")
+    return units
+
+
+def whole_windows(line: Timeline, length: int, mean: bool, due: np.ndarray) -> tuple[Windows, np.ndarray]:
+    """Those with no gap, and whether each value's window (n,) holds all the time that was `due` in it."""
+    terms = line.values * (line.span / length) if mean else line.values
+    totals, first, measured = _sums(terms, line.start + line.span, line, length)
+    whole = measured == length
+    found = Windows(np.where(whole, totals, np.nan), line.block, first, np.arange(len(first)), whole)
+    return found, (measured >= due - 0.5) & (line.span <= length)
+
+
+def measured_totals(line: Timeline, length: int, blocks: np.ndarray, opens: np.ndarray | None) -> Windows:
+    """Windows in which a gap counts as nothing. `opens` has the start of each of the `blocks`, if there are dates."""
+    position, end = np.arange(len(line.values)), line.start + np.maximum(line.span, 1)
+    if opens is not None:  # A block that opens in a gap has a window there too, with what was measured just before.
+        after = np.searchsorted(line.start, opens)
+        step = line.span[after - 1]
+        slot = opens + (line.start[after - 1] - opens) % step
+        empty = (after > 0) & (slot < np.append(line.start, np.iinfo(np.int64).max)[after])
+        at, moment = after[empty], (slot + step)[empty]
+        position, end = np.insert(position, at, at - 1), np.insert(end, at, moment)
+        line = Timeline(*(np.insert(a, at, new) for a, new in zip(line, (0, moment, 0, blocks[empty]), strict=True)))
+    totals, first, measured = _sums(line.values, end, line, length)
+    usable = (measured > 0) & (measured <= length)  # a value that lasts longer than the window is in none
+    return Windows(np.where(usable, totals, np.nan), line.block, position[first], position, measured == length)
+
+
+def _sums(terms: np.ndarray, end: np.ndarray, line: Timeline, length: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Of the window before each `end`: its sum, the position of its first value, and the time that its values cover."""
+    first = np.maximum.accumulate(np.searchsorted(line.start, end - length).clip(max=np.arange(len(end))))
+    terms, so_far = np.where(line.span > 0, terms, 0), np.append(0, np.cumsum(line.span))
+    totals = pd.Series(terms).rolling(_From(first=first), min_periods=1).sum().to_numpy()
+    # A running sum keeps a trace of the values that have left it.
+    return totals if (terms < 0).any() else totals.clip(min=0), first, so_far[1:] - so_far[first]
+
+
+class _From(BaseIndexer):
     def get_window_bounds(
         self, num_values: int = 0, min_periods: Any = None, center: Any = None, closed: Any = None, step: Any = None
     ) -> tuple[np.ndarray, np.ndarray]:
         return self.first, np.arange(1, num_values + 1)
-
-
-def windows(values: np.ndarray, start: np.ndarray, span: np.ndarray, length: int, mean: bool) -> Windows:
-    """Those that end with each value. Times are whole numbers, and a missing value is one with no span.
-
-    A gap counts as nothing, and a value that lasts longer than the window is in none, which leaves that one NaN.
-    """
-    first = np.searchsorted(start, start + span - length).clip(max=np.arange(len(start)))
-    first = np.maximum.accumulate(first)
-    so_far = np.append(0, np.cumsum(span))
-    measured = so_far[1:] - so_far[first]
-    terms = np.where(span > 0, values * (span / length if mean else 1), 0)
-    totals = pd.Series(terms).rolling(_Between(first=first), min_periods=1).sum().to_numpy()
-    totals = totals if (terms < 0).any() else totals.clip(min=0)  # a running sum keeps a trace of what has left it
-    usable = (measured > 0) & (measured <= length)
-    return Windows(np.where(usable, totals, np.nan), np.arange(len(values)), first, measured, measured == length)

@@ -41,26 +41,23 @@ def calendar_of(
             part = known[0]
             continue
         position = max(map(columns.index, calendar.values())) + 1 if found else columns.index(calendar[part]) + 1
-        column = columns[position] if position < len(columns) else None
-        spare = column in free and (chosen is not None or len(free - {*found.values()}) > 1)
-        after = _next_part(column, calendar, _AFTER[part]) if spare and column else None
-        if after is None or column is None:
+        following = columns[position] if position < len(columns) else None
+        spare = following in free and (chosen is not None or len(free - {*found.values()}) > 1)
+        if not (following and spare and (finer := _next_part(following, calendar, _AFTER[part]))):
             break
-        calendar[after] = found[after] = column
-        part = after
+        calendar[finer] = found[finer] = following
+        part = finer
     parts |= {column: part for part, column in found.items()}
     if found:
-        notes.append(
-            f"Read {listed(f'{quoted(c.name)} as the {part}'.replace('day_of_', 'day of the ') for part, c in found.items())}."
-        )
+        read = (f"{quoted(column.name)} as the {part.replace('_of_', ' of the ')}" for part, column in found.items())
+        notes.append(f"Read {listed(read)}.")
     return calendar
 
 
 def _whole_numbers(column: Cells) -> np.ndarray | None:
-    blocks = [plain_numbers(block, ".") for block in column.blocks[:8]]
-    if any(block is None for block in blocks):
+    numbers = plain_numbers(SEPARATOR.join(column.blocks[:8]), ".")
+    if numbers is None:
         return None
-    numbers = np.concatenate(blocks)  # type: ignore[arg-type]
     return numbers if (numbers == np.round(numbers)).all() else None
 
 
@@ -139,7 +136,7 @@ def given_calendar(times: list[Cells], parts: dict[Cells, str]) -> dict[str, Cel
     ]
     if len(rest) > len(order):
         raise ValueError(
-            f"{option('time')} takes a date or year, month and day, and then a time or hour and minute; give fewer columns"
+            f"{option('time')} takes a date or its parts, and then a time or its hour and minute; give fewer columns"
         )
     calendar |= dict(zip(order, rest, strict=False))
     parts |= {column: part for part, column in calendar.items()}

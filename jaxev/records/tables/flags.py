@@ -19,7 +19,8 @@ _PERIOD = re.compile(r"^period_over_which|days_of_accumulation")
 _REJECTED = re.compile(r"\b(missing|invalid|not valid|rejected|erroneous|incorrect|improbable|null|bad|failed)\b")
 _MADE_UP = re.compile(r"estimat|fill|interpolat|presumed|infer")
 _SOUND = re.compile(
-    r"(?<!not )\b(valid(ated)?|good|best|approved|ok|real|accept\w+|checked|verified|final|gepr(ue|ü)ft|trace|passed|revised)\b"
+    r"(?<!not )\b(valid(ated)?|good|best|approved|ok|real|accept\w+|checked|verified|final|gepr(ue|ü)ft|trace"
+    r"|passed|revised)\b"
 )
 _LETTERS = {"e": "estimated", "p": "provisional", "t": "trace"}
 # Canada's climate and river archives have no legend in their files, and others who use these headings follow them.

@@ -73,19 +73,14 @@ def _is_units_row(row: Row, above: Row, pattern: Pattern) -> bool:
     filled = [cell for cell in row if not is_missing(cell)]
     if all(is_units(cell) or cell in above for cell in filled):
         return True
-    if any(map(role, above)) and pattern.is_header(above) and pattern.width > 1:
-        units = sum(map(is_units, filled))
-        unnamed = not any(map(role, row)) and (
-            units > 0
-            or not all(row[: pattern.width])
-            or (not any(above[pattern.widest :]) and pattern.keys != [] and all(role(above[j]) for j in pattern.keys))
-        )
-        return (
-            unnamed
-            or units >= max(1, len(pattern.data) - len(pattern.keys))
-            or 0.6 * len(filled) < units > sum(map(is_units, above))
-        )
-    return False
+    if pattern.width == 1 or not (any(map(role, above)) and pattern.is_header(above)):
+        return False
+    units = sum(map(is_units, filled))
+    if units >= max(1, len(pattern.data) - len(pattern.keys)) or 0.6 * len(filled) < units > sum(map(is_units, above)):
+        return True
+    # Units that we do not know, unless the line above is a detail that only happens to hold a word such as Station.
+    names_the_time = bool(pattern.keys) and all(role(above[j]) in CALENDAR for j in pattern.keys)
+    return not any(map(role, row)) and (units > 0 or not all(row[: pattern.width]) or names_the_time)
 
 
 def _align(line: str, sample: Row) -> Row:

@@ -2,8 +2,9 @@
 
 import io
 import re
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, field
-from itertools import groupby, islice
+from itertools import groupby, islice, pairwise
 
 from jaxev.records.options import Options
 from jaxev.records.tables.header import find_header
@@ -36,8 +37,7 @@ def is_comment(text: str) -> bool:
 
 def find_layout(data: bytes, options: Options, notes: list[str]) -> Layout:
     top = _Top.with_the_table(data, options)
-    start, end = top.extent(notes)
-    first, pattern, delimiter = top.runs[start][0], top.pattern, top.delimiter
+    (first, end), pattern, delimiter = top.extent(notes), top.pattern, top.delimiter
     above = {number: line for number, line in top.lines.items() if number < first}
     comments = {number: line for number, line in top.comments.items() if number < first}
     header = find_header(above, comments, top.rows[first], pattern, delimiter, options.header)
@@ -74,10 +74,11 @@ class _Top:
         self.delimiter = delimiter or find_delimiter(around, options.decimal)
         self.rows = {number: row for number, line in below.items() if any(row := split_line(line, self.delimiter))}
         self.pattern = Pattern([row for number, row in self.rows.items() if core[0] <= number <= core[-1]])
+        self.numbers, in_core = list(self.rows), set(core)
         self.runs = [list(run) for is_row, run in groupby(self.rows, self._is_row) if is_row]
         if not self.runs:
             raise ValueError(f"found no table of numbers; check the file, or pass {option('delimiter')}")
-        self.main = max(range(len(self.runs)), key=lambda i: len({*core} & {*self.runs[i]}))
+        self.main = max(range(len(self.runs)), key=lambda i: len(in_core.intersection(self.runs[i])))
         self.kind = opening(split_line(lines[core[len(core) // 2]], self.delimiter))
 
     @classmethod
@@ -105,42 +106,43 @@ class _Top:
         return pattern.is_data(row)
 
     def extent(self, notes: list[str]) -> tuple[int, int | None]:
-        """The first run of the table and, if another table follows it, its last line."""
+        """The first line of the table's rows and, if another table follows it, their last."""
         start = end = self.main
         while start and (self.given or self._continues(start - 1, start - 1)):
             start -= 1
         while end + 1 < len(self.runs) and (not self._has_header(end + 1) or self._continues(end, end + 1)):
             end += 1
-        others = [i for i in (start - 1, end + 1) if 0 <= i < len(self.runs)]
-        for i in others:
-            run, alike = self.runs[i], len(self.rows[self.runs[i][0]]) == self.pattern.width and self._is_alike(i)
-            if not self.given and (
-                (len(run) > _SMALL and self._is_alike(i)) or (alike and i < start and not self._has_header(start))
-            ):
-                line = option("header", max(self._before(i), default=0))
+        for i in (start - 1, end + 1):
+            if not self.given and 0 <= i < len(self.runs) and self._is_rival(i, start):
+                first, last, line = self.runs[i][0], self.runs[i][-1], option("header", max(self._before(i), default=0))
                 notes.append(
-                    Caution(f"Lines {run[0]} to {run[-1]} hold another table, which was not read; {line} reads it.")
+                    Caution(f"Lines {first} to {last} hold another table, which was not read; {line} reads it.")
                 )
-        if end + 1 < len(self.runs):
-            notes.append(f"Skipped what follows line {self.runs[end][-1]}, where another table begins.")
-        run = self.runs[start]
-        earlier = self._before(start)
-        while (
-            len(earlier) > 1
-            and self.pattern.is_damaged(row := self.rows[earlier[-1]])
-            and not is_units(row[self.pattern.data[0]])
-            and earlier[-1] + 1 == run[0]
-            and self._looks_headed(earlier[-2])
-        ):
-            run.insert(0, earlier.pop())
-        return start, self.runs[end][-1] if end + 1 < len(self.runs) else None
+        if end + 1 == len(self.runs):
+            return self._first_line(start), None
+        notes.append(f"Skipped what follows line {self.runs[end][-1]}, where another table begins.")
+        return self._first_line(start), self.runs[end][-1]
+
+    def _is_rival(self, i: int, start: int) -> bool:
+        """Whether a run that is left out could be wanted. Details above the table's own header are not."""
+        same_width = len(self.rows[self.runs[i][0]]) == self.pattern.width
+        details = len(self.runs[i]) <= _SMALL and (not same_width or (i < start and self._has_header(start)))
+        return self._is_alike(i) and not details
+
+    def _first_line(self, start: int) -> int:
+        """Damaged rows just under the header belong to the table, and will be errors with their lines."""
+        first, pattern = self.runs[start][0], self.pattern
+        for number, above in pairwise(reversed(self._before(start))):
+            row, headed = self.rows[number], pattern.is_header(self.rows[above]) or pattern.is_damaged(self.rows[above])
+            if not (number + 1 == first and headed and pattern.is_damaged(row)) or is_units(row[pattern.data[0]]):
+                break
+            first = number
+        return first
 
     def _before(self, i: int) -> list[int]:
         """The lines between a run and the one before."""
-        return [number for number in self.rows if (self.runs[i - 1][-1] if i else 0) < number < self.runs[i][0]]
-
-    def _looks_headed(self, number: int) -> bool:
-        return self.pattern.is_header(self.rows[number]) or self.pattern.is_damaged(self.rows[number])
+        after = bisect_right(self.numbers, self.runs[i - 1][-1]) if i else 0
+        return self.numbers[after : bisect_left(self.numbers, self.runs[i][0])]
 
     def _has_header(self, i: int) -> bool:
         """A lone line between two rows is a damaged row, unless it names a column of time."""

@@ -29,13 +29,11 @@ _SUFFIX_UNITS = {
 }
 CALENDAR = ("date", "year", "water_year", "month", "day", "day_of_year", "hour", "minute", "clock")
 _MEASURE = (
-    r"(?:[mck]?m|ft|feet|foot|in|inch(?:es)?|(?:milli|centi|kilo)?met(?:er|re)s?|m\^?[3³]|ft\^?[3³]|[mMG]?[lL]|cubic \w+"
-    r"|cfs|cms|cumecs?|knots?|kts?|mph|[hk]?Pa|mbar|%|hours?|(?:°|deg(?:rees?)?|graden) ?(?:[CFK]|Celsius|Fahrenheit)|[CFK])"
+    r"[mck]?m|ft|feet|foot|in|inch(?:es)?|(?:milli|centi|kilo)?met(?:er|re)s?|(?:m|ft)\^?[3³]|[mG]?l|cubic \w+|cfs|cms"
+    r"|cumecs?|knots?|kts?|mph|[hk]?Pa|mbar|%|hours?|(?:°|deg(?:rees?)?|graden) ?(?:[CFK]|Celsius|Fahrenheit)|[CFK]"
 )
-_UNIT = re.compile(
-    rf"(?:0?[.,]0*1 ?|10+ |tenths of (?:an? )?)?{_MEASURE}(?: ?(?:/|per) ?(?:s|sec|second|h|hr|hour|d|day|month|year)| s-1)?",
-    re.I,
-)
+_RATE = r" ?(?:/|per) ?(?:s|sec|second|h|hr|hour|d|day|month|year)| s-1"
+_UNIT = re.compile(rf"(?:0?[.,]0*1 ?|10+ |tenths of (?:an? )?)?(?:{_MEASURE})(?:{_RATE})?", re.IGNORECASE)
 _ENDING = re.compile(rf"_({'|'.join(_SUFFIX_UNITS)})$")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 _UNITS = re.compile(

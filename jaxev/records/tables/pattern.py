@@ -5,6 +5,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from jaxev.records.tables.dates import is_clock, is_date
@@ -64,7 +65,7 @@ def runs_across(row: Row) -> bool:
         return False
     if kind_of(data[0]) != "year":
         return kind_of(data[0]) == "date"
-    steps = [abs(int(b[:4]) - int(a[:4])) for a, b in zip(data, data[1:], strict=False)]
+    steps = [abs(int(b[:4]) - int(a[:4])) for a, b in pairwise(data)]
     return 2 * steps.count(1) > len(steps) or (len(data) > 5 and max(steps) < 2 * len(data))
 
 

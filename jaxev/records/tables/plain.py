@@ -15,12 +15,13 @@ from jaxev.records.tables.cells import Cells
 from jaxev.records.tables.codes import mask_codes
 from jaxev.records.tables.flags import read_flags, split_off_flags
 from jaxev.records.tables.names import key
-from jaxev.records.tables.numbers import DecimalMarks, count_traces, is_missing, parse_numbers
+from jaxev.records.tables.numbers import DecimalMarks, count_traces, parse_numbers
 from jaxev.records.tables.preamble import Preamble
 from jaxev.records.tables.roles import Roles, assign_roles
 from jaxev.records.tables.sideways import upright
 from jaxev.records.tables.times import row_times
-from jaxev.wording import Caution, counted, listed, option, quoted
+from jaxev.records.tables.units import stated_units
+from jaxev.wording import counted, option, quoted
 
 _STUCK_FLAGS = "EeAP"  # others, such as the M of 1.2M, could be a multiplier or a unit
 
@@ -48,7 +49,7 @@ def read_columns(
     rows = _parse(roles, _Measures(marks, preamble, options, stuck), options, notes)
     if len(roles.values) == 1 and options.column is None and len(columns) > 1:
         notes.append(f"The values are column {quoted(roles.values[0].name)}.")
-    units = _units(roles, rows, preamble, notes)
+    units = stated_units(roles, rows, preamble, notes)
     counter = roles.calendar.get("day") or roles.calendar.get("hour")
     if counter and rows.times is None and rows.years is None and len(rows.values) > 366 and options.kind is None:
         notes.append(f"The rows are counted by {quoted(counter.name)}, so they are a series and not annual maxima.")
@@ -113,7 +114,7 @@ def _parse(roles: Roles, measures: _Measures, options: Options, notes: list[str]
             own = measures.read(column, said)[0]
             mask_codes(own, column.name, said, declared=declared)
             covariates[key(column.name) or column.name] = own.values
-            notes += map("".join, said)  # never a warning, as the column may not be used
+            notes += map("".join, said)  # as plain notes, since the column may not be used
     parts = []
     for column in roles.values:
         own, flags = measures.read(column, notes)
@@ -134,42 +135,3 @@ def _parse(roles: Roles, measures: _Measures, options: Options, notes: list[str]
             raise roles.station.error(row, f"names no station; fill it in, or check {option('by')}")
     mask_codes(rows, "the values" if options.wide else roles.values[0].name, notes, declared=declared)
     return rows
-
-
-def _units(roles: Roles, rows: Rows, preamble: Preamble, notes: list[str]) -> list[str]:
-    """For each station: from the header, the preamble, or a column of units."""
-    alone = sum(part == "value" for part in roles.parts.values()) == 1 or len(roles.values) > 1
-    units = [preamble.units(column.name, column.units, alone) for column in roles.values]
-    if len(roles.values) == 1:
-        units *= max(1, len(rows.stations))
-        station = np.zeros(len(rows.values), int) if rows.station is None else rows.station
-        for column in (
-            c for c in (roles.station, *roles.parts) if c and roles.parts.get(c) in (None, "quantity", "units")
-        ):
-            if roles.parts.get(column) != "units" and not any(
-                f"{column.name.lower()} =" in line.lower().replace("=", " =").replace("  ", " ")
-                for line in preamble.lines
-            ):
-                continue
-            codes, distinct = column.factorize()
-            pairs = np.unique((station * len(distinct) + codes)[~np.isnan(rows.values)])
-            found: dict[int, set[str]] = {}
-            for own, code in zip(*np.divmod(pairs, len(distinct)), strict=True):
-                label = distinct[code]
-                found.setdefault(own, set()).add(
-                    label if roles.parts.get(column) == "units" else preamble.units_where(column.name, label)
-                )
-            for own, stated_there in found.items():
-                if len(known := sorted(text for text in stated_there if text == "m" or not is_missing(text))) > 1:
-                    remedy = f"convert them, or pass {option('by', column.name)}"
-                    notes.append(
-                        Caution(
-                            f"The rows are in different units ({listed(map(quoted, known))}), and were pooled as they are; {remedy}."
-                        )
-                    )
-                units[own] = known[0] if len(known) == 1 else units[own]
-    if len(set(units) - {""}) > 1:
-        notes.append(
-            f"The stations state different units ({listed(map(quoted, dict.fromkeys(filter(None, units))))}); none was converted."
-        )
-    return units

@@ -59,10 +59,14 @@ class Preamble:
         about = (line for line in self.lines if _QUANTITY.search(line) and not _ABOUT_THE_SITE.search(line))
         return [(line, units) for line in about if (units := _units_in(line, only=True))]
 
+    @cached_property
+    def _keyed(self) -> str:
+        return "\n".join(line for line in self.lines if re.search(r"\([^()=]+=[^()=]+\)", line))
+
     def units_where(self, column: str, label: str) -> str:
         """From such as "Discharge (m3/s) (PARAM = 1)"."""
         pattern = rf"[(\[]([^()\[\]]+)[)\]] *\( *{re.escape(column)} *= *{re.escape(label)} *\)"
-        found = re.search(pattern, "\n".join(self.lines), re.IGNORECASE)
+        found = re.search(pattern, self._keyed, re.IGNORECASE) if self._keyed else None
         return found[1] if found and is_unit(found[1]) else ""
 
     @cached_property

@@ -21,6 +21,7 @@ from jaxev.records.tables.preamble import Preamble
 from jaxev.records.tables.splitting import column_names, find_column
 from jaxev.wording import either, listed, option, quoted
 
+_WITH_SUFFIX = re.compile(r"-?\d[\d.,]*(?: \D\S{0,5}|c?m|mm|cfs|[EeAP])")
 _IDENTIFIER = re.compile(r"[A-Z]{2,4}ID|\w+_(id|ID)")
 
 
@@ -51,6 +52,14 @@ class _Sample:
     @property
     def is_numeric(self) -> bool:
         return bool(self.cells) and 3 * len(self.numbers) >= len(self.cells) and not all(map(is_trace, self.cells))
+
+    @property
+    def whole(self) -> bool:
+        return bool((self.numbers == np.round(self.numbers)).all())
+
+    @property
+    def ordered(self) -> bool:
+        return bool((np.diff(self.numbers) > 0).all() or (np.diff(self.numbers) < 0).all())
 
     def mostly(self, holds: Callable[[str], object]) -> bool:
         probe = self.cells[:: 1 + len(self.cells) // 20]
@@ -104,39 +113,33 @@ def _part(column: Cells, sample: _Sample) -> str:
         return "value"
     if sample.mostly(is_clock):
         return "clock"
-    steps = np.diff(numbers)
-    whole, ordered = bool((numbers == np.round(numbers)).all()), bool((steps > 0).all() or (steps < 0).all())
-    expected = named is not None or "year" in key(column.name).split("_")
     if named == "station":  # unless it is a reading, as in "Gauge (m)", or stands under a detail such as "Station,Tay"
-        if (column.units or not whole) and len(set(cells)) > len(cells) / 4 and sample.is_numeric:
+        if (column.units or not sample.whole) and len(set(cells)) > len(cells) / 4 and sample.is_numeric:
             return "value"
-        if not sample.mostly(lambda cell: is_date(cell) and not cell.isdecimal()) and not (
-            ordered and len(numbers) > 9 and _are_years(cells, numbers, False)
-        ):
-            return named
-        named = None
+        years = sample.ordered and len(numbers) > 9 and _are_years(cells, numbers, False)
+        dates = sample.mostly(lambda cell: is_date(cell) and not cell.isdecimal())
+        return "year" if years else "date" if dates else named
+    expected = _is_named_time(column)
     if _are_years(cells, numbers, expected):
         return named if named in ("water_year", "index", "detail") else "year"
-    if sample.mostly(is_date):
+    if sample.mostly(is_date) or (named in (None, "year") and _are_decimal_years(sample, expected)):
         return "date"
-    if len(numbers) == len(cells) and not whole and ((numbers > 1500) & (numbers < 2300)).all():
-        several_a_year = len(np.unique(np.floor(numbers))) < 0.7 * len(numbers)
-        if several_a_year and (
-            (expected and named in (None, "year"))
-            or (named is None and ordered and len(numbers) > 30 and np.ptp(steps) < 0.2 * abs(steps[0]))
-        ):
-            return "date"  # years and their fractions
-    counts_up = len(numbers) >= 3 and numbers[0] in (0, 1) and bool((steps == 1).all())
-    named = _borne_out(named, column, sample, ordered)
+    counts_up = len(numbers) >= 3 and numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
+    named = _borne_out(named, column, sample)
     if named is not None and not (named == "date" and counts_up):
         return named
-    if counts_up or (whole and _IDENTIFIER.fullmatch(column.name)):
+    if counts_up or (sample.whole and _IDENTIFIER.fullmatch(column.name)):
         return "index"
-    return (
-        "value"
-        if sample.is_numeric or sample.mostly(re.compile(r"-?\d[\d.,]*(?: \D\S{0,5}|c?m|mm|cfs|[EeAP])").fullmatch)
-        else "text"
-    )
+    return "value" if sample.is_numeric or sample.mostly(_WITH_SUFFIX.fullmatch) else "text"
+
+
+def _are_decimal_years(sample: _Sample, expected: bool) -> bool:
+    """Several a year. Without a name to go by they must be evenly spaced too, as a lake's levels are not."""
+    numbers, steps = sample.numbers, np.diff(sample.numbers)
+    if len(numbers) < len(sample.cells) or sample.whole or not ((numbers > 1500) & (numbers < 2300)).all():
+        return False
+    even = sample.ordered and len(numbers) > 30 and np.ptp(steps) < 0.2 * abs(steps[0])
+    return len(np.unique(np.floor(numbers))) < 0.7 * len(numbers) and bool(expected or even)
 
 
 def _are_plain_measurements(cells: list[str], numbers: list[float]) -> bool:
@@ -145,28 +148,22 @@ def _are_plain_measurements(cells: list[str], numbers: list[float]) -> bool:
     return (middle < 1000 or 2500 <= middle < 1e7) and numbers[:3] not in ([0, 1, 2], [1, 2, 3])
 
 
-def _borne_out(named: str | None, column: Cells, sample: _Sample, ordered: bool) -> str | None:
+def _borne_out(named: str | None, column: Cells, sample: _Sample) -> str | None:
     """The role that a name suggests, unless the cells say otherwise: `DD` can be a wind, and a datum a level."""
     numbers, name = sample.numbers, key(column.name)
     if named == "water_year" and not len(numbers):
         return "text"
-    if (named in ("quantity", "units") and len(set(numbers)) > max(20, len(sample.cells) / 2)) or (
-        named in ("quantity", "units") and (numbers % 1).any()
-    ):
+    if named in ("quantity", "units") and (not sample.whole or len(set(numbers)) > max(20, len(sample.cells) / 2)):
         return None
     if named in RANGES and len(numbers):
         low, high = RANGES[named]
         in_range = np.mean((numbers >= low) & (numbers <= high) & (numbers == np.round(numbers))) > 0.9
-        return named if in_range or ordered or (named == "hour" and not (numbers % 100).any()) else None
+        return named if in_range or sample.ordered or (named == "hour" and not (numbers % 100).any()) else None
     if named == "date" and len(numbers) == len(sample.cells):
         if name.startswith("time") and numbers.min() < 1000:
             return "index"  # the time that has passed
-        plainly = "_" not in name or name in ("date_time", "yyyy_mm_dd") or "date" in name.split("_")
-        return (
-            named
-            if (plainly and numbers.min() >= 1000) or (ordered and not column.units and len(numbers) > 5)
-            else None
-        )
+        serial = ("_" not in name or "datum" not in name) and numbers.min() >= 1000
+        return named if serial or (sample.ordered and not column.units and len(numbers) > 5) else None
     return named
 
 
@@ -202,8 +199,8 @@ def _require_one_station(parts: dict[Cells, str]) -> None:
                 what = "stations" if part == "station" else f"different quantities ({listed(names, 6)})"
                 pick = either(".station() then takes one", "--station then takes one")
                 raise ValueError(
-                    f"column {quoted(column.name)} names {len(names):,} {what}; pass {option('by', column.name)} to keep"
-                    f" them apart ({pick}), or rename the column to pool them"
+                    f"column {quoted(column.name)} names {len(names):,} {what}; pass {option('by', column.name)} to"
+                    f" keep them apart ({pick}), or rename the column to pool them"
                 )
 
 
