@@ -10,7 +10,7 @@ import pandas as pd
 import jaxev.records
 from benchmarks.harness import Row, duration, isolated, peak_gigabytes, row
 
-ROWS = 10_000_000
+ROWS, COLUMNS = 10_000_000, 25_000
 
 
 def write_series(path: Path, rows: int) -> None:
@@ -30,11 +30,28 @@ def measure(path: str, ours: bool) -> tuple[float, float, float]:
     return time.perf_counter() - start, peak_gigabytes(), float(values.sum())
 
 
+def write_wide(path: Path, columns: int) -> None:
+    values = np.random.default_rng(0).gumbel(100, 30, (30, columns)).round(1)
+    pd.DataFrame(values, pd.Index(range(1991, 2021), name="year")).add_prefix("site").to_csv(path)
+
+
+def measure_wide(path: str) -> float:
+    start = time.perf_counter()
+    jaxev.records.read(path, wide=True)
+    return time.perf_counter() - start
+
+
 def run() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "series.csv"
         write_series(path, ROWS)
         ours, peer = isolated(measure, str(path), True), isolated(measure, str(path), False)
+        write_series(path, ROWS // 10)
+        fewer_rows, by_width = isolated(measure, str(path), True)[0], []
+        for columns in (COLUMNS, COLUMNS // 10):
+            write_wide(path, columns)
+            by_width.append(isolated(measure_wide, str(path)))
+    wide, narrow = by_width
     np.testing.assert_allclose(ours[2], peer[2], rtol=1e-10)
     return [
         row(
@@ -44,4 +61,8 @@ def run() -> list[Row]:
             f"{ours[0] / peer[0]:.1f}",
         ),
         row("peak memory", f"{ours[1]:.2f} GB", f"pandas.read_csv {peer[1]:.2f} GB", f"{ours[1] / peer[1]:.1f}"),
+        row(
+            "the same rows", duration(ours[0]), f"a tenth of them {duration(fewer_rows)}", f"{ours[0] / fewer_rows:.1f}"
+        ),
+        row(f"{COLUMNS:,} columns", duration(wide), f"a tenth of them {duration(narrow)}", f"{wide / narrow:.1f}"),
     ]

@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import Any
 
 import dask.array as da
+import distributed
 import numpy as np
 import xarray as xr
 
@@ -14,7 +15,7 @@ from jaxev.models.dates import SECOND, Dates
 from jaxev.models.doubts import KIND
 from jaxev.records.observed import Observed
 from jaxev.records.years import Blocks, is_covered, mostly_missing, none_covered, shares
-from jaxev.wording import Caution, counted, listed, warn
+from jaxev.wording import Caution, FitWarning, counted, listed, warn
 
 NOTE = "jaxev_blocks"
 _FAN_IN = 8  # the partial results that one task combines, which bounds its memory
@@ -87,8 +88,22 @@ def block_maxima(
         {"standard_name": "time", "long_name": "start of the block"},
     )
     attrs = data.attrs | {"cell_methods": methods, KIND: kind, NOTE: note}
-    values = np.where(covered, runs["extreme"], np.nan)
+    values = (
+        _where_covered(runs["extreme"], covered)
+        if data.chunks is None
+        else da.map_blocks(_where_covered, runs["extreme"], covered, meta=runs["extreme"]._meta)
+    )
     return xr.DataArray(values, coords, ordered.dims, data.name, attrs).transpose(*data.dims)
+
+
+def _where_covered(extremes: np.ndarray, covered: np.ndarray) -> np.ndarray:
+    if not covered.any() and not np.isnan(extremes).all():
+        distributed.warn(
+            "In some years no cell is observed enough, though there are values. If a closed season or weekends are"
+            " stored as NaN, drop those times, or name the season that is observed.",
+            FitWarning,
+        )
+    return np.where(covered, extremes, np.nan)
 
 
 def _in_order(data: xr.DataArray, dim: Hashable) -> tuple[xr.DataArray, Dates]:

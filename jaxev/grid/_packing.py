@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from jaxev.grid._origin import is_as_stored
-from jaxev.models.codes import ends_in_code, find_codes
+from jaxev.models.codes import declared_codes, ends_in_code, find_codes, without
 from jaxev.wording import FitWarning, listed, warn
 
 _CODES = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
@@ -79,13 +79,10 @@ def _valid_range(data: xr.DataArray) -> tuple[float, float]:
 
 
 def _declared(data: xr.DataArray) -> tuple[float, ...]:
-    """The codes in unpacked units. xarray misses one that is a double where the values are single, such as -999.9."""
-    encoding = data.encoding
-    if np.dtype(encoding.get("dtype", float)).kind != "f":
-        return ()
-    codes = np.hstack([np.ravel(encoding.get(name, np.nan)) for name in ("missing_value", "_FillValue")]).astype(float)
-    codes = codes[np.isfinite(codes) & (codes != 0)]
-    return tuple((codes * encoding.get("scale_factor", 1) + encoding.get("add_offset", 0)).tolist())
+    """In unpacked units, those that xarray leaves: under another name, or a double where the values are single."""
+    encoding, stored_as_floats = data.encoding, np.dtype(data.encoding.get("dtype", float)).kind == "f"
+    codes = declared_codes(data.attrs) + [code for code in declared_codes(encoding) if code and stored_as_floats]
+    return tuple(float(code * encoding.get("scale_factor", 1) + encoding.get("add_offset", 0)) for code in codes)
 
 
 def _masked(values: np.ndarray, low: float, high: float, declared: tuple[float, ...], name: str) -> np.ndarray:
@@ -93,9 +90,7 @@ def _masked(values: np.ndarray, low: float, high: float, declared: tuple[float, 
     least, most = (float(pick.reduce(values, axis=None, initial=np.nan)) for pick in (np.fmin, np.fmax))
     if least < low or most > min(high, _UNWRITTEN):
         values = np.where((values < low) | (values > high) | ((values > _UNWRITTEN) & (values < 1e37)), np.nan, values)
-    for code in declared:
-        if least - 2e-7 * abs(code) <= code <= most + 2e-7 * abs(code):
-            values = np.where(np.abs(values.astype(float) - code) <= 1e-7 * abs(code), np.nan, values)
+    values = without(values, (code for code in declared if least - 2e-7 * abs(code) <= code <= most + 2e-7 * abs(code)))
     if not ends_in_code(values):
         return values
     # The warnings name no counts, so that those of many blocks are one and the same. A worker's reaches the client.

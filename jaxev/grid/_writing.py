@@ -100,8 +100,8 @@ def _collect(waiting: dict[Future, Block], deliver: Callable[[Block, Values], No
 def write_netcdf(result: xr.Dataset, static: xr.Dataset, path: Path, client: Client | None, progress: Progress) -> None:
     """`static` holds the coordinates and the attributes, and `result` the lazy variables."""
     outline = io.BytesIO()
-    static.reset_coords().to_netcdf(outline, engine="h5netcdf")
-    with h5netcdf.File(outline, "a") as file:
+    with h5netcdf.File(outline, "w") as file:
+        static.reset_coords().dump_to_store(xr.backends.H5NetCDFStore(file, mode="w"))
         for name, size in result.sizes.items():
             if name not in file.dimensions:
                 file.dimensions[name] = size

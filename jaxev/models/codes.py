@@ -1,6 +1,7 @@
 """Numbers such as -999 and 99.0 that stand for a missing value, told from measurements by how far out they lie."""
 
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,11 +28,6 @@ def is_code(values: np.ndarray) -> np.ndarray:
     return (_CODES[np.searchsorted(_CODES, size).clip(max=len(_CODES) - 1)] == size) | (size >= _HUGE)
 
 
-def is_small_code(values: np.ndarray) -> np.ndarray:
-    """These are suspect only as the one negative number in a series."""
-    return (values == -1) | (values == -9) | (values == -9.9) | (values == -9.99)
-
-
 def ends_in_code(values: np.ndarray) -> bool:
     """A quick test that is true whenever `find_codes` would be sure of one."""
     ends = np.array([pick.reduce(values, axis=None, initial=np.nan) for pick in (np.fmin, np.fmax)], float)
@@ -47,16 +43,41 @@ def find_codes(values: np.ndarray) -> Codes:
     low, high = (float(others.min()), float(others.max())) if others.size else (np.nan, np.nan)
     candidates, counts = np.unique(values[suspect], return_counts=True)
     for code, count in sorted(zip(candidates.tolist(), counts.tolist(), strict=True), key=lambda pair: abs(pair[0])):
-        outside = not low <= code <= high
+        outside = not low - abs(low) / 50 <= code <= high + abs(high) / 50  # a humidity can stop at 99
         if outside and (abs(code) >= _HUGE or _is_remote(code, count, others, low, high)):
             found.sure[code] = count
         elif outside or code <= -999 or code >= _HUGE or _is_spike(code, count, others):
             found.doubtful[code] = count
             low, high = np.fmin(low, code), np.fmax(high, code)
-    negative = others[others < 0]
-    if 0 < negative.size < others.size and (negative == negative[0]).all() and is_small_code(negative[0]):
-        found.doubtful[float(negative[0])] = negative.size
+    found.doubtful.update(_strays(others))
     return found
+
+
+def _strays(values: np.ndarray) -> Iterator[tuple[float, int]]:
+    """Whatever its digits: the one negative number in a series, or a number far above the rest that recurs."""
+    low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
+    alone = low <= -1 and high >= 0 and (count := np.count_nonzero(values < 0)) == np.count_nonzero(values == low)
+    if alone and (count > 2 or low in (-1, -9, -9.9, -9.99)):
+        yield low, int(count)
+    if (count := np.count_nonzero(values == high)) > 1 and 0 < 5 * np.max(
+        values, where=values < high, initial=0
+    ) < high:
+        yield high, int(count)
+
+
+def declared_codes(attrs: Mapping[Any, Any]) -> list[float]:
+    """The numbers that an array's attributes give for a missing value."""
+    names = ("missing_value", "missingvalue", "_fillvalue", "fill_value", "nodata", "nodatavals", "nodata_value")
+    given = [code for name, value in attrs.items() if str(name).lower() in names for code in np.ravel(value)]
+    return [float(code) for code in given if isinstance(code, np.number) and np.isfinite(code)]
+
+
+def without(values: np.ndarray, codes: Iterable[float]) -> np.ndarray:
+    """With NaN for these, to single precision: a code that is a double, such as -999.9, is not among single values."""
+    for code in codes:
+        if (marked := np.abs(values - np.float64(code)) <= 1e-7 * abs(code)).any():
+            values = np.where(marked, np.nan, values)
+    return values
 
 
 def _is_huge_measurement(values: np.ndarray) -> np.ndarray:
@@ -86,7 +107,7 @@ def _is_remote(code: float, count: int, others: np.ndarray, low: float, high: fl
 
 def _is_spike(code: float, count: int, others: np.ndarray) -> bool:
     """Inside the range of the data, a code shows by being far commoner than its neighbours."""
-    if count < 5:
+    if count < 5 or not others.min() < code < others.max():
         return False
     near = others[np.abs(others - code) < abs(code) / 10]
     return count > 10 * near.size / max(1, np.unique(near).size)

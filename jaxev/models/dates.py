@@ -12,6 +12,7 @@ YEAR = 31_557_600 * SECOND  # 365.25 days
 MONTH = 31 * DAY
 
 GREGORIAN = "proleptic_gregorian"
+WATER_YEAR_STARTS = (10, 9, 11, 7, 4, 8, 6, 5, 3, 12, 2)  # the likeliest first
 _EPOCH = np.datetime64(0, "s")
 _DAYS_BEFORE = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 _DAYS_A_YEAR = {"360_day": 360, "noleap": 365, "all_leap": 366}
@@ -148,6 +149,11 @@ def regular_step(gaps: np.ndarray) -> np.timedelta64 | None:
     """The usual gap between values, `MONTH` for a monthly series, or None for scattered events and annual values."""
     if not len(gaps):
         return None
+    # Where most steps are missing, the shortest gap is still the commonest.
+    kinds, counts = np.unique(gaps[:: 1 + len(gaps) // 50_000], return_counts=True)
+    shortest = len(gaps) > 20 and counts.argmax() == 0 and counts[0] > 0.1 * counts.sum()
+    if shortest and np.timedelta64(0, "s") < kinds[0] <= DAY and not (kinds[:9] % kinds[0]).any():
+        return kinds[0]
     usual = np.partition(gaps.view(np.int64), middle := (len(gaps) - 1) // 2).view(gaps.dtype)[middle]
     if usual <= DAY:
         return usual

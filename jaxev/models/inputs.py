@@ -4,16 +4,19 @@ The containers are recognised by their attributes, so that none of their librari
 """
 
 import re
+import warnings
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxev.models.codes import declared_codes, without
 from jaxev.models.dates import is_cftime
 from jaxev.models.labels import Labels, is_time_name, match
 from jaxev.numerics.tree import as_float, is_traced, namespace
-from jaxev.wording import listed, warn
+from jaxev.wording import FitWarning, listed, warn
 
 _ZONE = re.compile(r"(.* since +-?\d+-\d+-\d+(?:[ T]+\d+:[\d:.]+ *| +))(?:UTC|GMT)? *([-+])(\d\d?):?(\d\d)? *")
 
@@ -50,7 +53,18 @@ def axes_of(x: Any) -> tuple[Axis, ...]:
 
 def as_given(x: Any, name: str, dtype: Any = None) -> Labelled:
     """With the axes in the order that they have."""
-    return Labelled(as_float(x.values if is_xarray(x) else x, name, dtype), axes_of(x))
+    return Labelled(as_float(_unpacked(x) if is_xarray(x) else x, name, dtype), axes_of(x))
+
+
+def _unpacked(data: Any) -> Any:
+    """A DataArray's values, with what its attributes say of them applied if xarray has not done so."""
+    values, attrs, encoding = data.values, data.attrs, data.encoding
+    if getattr(values, "dtype", np.dtype(object)).kind not in "iuf":
+        return values
+    left = declared_codes(encoding) if values.dtype == np.float32 and "scale_factor" not in encoding else []
+    values = without(values, [*declared_codes(attrs), *filter(None, left)])
+    packed = "scale_factor" in attrs or "add_offset" in attrs
+    return values * np.float64(attrs.get("scale_factor", 1)) + attrs.get("add_offset", 0) if packed else values
 
 
 def by_time(x: Any, name: str, position: int = -1, dtype: Any = None) -> Labelled:
@@ -124,7 +138,7 @@ def dimension_labels(data: Any, dim: Hashable) -> Labels:
 
 def record_axes(record: Any) -> tuple[Axis, ...]:
     """Of a record's `values`."""
-    rows = Labels.of_times(record.times, record.years)
+    rows = replace(Labels.of_times(record.times, record.years), resorted=record._resorted)
     stations = (Axis("station", Labels.of(np.array(record.stations, object))),) if record.stations else ()
     return *stations, Axis(None, rows if rows.keys else Labels(record.values.shape[-1]))
 
@@ -165,7 +179,9 @@ def along_batch(given: Any, axes: tuple[Axis, ...], what: str) -> Any:
     if not found.axes or len(axes) < 2:
         return found.values
     paired = _pairs(found.axes, axes[:-1], None)
-    return _arranged(found, [0] if len(found.axes) == len(paired) == 1 else paired, axes[:-1], [], what)
+    with warnings.catch_warnings():  # a sample that gets none has NaN, which is then an error
+        warnings.filterwarnings("ignore", "There is no value", FitWarning)
+        return _arranged(found, [0] if len(found.axes) == len(paired) == 1 else paired, axes[:-1], [], what)
 
 
 def _pairs(own: tuple[Axis, ...], batch: tuple[Axis, ...], rows: int | None) -> list[int | None]:
@@ -178,7 +194,7 @@ def _pairs(own: tuple[Axis, ...], batch: tuple[Axis, ...], rows: int | None) -> 
     paired: list[int | None] = []
     for wanted in batch:
         found = [i for i, axis in free.items() if axis.name is not None and axis.name == wanted.name]
-        if not found and (labels := names(wanted)) and all(isinstance(label, str) for label in labels):
+        if not found and (labels := names(wanted)) and not wanted.labels.is_time:
             found = [i for i, axis in free.items() if labels <= names(axis)]
         paired.append(found[0] if found else None)
         free.pop(found[0] if found else -1, None)

@@ -1,16 +1,16 @@
 """The labels along one axis of the user's data, and how those of two inputs are matched."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
-from jaxev.models.dates import DAY, MILLISECOND, Dates, datetimes
+from jaxev.models.dates import DAY, MILLISECOND, WATER_YEAR_STARTS, Dates, datetimes
 from jaxev.wording import listed, warn
 
 _TIME_NAME = re.compile(r"((water|calendar|hydro)[ _]?)?years?|yr|time|dates?", re.IGNORECASE)
-_YEAR_TEXT = re.compile(r"(1[5-9]|2[0-3])\d\d")
 _DATE_TEXT = re.compile(r"\d{4}-\d\d(-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?)?")
 _RESOLUTIONS = ("year", "month", "day", "instant")
 
@@ -26,6 +26,7 @@ class Labels:
     keys: dict[str, np.ndarray] = field(default_factory=dict)
     dates: Dates | None = None
     numbered: bool = False
+    resorted: bool = False  # they are in order now, but were not in their source
 
     @classmethod
     def of(cls, index: Any, name: Any = None) -> Self:
@@ -33,17 +34,23 @@ class Labels:
         size, name = len(index), getattr(index, "name", None) or name
         if getattr(index, "nlevels", 1) > 1:
             levels = [cls.of(index.get_level_values(level)) for level in range(index.nlevels)]
+            levels = [*map(cls.of_times, _composed(index, levels)), *levels]
             timed = next((level for level in levels if level.is_time), cls(size))
             return cls(size, timed.keys | {"name": np.asarray(index)}, timed.dates)
-        if (times := datetimes(index)) is not None:
-            return cls.of_times(times)
+        if (times := datetimes(index)) is not None:  # a period of a year is named for its end, as a water year is
+            yearly = hasattr(index, "start_time") and index.freqstr[0] in "YA"
+            return cls.of_times(times, np.asarray(index.year) if yearly else None)
         values = np.asarray(index)
         if (dates := Dates.of(values)) is not None:
             return cls(size, _time_keys(dates), dates)
         if size and isinstance(values[0], str):
             if all(_DATE_TEXT.fullmatch(str(label)) for label in values):
                 return cls._of_text(values)
-            values = values.astype(float) if all(_YEAR_TEXT.fullmatch(str(label)) for label in values) else values
+            values = (
+                values.astype(float)
+                if all(str(label).isdecimal() and len(str(label)) < 16 for label in values)
+                else values
+            )
         if values.dtype.kind not in "iuf":
             return cls(size, {"name": values.astype(object)})
         named = is_time_name(name) and "year" in str(name).lower()
@@ -81,7 +88,7 @@ class Labels:
     @property
     def in_order(self) -> bool:
         key = self.keys.get("instant", self.keys.get("name", self.keys.get("year")))
-        return key is None or key.dtype == object or not (np.diff(key) < 0).any()
+        return not self.resorted and (key is None or key.dtype == object or not (np.diff(key) < 0).any())
 
     def shown(self, where: np.ndarray) -> str:
         key = self.keys.get("year", self.keys.get("name"))
@@ -94,10 +101,40 @@ def is_time_name(name: Any) -> bool:
     return _TIME_NAME.fullmatch(str(name)) is not None
 
 
+def _composed(index: Any, levels: Sequence[Labels]) -> list[np.ndarray]:
+    """The dates of an index whose levels are a year, a month and perhaps a day, as grouping by them leaves it."""
+    at = next((i for i, level in enumerate(levels) if level.is_time and level.dates is None), len(levels))
+    parts = []
+    for i, (name, most) in enumerate((("month", 12), ("day", 31))[: len(levels) - at - 1], at + 1):
+        values = np.asarray(index.get_level_values(i))
+        named = index.names[i] in (None, index.names[at]) or str(index.names[i]).lower() == name
+        if not (named and values.dtype.kind in "iu" and values.min() >= 1 and values.max() <= most):
+            break
+        parts.append(values - 1)
+    if not parts:
+        return []
+    months = (12 * (levels[at].keys["year"].astype(int) - 1970) + parts[0]).astype("M8[M]").astype("M8[s]")
+    return [months + parts[-1] * DAY * (len(parts) - 1)]
+
+
+def _years(dates: Dates) -> np.ndarray:
+    """Annual maxima that share calendar years were taken in water years."""
+    distinct = len(np.unique(dates.elapsed))
+    for start in (1, *WATER_YEAR_STARTS) if not dates.within_years else ():
+        if len(np.unique(years := dates.year + ((dates.month >= start) & (start > 1)))) == distinct:
+            return years
+    return dates.year
+
+
 def _time_keys(dates: Dates) -> dict[str, np.ndarray]:
     """The same for the same date in every calendar."""
     within, day = dates.within_month, DAY / MILLISECOND
-    keys = (dates.year, dates.months, 31 * dates.months + within // DAY, 31 * day * dates.months + within / MILLISECOND)
+    keys = (
+        _years(dates),
+        dates.months,
+        31 * dates.months + within // DAY,
+        31 * day * dates.months + within / MILLISECOND,
+    )
     return {resolution: key.astype(float) for resolution, key in zip(_RESOLUTIONS, keys, strict=True)}
 
 
@@ -116,7 +153,16 @@ def match(wanted: Labels, given: Labels, what: str) -> np.ndarray | None:
     if shared and all(_same(wanted.keys[level], given.keys[level]) for level in shared):
         return None
     positions = _positions(wanted, given, shared)
-    if positions is not None and (positions >= 0).any():
+    if positions is not None and _picks_one_month(wanted, given):
+        warn(
+            f"The data have one value a year and {what} has several, of which only the one at the data's stamp was"
+            " used. For a mean of the year or of a season, take that first."
+        )
+    # Row numbers that are left over from filtering two frames overlap by chance.
+    leftover = (
+        not wanted.is_time and "name" in shared and wanted.keys["name"].dtype != object and wanted.size == given.size
+    )
+    if positions is not None and ((positions >= 0).all() if leftover else (positions >= 0).any()):
         labelled = ~np.isnan(wanted.keys["year"]) if wanted.is_time else True
         if (lacking := (positions < 0) & labelled).any():
             warn(
@@ -124,11 +170,17 @@ def match(wanted: Labels, given: Labels, what: str) -> np.ndarray | None:
                 " data's labels. Extend it, or give it NaN there to say that this is meant."
             )
         return positions
-    problem = "repeats labels of the data" if shared and positions is None else "shares no label with the data"
+    problem = "repeats labels of the data" if shared and positions is None else "has other labels than the data"
     if wanted.size != given.size:
         raise ValueError(f"{what} {problem}; give it one value for each of the data's labels, or each of their years")
     warn(f"As {what} {problem}, the two were paired by position. If the pairs are right, pass it as a plain array.")
     return None
+
+
+def _picks_one_month(wanted: Labels, given: Labels) -> bool:
+    if wanted.dates is None or given.dates is None or wanted.dates.within_years:
+        return False
+    return given.dates.within_years and len(np.unique(wanted.dates.month)) == 1
 
 
 def _same(a: np.ndarray, b: np.ndarray) -> bool:

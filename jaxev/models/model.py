@@ -1,6 +1,7 @@
 """Data, family and covariates together, and the standardised likelihood of one sample."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -11,7 +12,6 @@ from jaxev.distributions import FAMILIES, Params
 from jaxev.models import covariates as covariates_
 from jaxev.models.covariates import Layout
 from jaxev.models.inputs import Axis, axes_of, by_time, is_record, is_xarray, record_axes, time_axes
-from jaxev.models.labels import Labels
 from jaxev.models.observations import Observations, Row, Values
 from jaxev.models.peaks import Peaks
 from jaxev.models.status import Status
@@ -290,4 +290,4 @@ def _of_record(record: Any) -> Observations:
     *stations, (name, rows) = record_axes(record)
     widths = [(0, 0)] * len(stations) + [(0, data._length() - rows.size)]  # a historical period has no one year
     keys = {level: np.pad(key, widths, constant_values=np.nan) for level, key in rows.keys.items()}
-    return data._replace(_axes=(*stations, Axis(name, Labels(data._length(), keys))))
+    return data._replace(_axes=(*stations, Axis(name, replace(rows, size=data._length(), keys=keys))))

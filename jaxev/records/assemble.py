@@ -5,7 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxev.models.dates import DAY, GREGORIAN, Dates, describe, regular_step, sparse_years, years_apart
+from jaxev.models.dates import (
+    DAY,
+    GREGORIAN,
+    WATER_YEAR_STARTS,
+    Dates,
+    describe,
+    regular_step,
+    sparse_years,
+    years_apart,
+)
 from jaxev.records.options import Options
 from jaxev.records.record import AboutMaxima, Kind, Record, flagged_extremes
 from jaxev.records.repeats import Labeller, settle_repeats
@@ -44,7 +53,7 @@ def assemble(
         if not undated_series:  # there, only its position gives a value's time
             rows.keep(~missing)
     clock = None if undated_series else _clock(rows, kind)
-    _sort(rows, clock, notes)
+    resorted = _sort(rows, clock, notes)
     if clock is not None and settle_repeats(rows, clock, kind, options, notes, labeller, in_memory):
         kind = "peaks"
     step = None
@@ -67,7 +76,12 @@ def assemble(
         for sign, words in ((-1, "less"), (1, "greater")):
             if count := np.count_nonzero(rows.censored == sign):
                 notes.append(f"{counted(count, 'value')} censored: known only to be {words} than the figure given.")
-    record = replace(rows.to_record(kind, step=step, year_start=year_start), _n_missing=n_missing, _dropped=dropped)
+    record = replace(
+        rows.to_record(kind, step=step, year_start=year_start),
+        _n_missing=n_missing,
+        _dropped=dropped,
+        _resorted=resorted,
+    )
     notes += flagged_extremes(record) if kind == "maxima" else ()
     return record
 
@@ -128,7 +142,8 @@ def _clock(rows: Rows, kind: Kind | None) -> str | None:
     )
 
 
-def _sort(rows: Rows, clock: str | None, notes: list[str]) -> None:
+def _sort(rows: Rows, clock: str | None, notes: list[str]) -> bool:
+    """Returns whether the times were out of order."""
     if rows.station is not None and (np.diff(rows.station) < 0).any():
         rows.keep(np.argsort(rows.station, kind="stable"))
     if clock is not None:
@@ -136,6 +151,8 @@ def _sort(rows: Rows, clock: str | None, notes: list[str]) -> None:
         if ((when[1:] < when[:-1]) & rows.same_station()).any():
             notes.append("The rows were out of order, and were sorted by time.")
             rows.keep(np.lexsort((when,) if rows.station is None else (when, rows.station)))
+            return True
+    return False
 
 
 def _shared_years(rows: Rows, years: np.ndarray) -> np.ndarray:
@@ -146,7 +163,7 @@ def _label_years(rows: Rows, times: np.ndarray, kind: Kind, year_start: int, not
     """Years from dates. Maxima that share calendar years were taken in water years, of which October's are usual."""
     rows.years = block_years(times, year_start)
     if kind == "maxima" and _shared_years(rows, rows.years).size:
-        for start in (10, 9, 11, 7, 4, 8, 6, 5, 3, 12, 2):
+        for start in WATER_YEAR_STARTS:
             if not _shared_years(rows, years := block_years(times, start)).size:
                 notes.append(f"Some calendar years hold two maxima, so the years are taken as {Blocks(start)}.")
                 rows.years = years

@@ -14,7 +14,7 @@ from jaxev.estimators.fitting import fit_quietly, warn_of_doubts, warn_of_failur
 from jaxev.estimators.method import Method
 from jaxev.estimators.result import Fit
 from jaxev.models.inputs import Axis, together
-from jaxev.models.labels import Labels
+from jaxev.models.labels import Labels, is_time_name
 from jaxev.models.model import observations
 
 
@@ -69,6 +69,8 @@ class Formulas:
     def _as_fitted(self, name: str, values: np.ndarray) -> Any:
         """Text where the fit had numbers or dates would be taken for categories."""
         kind = self._dtypes[name].kind
+        if kind in "iuf" and Labels.of(values).dates is not None:
+            raise ValueError(f"{name} is a number in the fit, and was given dates; give numbers, such as their years")
         return pd.to_datetime(values) if kind == "M" else pd.to_numeric(values) if kind in "iuf" else values
 
     def _matrix(self, name: str, frame: pd.DataFrame) -> np.ndarray:
@@ -197,7 +199,7 @@ def fit_formula(
     if isinstance(response, str) and response not in frame:
         raise ValueError(f"there is no column {response!r}; the columns are {', '.join(map(str, frame))}")
     formulas = {name: text for name, text in {"loc": loc, "scale": scale, "shape": shape}.items() if text is not None}
-    design = Formulas(formulas, frame.reset_index(drop=True))
+    design = Formulas(formulas, _with_index(frame))
     x = frame[response] if isinstance(response, str) else response
     data = observations(x)
     index = _index(frame, data._axes[-1].labels) if data._axes else None
@@ -210,15 +212,23 @@ def fit_formula(
 
 def _index(frame: pd.DataFrame, wanted: Labels) -> pd.Index:
     """A response by year is matched to the frame's column of years, unless the index has the times."""
-    if wanted.is_time and not Labels.of(frame.index).is_time and "year" in frame and frame["year"].is_unique:
-        return pd.Index(frame["year"])
+    if wanted.is_time and not Labels.of(frame.index).is_time:
+        for name in sorted(filter(is_time_name, frame), key=lambda name: "year" not in str(name).lower()):
+            if frame[name].is_unique and Labels.of(index := pd.Index(frame[name])).is_time:
+                return index
     return frame.index
+
+
+def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
+    """Numbered from 0, with the named levels of its index as columns."""
+    named = {name: frame.index.get_level_values(name) for name in frame.index.names if isinstance(name, str)}
+    return frame.reset_index(drop=True).assign(**{name: level for name, level in named.items() if name not in frame})
 
 
 def _dated(data: Any, frame: pd.DataFrame) -> Any:
     """The data with the frame's column of dates, if they are evenly spaced. Pooled stations' maxima are not."""
     if data._length() == len(frame) and not (data._axes and data._axes[-1].labels.is_time):
-        for _, column in frame.select_dtypes("datetime").items():
+        for _, column in frame.select_dtypes(exclude=["number", "bool"]).items():
             labels = Labels.of(pd.Index(column))
             gaps = np.diff(np.unique(labels.dates.elapsed)) if labels.dates is not None else np.empty(0)
             if len(gaps) and np.mean(np.abs(gaps / np.median(gaps) - 1) < 0.11) > 0.5:

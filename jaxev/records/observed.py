@@ -164,7 +164,9 @@ class Observed:
 
     def absent_share(self, n_missing: int, shorter_than: int) -> float:
         """The share of scheduled time lost in gaps of under so many days, less the rows that say they are missing."""
-        before = np.flatnonzero(np.diff(self.start) > self.span[:-1])
+        gaps = np.diff(self.start)
+        regular = np.convolve(np.append(False, gaps[1:] == gaps[:-1]), np.ones(5), "full")[2 : len(gaps) + 2] == 5
+        before = np.flatnonzero((gaps > self.span[:-1]) & ~regular)  # a spell of weekly readings is no quiet spell
         opens, closes = self.start[before] + self.span[before], self.start[before + 1]
         lost = self._open_between(opens, closes)
         short, observed = lost[closes - opens < shorter_than * _DAY].sum(), self.weight.sum()
@@ -177,10 +179,21 @@ class Observed:
             return True
         return self.absent_share(n_missing, 30) > (0.6 if lists_quiet_times(values) else 0.25)
 
+    def about_steps(self) -> Iterator[Caution]:
+        """Single values that stand for unlike times are not one quantity."""
+        spans, counts = np.unique(self.span, return_counts=True)
+        common = spans[spans * counts > 0.05 * self.span.sum()]
+        if self.step is not None and len(common) > 1 and common[-1] >= 2 * common[0]:
+            yield Caution(
+                f"The step changes within the series, between {common[0] / _HOUR:g} and {common[-1] / _HOUR:g} hours,"
+                " and totals or means over unlike times are not comparable. If these are such, keep one part, or"
+                f" take block maxima with the longer step as {option('duration')}."
+            )
+
     def cautions(self, blocks: Blocks, what: str) -> Iterator[Caution]:
         """Of the parts of the calendar that are never observed. `what` is then a lower bound, in size."""
         schedule, month = self.schedule, np.arange(12 * 31) // 31 + 1
-        if schedule.days[blocks.contains(month)].mean() < 0.9:
+        if schedule.days[blocks.contains(month)].mean() < 0.98:
             seen = schedule.days.reshape(12, 31).mean(axis=1) > 0.5
             opens, closes = (np.flatnonzero(seen & ~np.roll(seen, shift)) for shift in (1, -1))
             parts = [(MONTHS[a], MONTHS[closes[np.argmin((closes - a) % 12)]]) for a in opens]

@@ -82,6 +82,7 @@ class Record:
     # of the values that were dropped for their flags.
     _n_missing: np.ndarray | int = 0
     _dropped: np.ndarray | None = None
+    _resorted: bool = False  # the source has its rows in another order
 
     @property
     def warnings(self) -> tuple[str, ...]:

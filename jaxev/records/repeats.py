@@ -65,7 +65,9 @@ def settle_repeats(
 def _refusal(rows: Rows, when: np.ndarray, row: int, apart: str | None, in_memory: bool) -> ValueError:
     moment = str(when[row]).removesuffix("T00:00:00") if when.dtype.kind == "M" else f"{when[row]:.0f}"
     if in_memory:
-        return ValueError(f"the series has different values for one time, {moment}; correct its index first")
+        return ValueError(
+            f"the series has different values for one time, {moment}; correct its index, or unstack its stations"
+        )
     remedy = apart or (
         f"pass {option('repeats')} first, last, max or min to keep one, or {option('kind', 'peaks')} if each row is an"
         " event of its own"

@@ -105,4 +105,5 @@ def _draw(field: xr.DataArray, ax: Axes | None, **colouring: Any) -> tuple[Axes,
         )
         units = f" ({attrs['units'].replace('_', ' ')})" if "units" in attrs else ""
         axis.set_label_text(printable(f"{attrs.get('long_name', name)}{units}"), parse_math=False)
+    ax.set(xlim=edges[1][[0, -1]], ylim=edges[0][[0, -1]])
     return ax, ax.pcolormesh(edges[1], edges[0], np.ma.masked_invalid(field.values), rasterized=True, **colouring)

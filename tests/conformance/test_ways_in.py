@@ -58,7 +58,7 @@ def test_every_agency_file_reads_as_the_reference_says(shared):
     [
         ("faults/daily_complete.csv", "65.83", "30 maxima"),
         ("faults/waves_code_99.csv", "10.95", "read 99 (3 times) as missing"),
-        ("faults/stations_in_rows.csv --wide --station gauge0", "266.63", "as years"),
+        ("faults/stations_in_rows.csv --wide --station gauge0", "266.63", "as the year"),
         ("faults/peaks_dated.csv --threshold 32 --years 30", "64.9", "38 peaks"),
         ("faults/curved_trend.csv --loc 'year + I(year**2)' --at year=2050", "348.9", "outside the record"),
         ("agencies/wsc_08MG026_daily.csv --by PARAM --station 1", "107.9", "Flagged"),

@@ -66,6 +66,7 @@ def contents(folder):
 
 
 @pytest.mark.parametrize(("engine", "output"), [("scipy", "out.nc"), ("h5netcdf", "out.zarr"), ("zarr", "out.nc")])
+@pytest.mark.filterwarnings("ignore:.*not part in the Zarr format 3")  # an older zarr, as it writes the input
 def test_each_format_is_read_and_written(run, engine, output):
     grid = with_hard_cells(annual()).assign_attrs(grid_mapping="crs")
     grid = grid.assign_coords(area=grid.lat * grid.lon, name=("lat", np.array([f"r{i}" for i in range(20)], object)))

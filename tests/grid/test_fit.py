@@ -158,7 +158,7 @@ def test_a_covariate_can_differ_between_cells():
         ({"at": {"loc": 1}}, "no covariates"),
         ({"covariates": {"loc": WARMING}, "return_periods": 100}, "at="),
         ({"covariates": {"loc": WARMING}, "at": {"loc": [1, 2]}}, "one finite number for each of: warming"),
-        ({"covariates": {"loc": WARMING[1:].assign_coords(year=YEARS[1:] + 50)}}, "shares no label"),
+        ({"covariates": {"loc": WARMING[1:].assign_coords(year=YEARS[1:] + 50)}}, "has other labels"),
         ({"covariates": {"loc": WARMING * 0}}, "warming is constant"),
         ({"covariates": {"loc": WARMING.rename(year="t")}}, "needs time or year"),
     ],

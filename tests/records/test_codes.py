@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import jaxev
@@ -171,3 +172,53 @@ def test_a_season_that_is_dropped_for_its_flags_is_an_outage(read_text):
     text = table(WAVES, quality=np.where(DAYS.month.isin([6, 7, 8]), "suspect", "good"))
     with pytest.raises(ValueError, match="no year is 90% observed"):
         block_maxima(read_text(text, drop_flagged=True))
+
+
+@pytest.mark.parametrize(
+    ("legend", "code", "is_missing"),
+    [
+        ("# wind_dir: 999 = missing", 999, False),
+        ("# Time zone UTC -5; missing data: NA", -5, False),
+        ("# Lowest value -21 C; missing values are blank", -21, False),
+        ("# snow: depth in cm (-1 = missing)", -1, False),
+        ("# x: height (-1 = missing)", -1, True),
+        ("# Missing value: 6999", 6999, True),
+        ("# Missing values are coded as 888.8", 888.8, True),
+        ("# -888 = missing", -888, True),
+    ],
+)
+def test_a_legend_above_or_below_declares_only_what_it_says(read_text, legend, code, is_missing):
+    values = with_code(300 * WAVES - 400, code, 1)
+    values = values if not is_missing or code < 0 else with_code(WAVES, code, 1)
+    for text in (f"{legend}\n{table(values)}", f"{table(values)}{legend.lstrip('# ') if code < -99 else legend}\n"):
+        assert len(read_text(text).values) == np.sum((values != code) | (not is_missing))
+
+
+def test_a_legend_for_the_only_measurement_tells_a_trace_from_a_gap(read_text):
+    record = read_text("# -1 = trace, -99 = missing\n" + table(with_code(with_code(RAIN, -1, 50), -99, 1)))
+    assert (len(record.values), record.values.min()) == (len(DAYS) - 1, 0)
+
+
+@pytest.mark.parametrize("code", [6999, -88.8])
+def test_any_number_that_recurs_far_from_the_rest_is_warned_of(read_text, code):
+    assert f"kept {code} (3 times)" in read_text(table(with_code(WAVES, code, 3))).warnings[0]
+
+
+@pytest.mark.parametrize("sound", ["no missing data", "not failed", "measured", "as it was read"])
+def test_the_usual_flag_is_sound_whatever_words_its_legend_has(read_text, sound):
+    record = read_text(f"# flag: 0 = {sound}, 1 = estimated\n" + table(WAVES, flag=1 * (DAYS.day == 9)))
+    assert_array_equal(record.flags, np.where(DAYS.day == 9, "estimated", ""))
+
+
+@pytest.mark.parametrize(("name", "usual", "rare"), [("flag", "N", "Y"), ("flag", "V", "A"), ("suspect", False, True)])
+def test_a_rare_flag_with_no_legend_is_a_doubt(read_text, name, usual, rare):
+    record = read_text(table(WAVES, **{name: np.where(DAYS.day == 9, rare, usual)}))
+    assert_array_equal(record.flags != "", DAYS.day == 9)
+
+
+@pytest.mark.parametrize("name", ["missing_value", "_FillValue", "nodata"])
+def test_a_data_arrays_own_attributes_are_applied(name):
+    stored = with_code((10 * WAVES).round(), 800, 4).astype("int16")
+    array = xr.DataArray(stored, {"time": DAYS.values}, attrs={name: 800, "scale_factor": 0.1})
+    expected = block_maxima(pd.Series(np.where(stored == 800, np.nan, stored / 10), DAYS)).values
+    assert_allclose([block_maxima(array).values, jaxev.grid.block_maxima(array)], [expected] * 2, rtol=1e-6)

@@ -37,7 +37,7 @@ def test_a_season_spans_the_new_year(daily, season):
 
 
 def test_a_mean_does_not_span_a_gap_and_a_total_is_what_was_measured(daily):
-    daily["1900-06-01":"1900-06-05"] = [900, 900, np.nan, 900, 900]
+    daily["1900-06-01":"1900-06-05"] = [900, 850, np.nan, 950, 900]
     means = daily.rolling(5).mean().groupby(daily.index.year).max()
     assert_allclose(block_maxima(daily, duration=5, statistic="mean").values, means)
     with pytest.warns(FitWarning, match=r"1 of the 10 largest totals span a gap \(1900\)"):
@@ -56,7 +56,8 @@ def test_coverage_decides_which_years_count(daily):
 def test_a_change_of_logging_rate_is_no_gap():
     times = pd.date_range("2001", "2001-12-31").append(pd.date_range("2002", "2002-12-31 23:00", freq="h"))
     series = pd.Series(np.arange(len(times)) % 50.0, times)
-    assert_array_equal(block_maxima(series, min_coverage=0.99).years, [2001, 2002])
+    with pytest.warns(FitWarning, match="between 1 and 24 hours"):
+        assert_array_equal(block_maxima(series, min_coverage=0.99).years, [2001, 2002])
     assert_allclose(block_maxima(series, duration="2h").values, [97])
 
 

@@ -215,3 +215,47 @@ def test_thresholds_follow_the_names_of_stations():
     frame = pd.DataFrame({"a": DAILY, "b": 10 * DAILY})
     for thresholds in ({"b": 200, "a": 20}, pd.Series({"b": 200, "a": 20})):
         assert_array_equal(peaks_over_threshold(frame, thresholds).threshold, [20, 200])
+
+
+def test_one_month_that_is_never_observed_is_warned_of():
+    with pytest.warns(FitWarning, match="only February to December"):
+        block_maxima(DAILY.mask(DAILY.index.month == 1))
+
+
+def test_a_grid_whose_season_is_stored_as_nan_says_so():
+    padded = DAILY.where(DAILY.index.month.isin([6, 7, 8])).to_xarray()
+    with pytest.warns(FitWarning, match="name the season"):
+        assert jaxev.grid.block_maxima(padded).isnull().all()
+    assert_array_equal(jaxev.grid.block_maxima(padded, season="JJA"), yearly(SUMMER))
+
+
+def test_a_stray_negative_value_leaves_a_total_its_bound():
+    gappy = DAILY.mask(np.arange(len(DAILY)) % 20 == 7).mask(DAILY.index == "1991-01-10", -0.1)
+    assert_allclose(quietly(block_maxima, gappy, duration=30).values, yearly(gappy.fillna(0).rolling(30).sum()))
+
+
+def test_sparse_readings_are_still_a_series():
+    flow = DAILY + 1
+    weekly = flow[(flow.index.day_of_week == 0) | (flow.index.year > 1995)]
+    mostly_missing = flow.mask(np.random.default_rng(0).random(len(flow)) < 0.7)
+    for series in (weekly, mostly_missing):
+        assert float(peaks_over_threshold(series, 20).years) == pytest.approx(series.count() / 365.25)
+    wet = DAILY.where(DAILY > 5, 0)
+    assert_allclose(
+        quietly(block_maxima, wet[wet > 0], min_coverage=0, duration=5).values, yearly(wet.rolling(5).sum())
+    )
+
+
+def test_a_week_of_weekdays_is_a_whole_window():
+    found = quietly(block_maxima, WEEKDAYS, duration=7, statistic="mean")
+    assert_allclose(found.values, yearly(WEEKDAYS.rolling(5).mean()))
+
+
+def test_frames_and_indexes_as_pandas_leaves_them():
+    days = DAILY.index
+    for series in (DAILY.reset_index().assign(station=1234), DAILY.groupby([days.year, days.month, days.day]).max()):
+        assert_array_equal(block_maxima(series).values.ravel(), yearly(DAILY))
+    numbered = pd.DataFrame({101: DAILY, 7: 10 * DAILY})
+    assert_array_equal(peaks_over_threshold(numbered, pd.Series({7: 200, 101: 20})).threshold, [20, 200])
+    with pytest.raises(ValueError, match="one for each station"):
+        peaks_over_threshold(numbered, {7: 200})

@@ -87,6 +87,8 @@ def test_a_finer_covariate_is_refused():
     monthly = pd.Series(np.arange(480.0), pd.date_range("1971", periods=480, freq="MS"))
     with pytest.raises(ValueError, match="one value for each"):
         slopes(FLOW, monthly)
+    with pytest.warns(FitWarning, match="only the one at the data's stamp"):
+        slopes(dated(FLOW, "12-31"), monthly)
 
 
 @settings(max_examples=15, derandomize=True, deadline=None, database=None)
@@ -145,6 +147,7 @@ def spaced(freq):
         (spaced("h").tz_localize("UTC").to_frame(), "an hourly series"),
         (spaced("D").to_xarray(), "a daily series"),
         (FLOW.set_axis(1990 + np.arange(40) / 12), "several values a year"),
+        (FLOW.set_axis(pd.MultiIndex.from_product([range(1990, 1994), range(1, 11)])), "a monthly series"),
         (spaced("5YS"), "5 years apart"),
         (FLOW.where(YEARS != 1980, -999).to_numpy(), r"-999 \(1 time\)"),
         (FLOW.to_xarray().assign_attrs(cell_methods="time: minimum"), "these are minima"),
@@ -159,8 +162,9 @@ def test_data_that_may_not_be_annual_maxima_are_fitted_with_a_warning(x, said):
 
 def test_a_formula_warns_of_a_daily_frame():
     frame = spaced("D").rename_axis("date").reset_index().assign(soi=SOI.values)
-    with pytest.warns(FitWarning, match="a daily series"):
-        jaxev.fit_formula(frame, "flow", loc="soi")
+    for dates in (frame.date, frame.date.astype(str)):
+        with pytest.warns(FitWarning, match="a daily series"):
+            jaxev.fit_formula(frame.assign(date=dates), "flow", loc="soi")
 
 
 @pytest.mark.parametrize("calendar", ["standard", "proleptic_gregorian", "julian", "noleap", "all_leap", "360_day"])
@@ -171,3 +175,32 @@ def test_dates_count_the_days_of_their_own_calendar(calendar):
     assert_array_equal([dates.year, dates.month], [days.year, days.month])
     again = Dates.of_datetimes(dates.to_datetimes(), calendar)
     assert np.abs(again.elapsed - dates.elapsed).max() <= np.timedelta64(1, "s")
+
+
+def test_water_years_are_named_for_their_end(expected):
+    autumn = np.arange(40) % 5 == 2
+    peaks = FLOW.set_axis(
+        pd.to_datetime([f"{year - early}-{11 if early else 3}-05" for year, early in zip(YEARS, autumn, strict=True)])
+    )
+    for x in (FLOW.set_axis(pd.period_range("1971", periods=40, freq="Y-SEP")), peaks):
+        assert_allclose(slopes(x, WARMING), expected, rtol=1e-8)
+
+
+def test_a_record_that_was_sorted_is_not_paired_with_its_files_order_in_silence(expected):
+    newest_first = FRAME[::-1].rename_axis("Water_Year").reset_index()
+    record = jaxev.read(io.StringIO(newest_first.to_csv(index=False)), "flow")
+    assert_allclose(jaxev.fit_formula(newest_first, record, loc="warming").coefficients["loc"], expected, rtol=1e-8)
+    with pytest.warns(FitWarning, match="paired by position"):
+        slopes(record, newest_first.warming)
+
+
+def test_row_numbers_left_from_filtering_are_no_labels(expected):
+    with pytest.warns(FitWarning, match="paired by position"):
+        assert_allclose(slopes(FLOW.set_axis(range(50, 90)), WARMING.set_axis(range(30, 70))), expected, rtol=1e-8)
+
+
+def test_a_formula_sees_the_index_and_takes_no_date_for_a_number():
+    fit = jaxev.fit_formula(FRAME, "flow", loc="year")
+    for date in (pd.Timestamp("2000"), pd.to_datetime(["2000"])):
+        with pytest.raises(ValueError, match="was given dates"):
+            fit.at({"year": date})

@@ -234,3 +234,85 @@ def test_a_no_break_space_is_part_of_a_name(read_text, delimiter):
     rows = [("site", "year", "flow"), *((name, str(year), "5.5") for name in ("St\u00a0John", "Tay") for year in YEARS)]
     record = read_text("\n".join(map(delimiter.join, rows)), by="site")
     assert len(record.station("St John").values) == len(record.station("St\u00a0John").values) == 20
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        list("JFMAMJJASOND"),
+        ["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII"],
+        [f"rain_{m}" for m in pd.date_range("2001", periods=12, freq="MS").strftime("%b")],
+    ],
+)
+def test_months_across_in_other_spellings(read_text, names):
+    frame = pd.DataFrame(RAIN.reshape(-1, 12), pd.Index(range(1970, 2005), name="Year"), names)
+    assert_array_equal(read_text(frame.to_csv()).values, RAIN)
+
+
+def test_split_years_down_and_months_across(read_text):
+    names = pd.date_range("1970-10", periods=12, freq="MS").strftime("%b")
+    frame = pd.DataFrame(RAIN.reshape(-1, 12), [f"{year}/{(year + 1) % 100:02d}" for year in range(1970, 2005)], names)
+    assert_array_equal(
+        read_text(frame.rename_axis("Year").to_csv()).times, pd.date_range("1970-10", periods=420, freq="MS")
+    )
+
+
+def test_times_of_the_year_down_and_years_across_are_one_series(read_text):
+    days = pd.date_range("2001", "2003-12-31")
+    rain = pd.Series(np.resize(RAIN, len(days)), days)
+    for keys, names in (
+        ([days.month, days.day], ["Month", "Day"]),
+        ([days.day_of_year], ["doy"]),
+        ([days.strftime("%d-%b")], ["Date"]),
+    ):
+        table = rain.groupby([days.year, *keys]).max().rename_axis(["Year", *names]).unstack(0)
+        record = read_text(table.to_csv())
+        assert_array_equal([record.times == days, record.values == rain], True)
+    months = rain.groupby([days.year, days.strftime("%b")]).max().unstack(0)
+    assert_array_equal(read_text(months.to_csv()).values, rain.resample("MS").max())
+
+
+def test_numbered_days_and_hours_across_are_told_from_stations(read_text):
+    days = DAILY.assign(month=DAYS.to_period("M").to_timestamp(), day=DAYS.day).pivot(
+        index="month", columns="day", values="rain"
+    )
+    assert_array_equal(read_text(days.rename_axis("Data").add_prefix("Chuva").to_csv()).times, DAYS)
+    assert len(read_text(days.fillna(1).rename_axis("Data").add_prefix("S").to_csv(), wide=True).stations) == 31
+    hours = pd.DataFrame(RAIN[:408].reshape(-1, 24), DAYS[:17], [f"h{hour:02d}" for hour in range(1, 25)])
+    assert_array_equal(read_text(hours.to_csv()).times, pd.date_range(DAYS[0], periods=408, freq="h"))
+
+
+def test_a_row_of_years_over_a_row_of_values(read_text):
+    for text in (
+        MAXIMA.T.to_csv(header=False),
+        MAXIMA.set_index("year").T.add_prefix("AM_").rename_axis("site").to_csv(),
+    ):
+        record = read_text(text)
+        assert_array_equal([record.years, record.values], [YEARS, FLOWS])
+
+
+@pytest.mark.parametrize("row", ["1981-2000,6000", "Mean 1981-2000,300.5", "Normal 1961-1990,310"])
+def test_a_summary_of_a_period_is_no_year(read_text, row):
+    assert_array_equal(read_text(f"{CLEAN}{row}\n").values, FLOWS)
+    with pytest.raises(ValueError, match="'9999' in column 'year' is not a year"):
+        read_text(f"{CLEAN}9999,300\n")
+
+
+def test_each_panel_has_its_own_years(read_text):
+    text = pd.concat([MAXIMA[:10], MAXIMA[10:].reset_index(drop=True)], axis=1).to_csv(index=False)
+    assert_array_equal(read_text(text, 4).years, YEARS[10:])
+    with pytest.raises(ValueError, match="several columns 'year' that differ"):
+        read_text(text, wide=True)
+
+
+def test_a_loggers_three_lines_and_a_year_that_is_written_once(read_text):
+    logger = '"TOA5","Site","CR1000"\n"TIMESTAMP","RECORD","Rain_Tot"\n"TS","RN","mm"\n"","","Tot"\n'
+    record = read_text(
+        logger + DAILY.assign(n=range(420))[["date", "n", "rain"]].to_csv(index=False, header=False), "Rain_Tot"
+    )
+    assert (record.units, record.values.tolist()) == ("mm", RAIN.tolist())
+    months = pd.date_range("1970", periods=420, freq="MS")
+    frame = pd.DataFrame(
+        {"year": np.where(months.month == 1, months.year.astype(str), ""), "month": months.month, "x": RAIN}
+    )
+    assert_array_equal(read_text(frame.to_csv(index=False)).times, months)

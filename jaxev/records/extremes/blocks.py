@@ -105,7 +105,7 @@ class _Station:
         labels = line.block[inside].astype(int)
         self.years = np.arange(labels.min(), labels.max() + 1) if len(labels) else labels
         # A gap leaves a largest total too small, which is a bound. It leaves anything else unknown.
-        self.needs_whole_windows = rule.duration is not None and (rule.mean or rule.minima or (line.values < 0).any())
+        self.needs_whole_windows = rule.duration is not None and (rule.mean or rule.minima or _is_signed(line.values))
         found, self.coverage = Windows.of_one_value(line), np.zeros(0)
         if len(labels):
             found, counts = (found, True) if rule.duration is None else self._running(line, rule.duration)
@@ -159,6 +159,7 @@ class _Station:
         bound = "the minima are only upper bounds" if self.rule.minima else "the maxima are only lower bounds"
         if self.observed is not None:
             yield from self.observed.cautions(self.rule.blocks, bound)
+            yield from self.observed.about_steps() if self.rule.duration is None else ()
         yield from mostly_missing(self.years[self.kept], self.coverage[self.kept], bound)
         if gappy := len(self.spans_a_gap):
             yield Caution(
@@ -167,6 +168,12 @@ class _Station:
             )
         elif self.rule.duration is not None and not self.needs_whole_windows and self.coverage[self.kept].mean() < 0.99:
             yield Caution("Gaps: none of the largest totals spans a gap, but one that does could have been larger.")
+
+
+def _is_signed(values: np.ndarray) -> bool:
+    """A few slips, or one code for a trace, leave rain a quantity that is never negative."""
+    negative = values[values < 0]
+    return len(negative) > 0.005 * len(values) and (negative != negative[0]).any()
 
 
 def _no_year(stations: list[_Station], dropped: list[str], rule: _Rule) -> ValueError:
@@ -181,10 +188,6 @@ def _no_year(stations: list[_Station], dropped: list[str], rule: _Rule) -> Value
         return ValueError(
             f"most years lack many rows ({listed(dropped, 3)}), and outages cannot be told from quiet spells; if a row"
             f" is absent only where nothing happened, pass {option('min_coverage', 0)}, or use {peaks}"
-        )
-    if station.needs_whole_windows and station.coverage.max(initial=0) >= max(rule.min_coverage, 0.9):
-        return ValueError(
-            f"no window of that {option('duration')} is free of the series' weekends or other breaks; shorten it"
         )
     return none_covered(
         dropped, rule.min_coverage, "in windows with no gap" if station.needs_whole_windows else "observed"

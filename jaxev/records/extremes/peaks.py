@@ -120,6 +120,7 @@ def _few_a_year(station: Record) -> Iterator[Caution]:
 
 def _about_gaps(station: Record, observed: Observed, peaks: np.ndarray) -> Iterator[Caution]:
     yield from observed.cautions(Blocks(), "the rate of peaks and the levels are only lower bounds")
+    yield from observed.about_steps()
     whole = (observed.start[-1] + observed.span[-1] - observed.start[0]) / observed.year
     if not lists_quiet_times(station.values) and (share := observed.absent_share(int(station._n_missing), 30)) > 0.06:
         yield Caution(

@@ -57,11 +57,15 @@ def window_length(duration: int | str, observed: Observed | None, per_year: floa
 
 def whole_windows(line: Timeline, length: int, mean: bool, due: np.ndarray) -> tuple[Windows, np.ndarray]:
     """Those with no gap, and whether each value's window (n,) holds all the time that was `due` in it."""
-    terms = line.values * (line.span / length) if mean else line.values
-    totals, first, measured = _sums(terms, line.start + line.span, line, length)
-    whole = measured == length
+    totals, first, measured = _sums(
+        line.values * line.span if mean else line.values, line.start + line.span, line, length
+    )
+    whole, sound = measured == length, (measured >= due - 0.5) & (line.span <= length)
+    if not whole.any() and due.max() < length:  # a week of weekdays is as whole as the schedule lets it be
+        whole = sound & (due > due.max() - 0.5)
+    totals = totals / np.maximum(measured, 1) if mean else totals
     found = Windows(np.where(whole, totals, np.nan), line.block, first, np.arange(len(first)), whole)
-    return found, (measured >= due - 0.5) & (line.span <= length)
+    return found, sound
 
 
 def measured_totals(line: Timeline, length: int, blocks: np.ndarray, opens: np.ndarray | None) -> Windows:

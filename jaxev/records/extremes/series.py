@@ -15,17 +15,19 @@ from jaxev.records.options import Options
 from jaxev.records.record import Record
 from jaxev.records.rows import Rows
 from jaxev.records.tables.codes import mask_codes
+from jaxev.records.tables.names import role
 from jaxev.wording import Caution, option, warn
 
 Series: TypeAlias = Record | pd.Series | pd.DataFrame | ArrayLike
+
+_LABELS = ("station", "site", "station_id", "site_no", "id", "year", "month", "day", "hour", "lat", "lon")
 
 
 def as_series(series: Series) -> Record:
     """A record as it is; labelled values by their dates, with any second axis as stations; else an undated series."""
     if isinstance(series, Record):
         return series
-    if isinstance(series, pd.DataFrame) and len(dated := series.select_dtypes(["datetime", "datetimetz"]).columns) == 1:
-        series = series.set_index(dated[0])
+    series = _of_stations(series) if isinstance(series, pd.DataFrame) else series
     given, axes = by_time(series, "the series", dtype=np.float64)
     values, dates = np.array(given), axes[-1].labels.dates if axes else None
     if values.ndim > 2 and is_xarray(series):
@@ -52,6 +54,16 @@ def as_series(series: Series) -> Record:
     record = assemble(rows, Options(), notes, "series", in_memory=True)
     units = str(getattr(series, "attrs", {}).get("units", ""))
     return replace(record, name=name, units=units, notes=tuple(notes))
+
+
+def _of_stations(frame: pd.DataFrame) -> pd.DataFrame:
+    """Indexed by its one column of dates, if it has one, and without the columns that are named as labels."""
+    if len(dated := frame.select_dtypes(["datetime", "datetimetz"]).columns) == 1:
+        frame = frame.set_index(dated[0])
+    labels = [name for name in frame if str(name).lower() in _LABELS]
+    if any(role(name) == "station" and frame[name].nunique() > 1 for name in labels):
+        raise ValueError("the frame has a row for each station and time; pivot it to a column for each station")
+    return frame.drop(columns=labels)
 
 
 def _station_names(series: Any, dim: Any) -> tuple[str, ...]:

@@ -4,27 +4,26 @@ from collections import Counter
 
 import numpy as np
 
-from jaxev.models.codes import find_codes, in_words, is_code, is_small_code
+from jaxev.models.codes import ends_in_code, find_codes, in_words
 from jaxev.records.rows import Rows
 from jaxev.wording import Caution, option, quoted
 
 
-def mask_codes(rows: Rows, name: str, notes: list[str], remedy: str = "", declared: bool = False) -> None:
-    """Make NaN, in place, those that lie far from the data, and warn of those in doubt.
+def mask_codes(
+    rows: Rows, name: str, notes: list[str], remedy: str = "", declared: bool = False, doubts: bool = True
+) -> None:
+    """Make NaN, in place, those that lie far from the data, and warn of any `doubts`.
 
     Where the source has `declared` its own mark for a missing value, a number such as 999 is presumed to be real.
     """
     values, masked = rows.values, Counter[float]()
-    suspect = (values < 0) | (values >= 99)
-    if suspect.any():
-        suspect[suspect] = is_code(values[suspect]) | is_small_code(values[suspect])
-    if not suspect.any():
+    if not doubts and not ends_in_code(values):
         return
     groups: dict[str | None, np.ndarray | slice] = {None: slice(None)}
     if rows.station is not None:
         order = np.argsort(rows.station, kind="stable")
         own = np.split(order, np.cumsum(np.bincount(rows.station, minlength=len(rows.stations)))[:-1])
-        groups = {rows.stations[code]: own[code] for code in np.unique(rows.station[suspect])}
+        groups = dict(zip(rows.stations, own, strict=True))
     for station, where in groups.items():
         sure, doubtful = find_codes(values[where])
         if declared:
@@ -32,7 +31,7 @@ def mask_codes(rows: Rows, name: str, notes: list[str], remedy: str = "", declar
         if sure:
             values[where] = np.where(np.isin(values[where], list(sure)), np.nan, values[where])
             masked.update(sure)
-        if doubtful:
+        if doubtful and doubts:
             advice = remedy or f"pass {option('missing', _plain(next(iter(doubtful))))}"
             notes.append(
                 Caution(f"In {quoted(name)}, kept {in_words(doubtful)}; if it means missing, {advice}.").of(station)

@@ -12,7 +12,7 @@ from jaxev.records.tables.numbers import is_missing, to_number
 from jaxev.records.tables.preamble import Preamble
 from jaxev.wording import counted, listed
 
-_WORDS = "flags?|qc|quality|qual|qualifiers?|qcode|sym|symbol|status|grade|approval"
+_WORDS = "flags?|qc|quality|qual|qualifiers?|qcode|sym|symbol|status|grade|approval|kvalitet|qualité|calidad|suspect"
 _OF_A_COLUMN = re.compile(rf"(?:q|qc|flag|quality)_(.+)|(.+?)_?(?:{_WORDS}|quality_code|qc_flag|cd|attributes)")
 _OF_THE_TABLE = re.compile(rf"(?:^|_)(?:{_WORDS}|\w+status)(?:_|$)")
 _PERIOD = re.compile(r"^period_over_which|days_of_accumulation")
@@ -20,8 +20,9 @@ _REJECTED = re.compile(r"\b(missing|invalid|not valid|rejected|erroneous|incorre
 _MADE_UP = re.compile(r"estimat|fill|interpolat|presumed|infer")
 _SOUND = re.compile(
     r"(?<!not )\b(valid(ated)?|good|best|approved|ok|real|accept\w+|checked|verified|final|gepr(ue|ü)ft|trace"
-    r"|passed|revised)\b"
+    r"|passed|revised|measured|observed|normal|complete|original)\b|\b(no|not|none|without)\b.{0,12}(missing|fail|error|flag)"
 )
+_DOUBTED = re.compile(r"susp|estim|provis|doubt|duvid|poor|unreli|interpol|fill|not valid|incomplete")
 _LETTERS = {"e": "estimated", "p": "provisional", "t": "trace"}
 # Canada's climate and river archives have no legend in their files, and others who use these headings follow them.
 _CUSTOMARY = {
@@ -102,7 +103,9 @@ def _interpreter(column: Cells, counts: dict[str, int], preamble: Preamble) -> C
     if _PERIOD.search(name):
         return lambda cell: "accumulated over several days" if (to_number(cell) or (0,))[0] > 1 else ""
     # Where every value has a flag, the usual one marks the sound values.
-    ordinary = set() if counts.get("") else {"A", "Y", "0", max(counts, key=counts.__getitem__)}
+    usual = max(counts, key=counts.__getitem__)
+    ordinary = set() if counts.get("") else {usual, *("A0" if usual[-1:].lower() in _LETTERS else "")}
+    ordinary |= {"Y"} if "qual" in name else set()
     customary = _CUSTOMARY.get(name.rpartition("_")[2], {})
 
     def meaning(cell: str) -> str:
@@ -111,9 +114,10 @@ def _interpreter(column: Cells, counts: dict[str, int], preamble: Preamble) -> C
         letter = _LETTERS.get(re.split(r"[:, ]", cell)[-1].lower())
         stated = preamble.meaning(cell.removesuffix(".0"), column.name) or letter or ""
         spelt = cell.lower() if len(cell) > 3 else ""
-        if _SOUND.search(stated or spelt or customary.get(cell, "")) and not _REJECTED.search(stated or spelt):
+        spelt = f"{column.name} {spelt}" if spelt in ("true", "false") else spelt
+        if _SOUND.search(stated or spelt or customary.get(cell, "")) and not _DOUBTED.search(stated or spelt):
             return ""
-        if stated or (spelt and (cell not in ordinary or re.search(r"susp|estim|provis|doubt", spelt))):
+        if (stated or spelt) and (cell not in ordinary or _DOUBTED.search(stated or cell.lower())):
             return stated or spelt
         return "" if cell in ordinary else f"flag {cell}" + (f", {customary[cell]}" if cell in customary else "")
 

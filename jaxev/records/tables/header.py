@@ -33,6 +33,12 @@ def find_header(
         return _align(line, first_row) if delimiter == " " else split_line(line, delimiter)
 
     def ending_at(numbers: list[int]) -> Header:
+        if (
+            len(numbers) > 2
+            and pattern.width > 2
+            and _names_alone([fields(number) for number in numbers[-3:]], pattern)
+        ):
+            return Header(fields(numbers[-3]), fields(numbers[-2]), tuple(numbers[-3:]))
         if len(numbers) > 1 and _is_units_row(fields(numbers[-1]), fields(numbers[-2]), pattern):
             return Header(fields(numbers[-2]), fields(numbers[-1]), tuple(numbers[-2:]))
         return Header(fields(numbers[-1]), [], (numbers[-1],)) if numbers else Header([], [], ())
@@ -65,6 +71,18 @@ def _can_name(row: Row, pattern: Pattern) -> bool:
     if any(row[pattern.widest :]) and not roles and len(row) > pattern.width + 1:  # a sentence with commas
         return False
     return sum(map(bool, row)) > 1 or any(row[1:]) or (len(pattern.data) == 1 and len(row) > 1)
+
+
+def _names_alone(rows: list[Row], pattern: Pattern) -> bool:
+    """Whether only the first of a data logger's three lines names the time; units and statistics follow it."""
+    timed = [
+        bool(pattern.keys) and len(row) == pattern.width and role(row[pattern.keys[0]]) in CALENDAR for row in rows
+    ]
+    return (
+        timed == [True, False, False]
+        and all(len(row) == pattern.width for row in rows)
+        and not rows[2][pattern.keys[0]]
+    )
 
 
 def _is_units_row(row: Row, above: Row, pattern: Pattern) -> bool:

@@ -49,8 +49,8 @@ def find_layout(data: bytes, options: Options, notes: list[str]) -> Layout:
     if not header.names:
         notes.append("The table has no header, so its columns are named by number.")
     names = header.names + [""] * (pattern.width - len(header.names))
-    last = _last_data_line(data, first, delimiter, pattern, notes) if end is None else end
-    preamble = Preamble(line for number, line in text.items() if number not in header.lines)
+    last, footer = _last_data_line(data, first, delimiter, pattern, notes) if end is None else (end, [])
+    preamble = Preamble([*(line for number, line in text.items() if number not in header.lines), *footer])
     return Layout(delimiter, names, header.units, first, last, preamble)
 
 
@@ -204,9 +204,13 @@ def _head(data: bytes, scale: int, after: int) -> tuple[dict[int, str], dict[int
     return lines, comments, stream.tell() == len(data)
 
 
-def _last_data_line(data: bytes, first: int, delimiter: str, pattern: Pattern, notes: list[str]) -> int:
+def _last_data_line(
+    data: bytes, first: int, delimiter: str, pattern: Pattern, notes: list[str]
+) -> tuple[int, list[str]]:
+    """With the lines under it, which may be a legend."""
     number, end = data.count(b"\n") + 1, len(data)
     footer: list[str] = []
+    under = []
     while number > first:
         start = data.rfind(b"\n", 0, end) + 1
         line = data[start:end].decode()
@@ -217,7 +221,8 @@ def _last_data_line(data: bytes, first: int, delimiter: str, pattern: Pattern, n
             if pattern.is_data(row) or pattern.is_damaged(row) or closes_quote or stray_word or len(footer) > 100:
                 break
             footer.append(line)
+        under.append(line)
         number, end = number - 1, start - 1
     if footer:
         notes.append(f"Skipped {counted(len(footer), 'line')} below the table, from {quoted(footer[-1])}.")
-    return number
+    return number, under[:-300:-1]

@@ -150,7 +150,9 @@ def parse_numbers(cells: Cells, decimal: str = ".", missing: Iterable[str] = ())
             number = (0, 0) if number is None and is_trace(cell) else number
             if number is None:
                 row = rows.start + int(np.argmax(codes == code))
-                remedy = f"check {option('decimal')}" if is_number(cell) else f"name it in {option('missing')}"
+                remedy = f"if it means missing, name it in {option('missing')}"
+                if is_number(cell) or is_number(cell.strip("*()[]?~ ")):
+                    remedy = f"check {option('decimal')}" if is_number(cell) else "remove the marks around the number"
                 raise cells.error(row, f"is not a number; correct it, or {remedy}")
             parsed.append(number)
         values[rows], bounds[rows] = np.array(parsed)[codes].T

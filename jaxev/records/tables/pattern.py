@@ -22,12 +22,20 @@ _YEAR = re.compile(r"(1\d|2[0-4])\d\d(\.0+|[-/\u2013](\d\d)?\d\d)?")
 _ANNOTATED_NUMBER = re.compile(r"\W*(?:[^\W\d]+\.? ?)?\d[-\d.,/: ]*\W*(?:[^\W\d]\S{0,5})?")
 _FAILED_NUMBER = re.compile(r"[-+]?inf(inity)?|#.*", re.IGNORECASE)
 _SUMMARY = re.compile(
-    r"(grand )?(totals?|sum|summe|mean|average|avg|median|max(imum)?|min(imum)?|count|st\.? ?dev)\W*", re.I
+    r"(grand )?(totals?|sum|summe|mean|average|avg|median|max(imum)?|min(imum)?|count|st\.? ?dev|normals?)"
+    r"\W*(\d{4}[-/\u2013]\d+\W*)?",
+    re.I,
 )
 
 
 def is_year(cell: str) -> bool:
     return _YEAR.fullmatch(cell) is not None
+
+
+def _is_period(cell: str) -> bool:
+    """Of several years, as over a total or a normal."""
+    found = re.fullmatch(r"(\d{4}) ?[-/\u2013] ?(\d{4})", cell)
+    return found is not None and int(found[2]) > int(found[1]) + 1
 
 
 def split_line(line: str, delimiter: str) -> Row:
@@ -123,6 +131,9 @@ class Pattern:
         ]
         self.data = [j for j, tally in enumerate(tallies) if tally and 2 * tally["text"] <= tally.total()]
         self.keys = [j for j in self.data if tallies[j]["year"] + tallies[j]["date"] >= 0.8 * tallies[j].total()]
+        self.single_years = 2 * sum(
+            map(_is_period, (row[j] for row in numeric for j in self.keys[:1] if j < len(row)))
+        ) < len(numeric)
         first_cells = Counter(row[0] for row in rows if kind_of(row[0]) == "text" and any(map(is_datum, row)))
         self.stations = {cell for cell, count in first_cells.items() if count > 1 and 0 not in self.data}
 
@@ -134,6 +145,8 @@ class Pattern:
             return True
         cells = self._cells(row, self.data)
         if _SUMMARY.fullmatch(next(filter(None, row), "")) and not any(map(is_datum, self._cells(row, self.keys))):
+            return False
+        if self.keys and self.single_years and _is_period(self._cells(row, self.keys)[0]):
             return False
         if not any(map(is_datum, cells)):
             labelled = self.width == 1 or not all(map(is_missing, row))

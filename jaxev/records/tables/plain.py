@@ -46,7 +46,7 @@ def read_columns(
     sideways = len(columns[0].lines) != count
     roles = assign_roles(columns, options, preamble, notes)
     marks = DecimalMarks([*roles.values, *roles.numeric], delimiter, options.decimal)
-    rows = _parse(roles, _Measures(marks, preamble, options, stuck), options, notes)
+    rows = _parse(roles, _Measures(marks, preamble, options, stuck, roles.alone), options, notes)
     if len(roles.values) == 1 and options.column is None and len(columns) > 1:
         notes.append(f"The values are column {quoted(roles.values[0].name)}.")
     units = stated_units(roles, rows, preamble, notes)
@@ -86,38 +86,37 @@ class _Measures:
     preamble: Preamble
     options: Options
     stuck: str
+    alone: bool  # the table has one measurement
 
-    def read(self, column: Cells, notes: list[str]) -> tuple[Rows, list[Cells]]:
-        """Its values, and any flags that were stuck to them."""
+    def read(self, column: Cells, notes: list[str]) -> tuple[Rows, list[Cells], bool]:
+        """Its values, any flags that were stuck to them, and whether the file declares its codes."""
         numbers, flags = split_off_flags(column, self.stuck)
         values, bounds = parse_numbers(numbers, self.marks.of(numbers, notes), self.options.missing)
         traces = count_traces(numbers, self.options.missing)
-        if (code := self.preamble.trace_code(column.name)) is not None:
+        if (code := self.preamble.trace_code(column.name, self.alone)) is not None:
             traces += int(np.count_nonzero(values == code))
             values[values == code] = 0
         if traces:
             notes.append(f"In {quoted(column.name)}, read {counted(traces, 'trace')} as 0.")
-        for code in self.preamble.missing_codes:
+        for code in (declared := self.preamble.missing_codes(column.name, values)):
             if (marked := values == code).any():
                 times = counted(marked.sum(), "time")
                 notes.append(f"In {quoted(column.name)}, read {code:.10g} ({times}) as missing, as the file says.")
                 values[marked] = np.nan
-        return Rows(values, column.lines, censored=bounds), [] if flags is None else [flags]
+        return Rows(values, column.lines, censored=bounds), [] if flags is None else [flags], bool(declared)
 
 
 def _parse(roles: Roles, measures: _Measures, options: Options, notes: list[str]) -> Rows:
     times, years, calendar = row_times(roles.calendar, options.date_order, notes)
-    covariates, declared = {}, bool(measures.preamble.missing_codes)
+    covariates = {}
     for column in roles.numeric:
         with suppress(ValueError):  # a column with text in it is no covariate, and no fault
-            said: list[str] = []
-            own = measures.read(column, said)[0]
-            mask_codes(own, column.name, said, declared=declared)
+            own, _, declared = replace(measures, alone=False).read(column, notes)
+            mask_codes(own, column.name, notes, declared=declared, doubts=False)
             covariates[key(column.name) or column.name] = own.values
-            notes += map("".join, said)  # as plain notes, since the column may not be used
     parts = []
     for column in roles.values:
-        own, flags = measures.read(column, notes)
+        own, flags, declared = measures.read(column, notes)
         flags += roles.flags.get(column) or ([] if options.wide else roles.flags.get(None, []))
         own.flags = read_flags(flags, own.values, measures.preamble, notes)
         parts.append(replace(own, times=times, years=years, columns=covariates))

@@ -1,17 +1,22 @@
-"""What the text above a table says of its columns: their units, their codes for a missing value, and their flags."""
+"""What the text around a table says of its columns: their units, their codes for a missing value, and their flags."""
 
 import html
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxev.models.codes import is_code
 from jaxev.records.tables.names import bare, is_unit, key
 
-_NUMBER = r"(?<![\w.])-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?(?![\w/:]|[-.]\d)"
-_MISSING = re.compile(r"missing|no.?data|fill.?value|fehl(wert|end)|ontbre|manquant|faltante", re.IGNORECASE)
+_NUMBER = r"(?<![\w.])-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?(?![\w/]|:\d|[-.]\d)"
+_MISSING = r"(?<!no )(?:missing|no.?data|fill.?value|fehl(?:wert|end)|ontbre|manquant|faltante)"
+_ENTRY = re.compile(r"(?:\d+(?:-\d+)?\W+)?(\S.*?)\s*(?:[=:,;\t]|\s\s| - )\s*(.*)")
+_NO_COLUMN = re.compile(
+    rf"^\W*\d|{_MISSING}|trace|note|legend|^codes?$|remark|comment|^key$|^values?$|^data$|format", re.I
+)
 _UNITS_LABEL = re.compile(
     r"(?:^|[\s,;_])(?:units?(?: of \w+|_?symbol)?|einheit|unités?|unidad(?:es)?|eenheid)\s*[:=,;\t][\s:=,;]*(.*)", re.I
 )
@@ -30,8 +35,7 @@ class Preamble:
     @cached_property
     def _entries(self) -> dict[str, str]:
         """What follows each name that opens a line, as in "24-28 TG : Mean temperature in 0.1 °C"."""
-        found = (re.match(r"(?:\d+(?:-\d+)?\W+)?(\S.*?)\s*(?:[=:,;\t]|\s\s| - )\s*(.*)", line) for line in self.lines)
-        return {key(entry[1]): entry[2] for entry in found if entry}
+        return {key(entry[1]): entry[2] for entry in map(_ENTRY.match, self.lines) if entry}
 
     def about(self, name: str) -> str:
         return self._entries.get(key(name)) or self._entries.get(bare(name), "")
@@ -70,17 +74,24 @@ class Preamble:
         return found[1] if found and is_unit(found[1]) else ""
 
     @cached_property
-    def missing_codes(self) -> list[float]:
-        """The numbers on a line that speaks of missing values, but for those that could be a count or a flag."""
-        found = {float(number) for line in self.lines if _MISSING.search(line) for number in re.findall(_NUMBER, line)}
-        return sorted(code for code in found if code < 0 or (code > 99 and is_code(np.array(code))))
+    def _missing(self) -> list["_Code"]:
+        return [code for line in self.lines for code in _codes_in(line, _MISSING)]
 
-    def trace_code(self, name: str) -> float | None:
-        """From such as "-1 for <0.05 mm", on the column's own line."""
-        found = re.search(
-            r"(-\d+(?:\.\d+)?) *(?:=|for|voor|für|means|is) *(?:an? )?(?:<|less than|trace)", self.about(name), re.I
-        )
-        return float(found[1]) if found else None
+    @cached_property
+    def _traces(self) -> list["_Code"]:
+        return [code for line in self.lines for code in _codes_in(line, r"trace|< ?0[.,]\d|less than 0[.,]\d")]
+
+    def missing_codes(self, name: str, values: np.ndarray) -> list[float]:
+        """The numbers that mean a missing value in a column. One among the data is more likely a flag's, or a count."""
+        found = [(code, sure) for about, code, sure in self._missing if about in ("", key(name), bare(name))]
+        rest = values[~np.isin(values, [code for code, _ in found]) & ~np.isnan(values)] if found else values[:0]
+        beyond = 1.5 * np.max(rest, initial=0)
+        return [n for n, sure in found if n < 0 or (n > 99 and is_code(np.array(n))) or (sure and n > max(beyond, 9))]
+
+    def trace_code(self, name: str, alone: bool) -> float | None:
+        """From such as "-1 for <0.05 mm", on the column's own line, or on any if the table has no other measurement."""
+        own = (key(name), bare(name), *[""] * alone)
+        return next((code for about, code, _ in self._traces if about in own and code < 0), None)
 
     def meaning(self, code: str, column: str) -> str:
         """Of a flag. A number could be anything, so it counts only on a line about the flag's column."""
@@ -96,6 +107,30 @@ class Preamble:
                 if found := re.search(pattern, line):
                     return found[1].strip().lower()
         return ""
+
+
+class _Code(NamedTuple):
+    """`column` is the one that its line is about, or "". It is not `sure` in "missing values: 12", which may count."""
+
+    column: str
+    number: float
+    sure: bool
+
+
+def _codes_in(line: str, meaning: str) -> Iterator[_Code]:
+    """The numbers that a line gives this meaning: "-9 = missing", or "missing values are coded as -9"."""
+    if not (first := re.search(meaning, line, re.IGNORECASE)):
+        return
+    label = _ENTRY.match(line)
+    column = key(label[1]) if label and label[1].count(" ") < 2 and not _NO_COLUMN.search(label[1]) else ""
+    links = "=|:|for|voor|für|means|is|indicates|denotes|marks"
+    for number in re.findall(rf"({_NUMBER})['\")]? *(?:{links}) *(?:an? |the )?'?(?:{meaning})", line, re.IGNORECASE):
+        yield _Code(column, float(number), True)
+    clause = re.split(r";|\. ", line[first.start() :])[0]
+    given = rf"(?:[=:,\t(]|\b(?:as|by|is|are|with|code|value|or|and)) *'?({_NUMBER})(?! *(?:[=%]|for\b|voor\b))"
+    for said in re.finditer(given, clause, re.IGNORECASE):
+        sure = re.search(r"code|mark|indicat|denot|given|value\b", clause[: said.start(1)], re.IGNORECASE)
+        yield _Code(column, float(said[1]), sure is not None)
 
 
 def _units_in(text: str, only: bool = False) -> str:

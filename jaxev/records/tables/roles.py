@@ -34,6 +34,11 @@ class Roles:
     flags: dict[Cells | None, list[Cells]]  # by the column that they are about
     parts: dict[Cells, str]
 
+    @property
+    def alone(self) -> bool:
+        """Whether the table holds one kind of measurement."""
+        return len(self.values) > 1 or sum(part == "value" for part in self.parts.values()) == 1
+
 
 class _Sample:
     """A column's first cells that are not missing."""
@@ -79,6 +84,7 @@ def assign_roles(columns: list[Cells], options: Options, preamble: Preamble, not
             raise ValueError(f"{quoted(chosen.name)} labels the rows; give {option('column')} a column of measurements")
         parts[chosen] = "value"
     _demote_false_years(parts, times)
+    _keep_one_panel(columns, parts, chosen, options.wide)
     calendar = given_calendar(times, parts) if times else calendar_of(columns, parts, chosen, notes)
     if station is None and not options.wide:
         _require_one_station(parts)
@@ -185,6 +191,20 @@ def _demote_false_years(parts: dict[Cells, str], times: list[Cells]) -> None:
     guessed = [c for c in timed if parts[c] == "year" and not _is_named_time(c) and c not in times]
     for column in guessed if len(guessed) < len(timed) or times else guessed[1:]:
         parts[column] = "value"
+
+
+def _keep_one_panel(columns: list[Cells], parts: dict[Cells, str], chosen: Cells | None, wide: bool) -> None:
+    """In Year, Flow, Year, Flow, each column of values has the times that stand before it."""
+    timed = [column for column, part in parts.items() if part in ("date", "year", "water_year")]
+    panels = [column for column in timed if key(column.name) == key(timed[0].name) and role(column.name)]
+    if all(column.blocks == panels[0].blocks for column in panels):
+        return
+    if wide:
+        raise ValueError(
+            f"the table has several columns {quoted(panels[0].name)} that differ; read each {option('column')} alone"
+        )
+    own = [column for column in panels if chosen and columns.index(column) < columns.index(chosen)][-1:] or panels[:1]
+    parts |= {column: "detail" for column in panels if column not in own}
 
 
 def _is_named_time(column: Cells) -> bool:

@@ -1,7 +1,8 @@
 """A table with time across its header, turned into one with a row for each value."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,112 +10,138 @@ import numpy as np
 from jaxev.records.options import Options
 from jaxev.records.tables.cells import SEPARATOR, Cells
 from jaxev.records.tables.dates import is_clock, is_date
-from jaxev.records.tables.names import key, role
+from jaxev.records.tables.names import CALENDAR, key, role
 from jaxev.records.tables.numbers import is_missing, is_number
 from jaxev.records.tables.pattern import is_year
+from jaxev.records.tables.splitting import find_column
 from jaxev.records.years import month_number
 from jaxev.wording import Caution, listed, quoted
 
-VALUES = "value"
+Across = dict[Cells, str]  # the time that each column stands for
+
+_ROMAN = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii")
+_DAY_OF_A_YEAR = re.compile(r"(?P<day>\d\d?)[-. /]+(?P<month>[^\W\d]{3,})\.?|(?P<name>[^\W\d]{3,})[-. /]+(?P<of>\d\d?)")
 
 
 def upright(columns: list[Cells], options: Options, notes: list[str]) -> tuple[list[Cells], Options]:
     """The same columns and options if the table is upright already, or if the user has named one of its columns."""
-    if options.column is not None or len(columns) < 3:
-        return columns, options
-    keys = {role(column.name) for column in columns if any(column.blocks[0].split(SEPARATOR, 3)[:3])}
-    by_year = bool(keys & {"year", "water_year"}) or _all(columns[0], is_year)
-    dated = "date" in keys or _all(columns[0], is_date)
-    for part, read_name, applies, least in (
-        ("year", _year, not (by_year or dated), 3),
-        ("date", _date, not (by_year or dated), 3),
-        ("day", _numbered(31), by_year and "month" in keys and "day" not in keys, 28),
-        ("month", _month, by_year and not dated and "month" not in keys, 3),
-        ("month", _numbered(12), by_year and not dated and "month" not in keys and not options.wide, 12),
-        ("time of day", lambda name: name * is_clock(name), dated or "day" in keys, 4),
-    ):
-        across = {column: label for column in columns if (label := read_name(column.name))} if applies else {}
-        numbered = sum(bool(re.fullmatch(r"\D{0,8}\d+", column.name)) for column in columns)
-        if len(set(across.values())) == len(across) >= least and (
-            part not in ("day", "month") or numbered <= len(across) + 1
-        ):
-            return _melted(columns, across, part, options, notes)
+    if options.column is None and len(columns) >= 3:
+        for part, across, least in _candidates(columns, options.wide):
+            if len(set(across.values())) == len(across) >= least:
+                return _melted(columns, across, part, options, notes)
     return columns, options
 
 
-def _all(column: Cells, holds: Callable[[str], bool]) -> bool:
-    cells = [cell for cell in column.blocks[0].split(SEPARATOR)[:50] if not is_missing(cell)]
+def _candidates(columns: list[Cells], wide: bool) -> Iterator[tuple[str, Across, int]]:
+    """Each part of the time that the rows lack, the columns that could give it, and how many that takes."""
+    down = {role(c.name) for c in columns if role(c.name) in CALENDAR and _all(c, _could_be_time)}
+    down -= {"date"} if _all(columns[0], _DAY_OF_A_YEAR.fullmatch) and not _all(columns[0], is_date) else set()
+    in_years = _all(columns[0], lambda cell: is_year(cell) and _year(cell.removesuffix(".0")) != "month")
+    dated = ("date" in down and not in_years) or (_all(columns[0], is_date) and not in_years)
+    by_year = bool(down & {"year", "water_year"}) or in_years
+    if not (by_year or dated):
+        yield "year", _alike(columns, r"(?<!\d)(?:1[5-9]|2[0-3])\d\d(?:[-/\u2013](?:\d\d)?\d\d)?(?!\d)", _year), 3
+        yield "date", {column: column.name for column in columns if is_date(column.name)}, 3
+    elif not dated and "month" not in down:
+        yield "month", _alike(columns, r"[^\W\d_]{3,}", lambda word: str(month_number(word) or "")), 3
+        yield "month", _by_initials(columns), 12
+        yield "month", _numbered(columns, 12, "m|month|mon" + "|" * (not wide)), 12
+    if (dated or "month" in down) and "day" not in down:
+        days = _numbered(columns, 31, r"\D*")
+        # Stations could be numbered so too, but they have no 31st to leave empty.
+        if days and np.mean([not is_number(cell) or cell[0] == "-" or "99" in cell for cell in [*days][-1]]) > 0.3:
+            yield "day", days, 31
+    if dated or "day" in down:
+        yield "time of day", {column: column.name for column in columns if is_clock(column.name)}, 4
+        yield "hour", _numbered(columns, 24, "h|hr|hour"), 24
+
+
+def _could_be_time(cell: str) -> bool:
+    return cell[0].isdecimal() or bool(month_number(cell)) or is_date(cell) or bool(_DAY_OF_A_YEAR.fullmatch(cell))
+
+
+def _all(column: Cells, holds: Callable[[str], object]) -> bool:
+    cells = [cell for cell in column.blocks[0].split(SEPARATOR, 50)[:50] if not is_missing(cell)]
     return bool(cells) and all(map(holds, cells)) and role(column.name) != "station"
 
 
-def _year(name: str) -> str:
-    """Such as 1981, 1981/82, X1981 or "1981 [YR1981]"."""
-    found = re.fullmatch(r"(?:x|y|yr|wy|year)?[ _]?(\S+)(?: *[(\[].*)?", name, re.IGNORECASE)
-    return found[1] if found and is_year(found[1]) and not is_date(found[1]) and found[1][:4] >= "1500" else ""
+def _year(text: str) -> str:
+    """1981 or 1981/82. The months of 1981-01, 1981-02 and so on all get one label, which rules them out."""
+    return text if len(text) == 4 or (int(text[:4]) + 1) % 100 == int(text[-2:]) else "month"
 
 
-def _date(name: str) -> str:
-    return name * is_date(name)
+def _alike(columns: list[Cells], token: str, label: Callable[[str], str]) -> Across:
+    """The most columns whose names differ only in a token that has a label, as AM_1981 and AM_1982 do."""
+    groups: dict[str, Across] = defaultdict(dict)
+    for column in columns:
+        if found := next(filter(label, re.findall(token, column.name)), None):
+            groups[key(column.name.replace(found, " "))][column] = label(found)
+    return max(groups.values(), key=len, default={})
 
 
-def _month(name: str) -> str:
-    return str(month_number(re.sub(r"\W*[(\[].*|\.$", "", name)) or "")
+def _by_initials(columns: list[Cells]) -> Across:
+    names = [key(column.name) for column in columns]
+    for start in range(min(len(names), 8)):
+        for spelling in (tuple("jfmamjjasond"), _ROMAN):
+            for shift in (
+                shift for shift in range(12) if tuple(names[start : start + 12]) == (spelling * 2)[shift:][:12]
+            ):
+                return {column: str((shift + k) % 12 + 1) for k, column in enumerate(columns[start : start + 12])}
+    return {}
 
 
-def _numbered(most: int) -> Callable[[str], str]:
-    def label(name: str) -> str:
-        found = re.fullmatch(r"(?:d|day|dia|tag|m|month|x|v|value)?_?(\d\d?)", key(name))
-        return str(int(found[1])) if found and 1 <= int(found[1]) <= most else ""
-
-    return label
+def _numbered(columns: list[Cells], most: int, prefixes: str) -> Across:
+    """None unless they stop at `most`."""
+    named = [column for column in columns if re.fullmatch(rf"(?:{prefixes})_?\d+", key(column.name))]
+    across = _alike([c for c in named if not c.name.startswith("column ")], r"\d+", lambda digits: str(int(digits)))
+    return across if all(int(label) <= most for label in across.values()) else {}
 
 
 def _melted(
-    columns: list[Cells], across: dict[Cells, str], part: str, options: Options, notes: list[str]
+    columns: list[Cells], across: Across, part: str, options: Options, notes: list[str]
 ) -> tuple[list[Cells], Options]:
-    count, lines = len(columns[0].lines), np.tile(columns[0].lines, len(across))
-    others = [column for column in columns if column not in across]
-    station = options.by if options.by is not None or part not in ("year", "date") or count == 1 else _station(others)
-    wanted = {key(str(name)) for name in (station, *options.times) if name is not None}
-    wanted |= {
-        key(columns[int(name) - 1].name) for name in wanted if name.isdecimal() and 0 < int(name) <= len(columns)
-    }
-    kept = [
-        c
-        for c in others
-        if key(c.name) in wanted or (part not in ("year", "date") and (role(c.name) or c is columns[0]))
-    ]
-    long = [replace(column, blocks=column.blocks * len(across), lines=lines) for column in kept]
+    count, others = len(columns[0].lines), [column for column in columns if column not in across]
+    station = None if options.by is None else find_column(columns, options.by, "by")
+    if part in ("year", "date"):
+        kept = _days_or_months([column for column in others if column is not station]) if part == "year" else []
+        station = station or (None if kept or count == 1 else _station(others, columns[0].lines))
+    else:
+        kept = [c for c in others if c is not station and (role(c.name) or c is columns[0])]
+    unused = [quoted(c.name) for c in others if c is not station and c not in kept and not (kept and c is others[0])]
+    lines = np.tile(columns[0].lines, len(across))
+    long = [Cells(c.name, c.blocks * len(across), lines) for c in (*kept, *filter(None, [station]))]
     if part == "month":
         long = _in_calendar_years(long, [int(label) for label in across.values()], notes)
-    if station == "":
-        long.append(Cells("station", [SEPARATOR.join(f"row {i + 1}" for i in range(count))] * len(across), lines))
-    elif station is not None and str(station).isdecimal() and 0 < int(station) <= len(columns):
-        station = columns[int(station) - 1].name
+    units = {column.units for column in across if across[column] not in column.units}
     long.append(Cells(part, [SEPARATOR.join([label] * count) for label in across.values()], lines))
-    units = {column.units for column in across if not column.units.upper().startswith("YR")}
-    long.append(
-        Cells(
-            VALUES,
-            [block for column in across for block in column.blocks],
-            lines,
-            units.pop() if len(units) == 1 else "",
-        )
-    )
+    long.append(Cells("value", [b for c in across for b in c.blocks], lines, units.pop() if len(units) == 1 else ""))
     first, *_, last = (quoted(column.name) for column in across)
-    what = "one series" if station is None else "a series for each station"
-    unused = [quoted(column.name) for column in others if column not in kept]
-    notes.append(
-        f"Read the columns {first} to {last} as {part}s of {what}{f', and left out {listed(unused)}' * bool(unused)}."
-    )
-    return long, replace(options, column=VALUES, by="station" if station == "" else station, wide=False, time=None)
+    what = ("one series" if station is None else "each station") + f", and left out {listed(unused)}" * bool(unused)
+    notes.append(f"Read the columns {first} to {last} as the {part} of {what}.")
+    by = None if station is None else len(kept) + 1
+    return long, replace(options, column=len(long), by=by, wide=False, time=None)
 
 
-def _station(others: Sequence[Cells]) -> str:
-    """The name of the column that tells the rows apart, or "" to number them."""
-    distinct = [c for c in others if len(names := set(c)) == len(c.lines) and "" not in names]
+def _days_or_months(others: list[Cells]) -> list[Cells]:
+    """What places each row within a year, if the rows are not stations."""
+    named = [c for c in others if role(c.name) in ("month", "day", "day_of_year") and _all(c, _could_be_time)]
+    if not others or (named and not _all(named[0], _DAY_OF_A_YEAR.fullmatch)):
+        return named
+    first, cells = others[0], list(others[0])
+    days = [_DAY_OF_A_YEAR.fullmatch(cell) for cell in cells]
+    if _all(first, month_number):
+        return [replace(first, name="month")]
+    if len(cells) >= 28 and all(day and month_number(day["month"] or day["name"]) for day in days):
+        month, day = ([day[a] or day[b] for day in days if day] for a, b in (("month", "name"), ("day", "of")))
+        return [Cells.of("month", month, first.lines), Cells.of("day", day, first.lines)]
+    return [replace(first, name="doy")] * (cells in ([str(k + 1) for k in range(n)] for n in (365, 366)))
+
+
+def _station(others: Sequence[Cells], lines: np.ndarray) -> Cells:
+    """The column that tells the rows apart, or else their numbers."""
+    distinct = [c for c in others if len(names := set(c)) == len(lines) and "" not in names]
     named = [c for c in distinct if role(c.name) == "station"] or [c for c in distinct if not _all(c, is_number)]
-    return next((column.name for column in (*named, *distinct[:1])), "")
+    return (*named, *distinct, Cells.of("station", (f"row {k + 1}" for k in range(len(lines))), lines))[0]
 
 
 def _in_calendar_years(columns: list[Cells], months: list[int], notes: list[str]) -> list[Cells]:

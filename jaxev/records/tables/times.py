@@ -13,7 +13,7 @@ from jaxev.records.tables.cells import SEPARATOR, Cells
 from jaxev.records.tables.dates import NO_TIME, compose, is_date, later, latest_year, parse_dates, rounded
 from jaxev.records.tables.names import key
 from jaxev.records.tables.numbers import is_missing, is_number, to_number
-from jaxev.records.years import month_number
+from jaxev.records.years import month_number, year_and_month
 from jaxev.wording import option, quoted
 
 
@@ -23,6 +23,9 @@ def row_times(
     """Times (n,) and stated years (n,), each None if the table does not give them, and their calendar."""
     year = columns.get("water_year") or columns.get("year")
     years = None if year is None else _years(year, "day" in columns, notes)
+    if years is not None and "month" in columns and 0.5 < np.isnan(years).mean() < 1 and not np.isnan(years[0]):
+        notes.append("Each year is written once, and was taken to hold for the rows under it.")
+        years = years[np.maximum.accumulate(np.where(np.isnan(years), 0, np.arange(len(years))))]
     if "date" in columns:
         try:
             times, calendar = _in_any_calendar(columns["date"], order, notes)
@@ -31,6 +34,8 @@ def row_times(
                 raise
             notes.append(f"Used the years and not the dates, because {error}.")
             return None, years, GREGORIAN
+        if "day" in columns and (times == times.astype("M8[M]"))[~np.isnat(times)].all():  # the dates are months
+            times = compose(*year_and_month(times), np.nan_to_num(_field(columns, "day")).astype(int), calendar)
     elif "year" in columns and years is not None and columns.keys() & {"month", "day_of_year"}:
         times, calendar = _from_parts(
             columns, years if year is columns["year"] else _years(columns["year"], True, notes)
@@ -70,14 +75,23 @@ def _exact(cell: str) -> float:
 
 def _years(cells: Cells, in_dates: bool, notes: list[str]) -> np.ndarray:
     codes, distinct = cells.factorize()
-    spans = {cell: int(cell[:4]) + 1.0 for cell in distinct if re.fullmatch(r"\d{4}[-/\u2013](\d\d)?\d\d", cell)}
+    spans = {cell: _end_of(cell) for cell in distinct if re.fullmatch(r"\d{4}[-/\u2013](\d\d)?\d\d", cell)}
     if spans:
         notes.append(f"Years such as {quoted(next(iter(spans)))} are named for the year in which they end.")
     numbers = {cell: spans.get(cell) or float(np.floor(_exact(cell))) for cell in distinct}
     if in_dates and all(len(cell) == 2 and cell.isdecimal() for cell in distinct) and key(cells.name) == "yy":
         notes.append("Read two-digit years as the latest such year that is not in the future.")
         numbers = {cell: float(latest_year(np.array(int(cell)))) for cell in distinct}
+    # Among calendar years, 9999 or 1971-2020 labels a summary. A simulation's years can be any numbers.
+    odd = {cell for cell, year in numbers.items() if year >= 3000 or (cell in spans and year > int(cell[:4]) + 1)}
+    if len(odd) <= 2 and len(numbers) > 4 * len(odd) and not any(2500 <= year < 3000 for year in numbers.values()):
+        numbers |= dict.fromkeys(odd, np.nan)
     return _by_cell(cells, numbers, codes, 0, 1_000_000, "a year")
+
+
+def _end_of(span: str) -> float:
+    first, last = int(span[:4]), int(span[5:])
+    return float(last if last > first else first + ((last - first) % 100 or 1))
 
 
 def _field(calendar: dict[str, Cells], part: str) -> np.ndarray:

@@ -20,8 +20,7 @@ _FACTOR = re.compile(r"(0?[.,]0*[1-9]|10+) *([^\d\s.,].*)")
 
 def stated_units(roles: Roles, rows: Rows, preamble: Preamble, notes: list[str]) -> list[str]:
     """For each station: from the header, the preamble, or a column."""
-    alone = sum(part == "value" for part in roles.parts.values()) == 1 or len(roles.values) > 1
-    units = [preamble.units(column.name, column.units, alone) for column in roles.values]
+    units = [preamble.units(column.name, column.units, roles.alone) for column in roles.values]
     if len(units) == 1:
         units *= max(1, len(rows.stations))
         for column, part in ({roles.station: "quantity"} | roles.parts).items():
