@@ -45,6 +45,7 @@ def open_variable(paths: Sequence[Path], variable: str | None, dim: Hashable | N
 def _source(dataset: xr.Dataset, path: Path, variable: str | None, dim: Hashable | None, files: int) -> Source:
     referred = {v.attrs.get(name) for v in dataset.variables.values() for name in ("bounds", "grid_mapping")}
     choices = [name for name, v in dataset.data_vars.items() if v.ndim and name not in referred]
+    choices = [name for name in choices if not str(name).endswith(("_bnds", "_bounds"))] or choices
     if variable not in dataset.data_vars and (variable is not None or len(choices) != 1):
         problem = "does not say which variable to fit" if variable is None else f"has no variable {quoted(variable)}"
         raise ValueError(f"{path} {problem}; {option('variable')} takes one of: {listed(choices)}")

@@ -101,6 +101,7 @@ def read(
         raise ValueError(f"the file is not an Excel workbook; drop {option('sheet')}")
     data = to_utf8(data, encoding, notes)
     reader = next((reader for recognises, reader in _AGENCY_FORMATS if recognises(data[:200_000])), None)
+    reader = reader or (ghcn.read_ghcn if ghcn.is_ghcn_table(data, options) else None)
     if reader is not None and header is None:
         record = reader(data, options, notes)
     else:

@@ -9,6 +9,7 @@ from jaxev.records.observed import Observed
 from jaxev.records.options import Options
 from jaxev.records.record import Kind
 from jaxev.records.rows import Rows
+from jaxev.records.tables.numbers import is_number
 from jaxev.wording import Caution, counted, either, listed, option, quoted
 
 # For rows at these lines of the file: each other column's name, its code in each row, and its distinct cells.
@@ -78,11 +79,16 @@ def _refusal(rows: Rows, when: np.ndarray, row: int, apart: str | None, in_memor
 def _telling_column(rows: Rows, group: np.ndarray, repeat: np.ndarray, labeller: Labeller) -> str | None:
     """Advice, if a column with few labels tells nearly all the rows of one time apart."""
     shared = np.flatnonzero(repeat | np.append(repeat[1:], False))
+    if len(shared) < min(20, 0.3 * len(group)):  # any column would differ between so few
+        return None
     found = []
     for name, codes, labels in labeller(rows.lines[shared]):
         used = np.unique(codes)
         distinct = len(np.unique(group[shared] * len(labels) + codes))
-        if len(used) <= max(1.5 * np.bincount(group).max(), 2) + len(shared) // 100 and distinct >= 0.98 * len(shared):
+        # Numbers could be measurements, which differ by chance; there must be hardly more than share a time.
+        names = not any(map(is_number, labels)) and 3 * len(labels) <= len(group)
+        few = len(used) <= 1.5 * np.bincount(group).max() + len(shared) // 100
+        if (names or few) and distinct >= 0.98 * len(shared):
             found.append((len(used), name, [labels[code] for code in used]))
     if not found:
         return None

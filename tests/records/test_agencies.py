@@ -106,7 +106,15 @@ def test_a_grdc_monthly_mean_of_few_days_does_not_replace_the_providers(read_tex
     assert_array_equal(record.flags != "", [False, False, True, False])
 
 
-@pytest.mark.parametrize("content", [samples.GHCN, samples.GHCN_CSV])
+@pytest.mark.parametrize(
+    "content",
+    [
+        samples.GHCN,
+        samples.GHCN.replace("\n", "  \n"),
+        samples.GHCN_CSV,
+        "Title\n" + samples.GHCN_CSV.replace(",", ";"),
+    ],
+)
 def test_ghcn_daily(read_text, content):
     record = read_text(content, "prcp")
     assert_array_equal(record.values, [25, 0, 0, 999, 40])
@@ -118,6 +126,12 @@ def test_ghcn_daily(read_text, content):
     assert_array_equal(read_text(content, "TMIN", rescale=True).values, [-9.9, -1.2])
     with pytest.raises(ValueError, match=r"column= takes PRCP \(0.1 mm\), TMIN"):
         read_text(content)
+
+
+def test_a_ghcn_table_is_a_plain_one_to_a_user_who_names_its_columns(read_text):
+    assert_array_equal(read_text(samples.GHCN_CSV, 4, by=3).station("PRCP").values, [25, 0, 9000, 0, 999, 40])
+    with pytest.raises(ValueError, match="line 1: 'prcp'"):
+        read_text(samples.GHCN_CSV.replace("PRCP", "prcp", 1), "PRCP")
 
 
 def test_bodc_rejects_improbable_and_null_values(read_text):

@@ -222,3 +222,21 @@ def test_a_data_arrays_own_attributes_are_applied(name):
     array = xr.DataArray(stored, {"time": DAYS.values}, attrs={name: 800, "scale_factor": 0.1})
     expected = block_maxima(pd.Series(np.where(stored == 800, np.nan, stored / 10), DAYS)).values
     assert_allclose([block_maxima(array).values, jaxev.grid.block_maxima(array)], [expected] * 2, rtol=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"wide": True}])
+def test_dated_maxima_of_many_places_are_not_pooled_as_events(read_text, options):
+    random = np.random.default_rng(0)
+    days = pd.to_datetime(np.tile(np.arange(1981, 2011), 40).astype(str)) + pd.to_timedelta(
+        random.integers(0, 200, 1200), "D"
+    )
+    frame = pd.DataFrame(
+        {"place": np.repeat([f"P{k}x" for k in range(40)], 30), "date": days, "x": random.gumbel(50, 9, 1200)}
+    )
+    with pytest.raises(ValueError, match='by="place"'):
+        read_text(frame.to_csv(index=False), **options)
+
+
+def test_each_station_has_its_own_units(read_text):
+    record = read_text("year,level (m),soi\n2001,4.5,0.5\n2002,4.25,0.75\n", wide=True)
+    assert (record.units, record.station_units, record.station("level (m)").units) == ("", ("m", ""), "m")

@@ -11,13 +11,14 @@ from jaxev.records.record import Record
 from jaxev.records.rows import Rows
 from jaxev.records.tables.cells import Cells
 from jaxev.records.tables.dates import compose, parse_dates
-from jaxev.records.tables.layout import Layout
+from jaxev.records.tables.layout import find_layout
 from jaxev.records.tables.numbers import parse_numbers
 from jaxev.records.tables.splitting import read_table
 from jaxev.wording import counted, listed, option, quoted
 
 _MONTH = re.compile(rb"[A-Z]{2}[\w-]{9}\d{6}[A-Z][A-Z\d*]{3}(?:[ \d-]{4}\d.{3}){30}[ \d-]{4}\d.{0,3}")
-_DAY = re.compile(rb"^[A-Z]{2}[\w-]{9},\d{8},[A-Z][A-Z\d*]{3},-?\d+,.?,.?,.?,\d{0,4}$", re.MULTILINE)
+_DAY = re.compile(rb'^"?[A-Z]{2}[\w-]{9}(["; \t,]+)\d{8}\1[A-Z][A-Z\d*]{3}\1-?[\d.]+(["; \t,]+\w?){3}', re.MULTILINE)
+_ELEMENT = re.compile(r"[A-Z][A-Z\d*]{3}")
 _UNITS = {
     "0.1 mm": "PRCP|EVAP|MDPR|MDEV|THIC|WESD|WESF",
     "mm": "SNOW|SNWD",
@@ -28,13 +29,17 @@ _DOUBTS = {"P": "missing and presumed zero", "L": "probably lagged"}
 
 
 def is_ghcn(head: bytes) -> bool:
-    lines = head.lstrip().split(b"\n", 3)[:3]
-    return _MONTH.fullmatch(lines[0]) is not None or any(map(_DAY.fullmatch, lines[:2]))
+    return _MONTH.fullmatch(head.lstrip().partition(b"\n")[0].rstrip()) is not None
+
+
+def is_ghcn_table(head: bytes, options: Options) -> bool:
+    """It is a plain table too, and is read as one if the user speaks of its columns."""
+    plain = options.by or options.time or options.wide or not _ELEMENT.fullmatch(str(options.column or "PRCP").upper())
+    return not plain and len(_DAY.findall(head[:5000])) > 2
 
 
 def read_ghcn(data: bytes, options: Options, notes: list[str]) -> Record:
-    table = (_days if _DAY.search(data[:1000]) else _months)(data, options, notes)
-    rows, element, sites, measurement, quality = table
+    rows, element, sites, measurement, quality = (_months if is_ghcn(data[:1000]) else _days)(data, options, notes)
     rows.values[rows.values == -9999] = np.nan
     if (failed := (quality != "") & ~np.isnan(rows.values)).any():
         notes.append(f"Read {counted(failed.sum(), 'value')} that failed the network's quality checks as missing.")
@@ -71,7 +76,7 @@ def _element(present: list[str], options: Options) -> str:
 
 def _months(data: bytes, options: Options, notes: list[str]) -> Table:
     """A line is a station, a month and an element, and then for 31 days five digits and three flags."""
-    lines = {number: line for number, line in enumerate(data.split(b"\n"), 1) if line.strip()}
+    lines = {number: line.rstrip() for number, line in enumerate(data.split(b"\n"), 1) if line.strip()}
     for number, line in lines.items():
         if not _MONTH.fullmatch(line) or not line.isascii():
             raise ValueError(f"line {number} is not a month of a GHCN file; download the file again")
@@ -89,12 +94,14 @@ def _months(data: bytes, options: Options, notes: list[str]) -> Table:
 
 
 def _days(data: bytes, options: Options, notes: list[str]) -> Table:
-    first = _DAY.search(data)
-    assert first is not None
-    names = ["station", "date", "element", "value", "measurement", "quality", "source", "time"]
-    columns = read_table(data, Layout(",", names, [], data.count(b"\n", 0, first.start()) + 1))
+    columns = read_table(data, find_layout(data, options, notes))
+    if len(columns) < 6:
+        raise ValueError("the GHCN file lacks its columns of flags; download it again")
     site, elements, measurement, quality = (_text(columns[j]) for j in (0, 2, 4, 5))
-    element = _element(list(columns[2].factorize()[1]), options)
+    present = list(columns[2].factorize()[1])
+    if odd := next((name for name in present if not _ELEMENT.fullmatch(name)), None):
+        raise columns[2].error(int(np.argmax(elements == odd)), "is not an element; correct it")
+    element = _element(present, options)
     own = elements == element
     rows = Rows(
         parse_numbers(columns[3], ".", options.missing)[0], columns[0].lines, parse_dates(columns[1], None, notes)

@@ -206,12 +206,10 @@ def _highest_stages(
     count, blank = len(stages), Cells.of("", [""] * len(stages), table["gage_ht"].lines)
     highest = parse_numbers(table.get("ag_gage_ht", blank), options.decimal or ".", options.missing)[0]
     lower = _flags(table.get("gage_ht_cd"), "2", count)
-    swapped = (lower | np.isnan(stages)) & ~np.isnan(highest)
+    swapped = lower & ~np.isnan(highest)
     stages[swapped] = highest[swapped]
     if swapped.any():
-        notes.append(
-            f"Took ag_gage_ht, the year's highest, for {counted(swapped.sum(), 'peak')} with stage code 2 or no stage."
-        )
+        notes.append(f"Took ag_gage_ht, the year's highest, for {counted(swapped.sum(), 'peak')} with stage code 2.")
     pairs = zip(table.get("gage_ht_cd", blank), table.get("ag_gage_ht_cd", blank), swapped, strict=True)
     codes = Cells.of("", (other if swap else own for own, other, swap in pairs), blank.lines)
     return codes, np.where(lower & ~swapped, "stage code 2, not the year's highest stage", "").astype(object)

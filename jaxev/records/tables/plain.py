@@ -56,9 +56,7 @@ def read_columns(
         options = replace(options, kind="series")
     taken = {*roles.values, *roles.calendar.values()}
     others = (
-        []
-        if sideways or options.wide
-        else [c for c, part in roles.parts.items() if c not in taken and part not in ("flag", "empty")]
+        [] if sideways else [c for c, part in roles.parts.items() if c not in taken and part not in ("flag", "empty")]
     )
     del roles, counter, marks, taken
     columns.clear()
@@ -66,10 +64,7 @@ def read_columns(
     record = assemble(rows, options, notes, labeller=partial(_labels, others))
     if sideways:  # its rows were never in order of time
         notes[notes_before:] = [note for note in notes[notes_before:] if "out of order" not in note]
-    alike = len(set(units) - {""}) < 2 and (all(units) or options.wide)
-    return replace(
-        record, units=max(units) if alike else "", station_units=() if alike or len(units) == 1 else tuple(units)
-    )
+    return replace(record, units=units[0]) if len(set(units)) == 1 else replace(record, station_units=tuple(units))
 
 
 def _labels(columns: Sequence[Cells], lines: np.ndarray) -> Iterator[tuple[str, np.ndarray, tuple[str, ...]]]:
