@@ -46,7 +46,7 @@ def find_codes(values: np.ndarray) -> Codes:
         outside = not low - abs(low) / 50 <= code <= high + abs(high) / 50  # a humidity can stop at 99
         if outside and (abs(code) >= _HUGE or _is_remote(code, count, others, low, high)):
             found.sure[code] = count
-        elif outside or code <= -999 or code >= _HUGE or _is_spike(code, count, others):
+        elif outside or code <= -999 or code >= _HUGE or (low < code < high and _is_spike(code, count, others)):
             found.doubtful[code] = count
             low, high = np.fmin(low, code), np.fmax(high, code)
     found.doubtful.update(_strays(others))
@@ -107,10 +107,11 @@ def _is_remote(code: float, count: int, others: np.ndarray, low: float, high: fl
 
 def _is_spike(code: float, count: int, others: np.ndarray) -> bool:
     """Inside the range of the data, a code shows by being far commoner than its neighbours."""
-    if count < 5 or not others.min() < code < others.max():
+    if count < 5:
         return False
-    near = others[np.abs(others - code) < abs(code) / 10]
-    return count > 10 * near.size / max(1, np.unique(near).size)
+    every = 1 + others.size // 100_000
+    near = others[::every][np.abs(others[::every] - code) < abs(code) / 10]
+    return count > 10 * every * near.size / max(1, np.unique(near).size)
 
 
 def in_words(codes: dict[float, int]) -> str:

@@ -156,12 +156,15 @@ def _split(text: str, cells: Cells, start: int) -> _Block:
 def _fill(block: _Block, rows: np.ndarray, match: re.Match[str], characters: np.ndarray, offsets: np.ndarray) -> None:
     found = {name: text for name, text in match.groupdict().items() if text}
 
+    uniform = len(rows) == len(block.present)  # then the cells are the rows of a matrix, and need no gathering
+    digits = characters.reshape(len(rows), -1) if uniform else characters[offsets[:, None] + np.arange(match.end())]
+
     def field(name: str, default: int = 0) -> np.ndarray:
         if name not in found:
             return np.full(len(rows), default)
-        number = np.zeros(len(rows), int)
+        number = np.zeros(len(rows), np.int32)
         for position in range(*match.span(name)):
-            number = 10 * number + characters[offsets + position] - ord("0")
+            number = 10 * number + digits[:, position] - ord("0")
         return number
 
     if "left" in found:

@@ -16,6 +16,7 @@ from jaxev.records.tables.pattern import ONE_COLUMN, Row, is_datum
 from jaxev.wording import listed, option, quoted
 
 _BLOCK_ROWS = 8192
+_NARROW = 12  # up to so many columns, a pass over the text for each is quicker than making a string of every cell
 
 
 class _UnnamedFlag(Exception):
@@ -67,29 +68,35 @@ def column_names(columns: Sequence[Cells]) -> str:
 
 def _blocks(data: bytes, layout: Layout, line: int) -> Iterator[tuple[list[str], np.ndarray]]:
     """For each block of rows, the joined cells of each column and the rows' line numbers."""
-    stream = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="\n")
-    text: Iterator[str] = islice(stream, layout.first - 1, layout.last)
+    raw: Iterator[bytes] = islice(io.BytesIO(data), layout.first - 1, layout.last)
     if layout.delimiter == " ":
-        text = (
-            " ".join(each.split() if each.isascii() else filter(None, re.split(r"[ \t\n]", each))) + "\n"
-            for each in text
-        )
-    while batch := list(islice(text, _BLOCK_ROWS)):
+        raw = (b" ".join(each.split()) + b"\n" for each in raw)
+    while batch := list(islice(raw, _BLOCK_ROWS)):
         if (texts := _split_plain(batch, layout)) is not None:
             lines, used = np.arange(line, line + len(batch), dtype=np.int32), len(batch)
         else:
-            texts, lines, used = _split_rows(chain(batch, text), len(batch), layout, line)
+            texts, lines, used = _split_rows(map(bytes.decode, chain(batch, raw)), len(batch), layout, line)
         line += used
         yield texts, lines
 
 
-def _split_plain(batch: list[str], layout: Layout) -> list[str] | None:
-    """Full rows with no quotes split in one call, several times faster than row by row; None for anything else."""
-    width, text = len(layout.names), "".join(batch).removesuffix("\n")
-    if '"' in text or set(map(str.count, batch, repeat(layout.delimiter))) != {width - 1}:
+def _split_plain(batch: list[bytes], layout: Layout) -> list[str] | None:
+    """Full rows with no quotes split all at once, several times faster than row by row; None for anything else."""
+    width, text = len(layout.names), b"".join(batch).removesuffix(b"\n") + b"\n"
+    if b'"' in text or not layout.delimiter.isascii():
         return None
-    cells = text.replace("\n", layout.delimiter).split(layout.delimiter)
-    texts = _join(cells[j::width] for j in range(width))
+    characters = np.frombuffer(text, np.uint8).copy()
+    ends = np.flatnonzero((characters == ord(layout.delimiter)) | (characters == ord("\n")))
+    if len(ends) != width * len(batch) or (characters[ends[width - 1 :: width]] != ord("\n")).any():
+        return None
+    characters[ends] = ord(SEPARATOR)
+    if width <= _NARROW:
+        column = np.repeat(np.tile(np.arange(width, dtype=np.uint8), len(batch)), np.diff(ends, prepend=-1))
+        texts = [characters[column == j][:-1].tobytes().decode() for j in range(width)]
+    else:
+        cells = characters[:-1].tobytes().decode().split(SEPARATOR)
+        texts = [SEPARATOR.join(cells[j::width]) for j in range(width)]
+    texts = [_join([column.split(SEPARATOR)])[0] if _is_padded(column) else column for column in texts]
     return None if _may_hold_other_rows(texts[0], layout) else texts
 
 
@@ -123,6 +130,13 @@ def _require_closed_quotes(row: Row, line: int, layout: Layout) -> None:
 
 def _join(columns: Iterable[Iterable[str]]) -> list[str]:
     return [SEPARATOR.join(map(str.strip, column)) for column in columns]
+
+
+def _is_padded(column: str) -> bool:
+    """Whether a cell may begin or end with white space. Looking is quicker than stripping each."""
+    if not column.isascii() or any(space in column for space in "\t\v\f"):
+        return True
+    return " " in column and (f" {SEPARATOR}" in column or f"{SEPARATOR} " in column or column != column.strip())
 
 
 def _may_hold_other_rows(first_column: str, layout: Layout) -> bool:
