@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from jaxev.models.dates import DAY, GREGORIAN, Dates, to_resolution
+from jaxev.models.dates import DAY, GREGORIAN, Dates, month_start, to_resolution
 from jaxev.records.tables.cells import SEPARATOR, Cells, distinct_cells
 from jaxev.records.tables.numbers import is_missing
 from jaxev.records.years import month_number
@@ -74,10 +74,12 @@ def compose(year: np.ndarray, month: np.ndarray, day: np.ndarray, calendar: str 
         real = (year >= 1) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= 30)
         found = Dates.of_fields(12 * year.astype(np.int64) + month - 1, (day - 1) * DAY, calendar)
         return np.where(real, found.to_datetimes(), NO_TIME)
-    months = ((year.astype(np.int64) - 1970) * 12 + month - 1).astype("M8[M]")
-    dates = months.astype("M8[D]") + (day - 1).astype("m8[D]")
-    real = (year >= 1) & (month >= 1) & (month <= 12) & (dates.astype("M8[M]") == months)
-    return np.where(real, dates.astype("M8[s]"), NO_TIME)
+    months = 12 * year.astype(np.int64) + month - 1
+    first = int(months.min(initial=12 * 2000))
+    starts = month_start(np.arange(first, months.max(initial=first) + 2), GREGORIAN)  # far fewer than the dates
+    since = starts[months - first] + (day - 1) * DAY
+    real = (year >= 1) & (month >= 1) & (month <= 12) & (day >= 1) & (since < starts[months - first + 1])
+    return np.where(real, np.datetime64(0, "s") + since, NO_TIME)
 
 
 def later(times: np.ndarray, by: np.ndarray, calendar: str) -> np.ndarray:
@@ -153,18 +155,23 @@ def _split(text: str, cells: Cells, start: int) -> _Block:
     return block
 
 
-def _fill(block: _Block, rows: np.ndarray, match: re.Match[str], characters: np.ndarray, offsets: np.ndarray) -> None:
+def _fill(
+    block: _Block, rows: np.ndarray | slice, match: re.Match[str], characters: np.ndarray, offsets: np.ndarray
+) -> None:
     found = {name: text for name, text in match.groupdict().items() if text}
 
-    uniform = len(rows) == len(block.present)  # then the cells are the rows of a matrix, and need no gathering
-    digits = characters.reshape(len(rows), -1) if uniform else characters[offsets[:, None] + np.arange(match.end())]
+    count = len(offsets)
+    if count == len(block.present):  # the cells are the rows of a matrix, and need no gathering
+        rows, digits = slice(None), np.ascontiguousarray(characters.reshape(count, -1).T)
+    else:
+        digits = characters[np.arange(match.end())[:, None] + offsets]
 
     def field(name: str, default: int = 0) -> np.ndarray:
         if name not in found:
-            return np.full(len(rows), default)
-        number = np.zeros(len(rows), np.int32)
+            return np.full(count, default, np.int32)
+        number = np.zeros(count, np.int32)
         for position in range(*match.span(name)):
-            number = 10 * number + digits[:, position] - ord("0")
+            number = 10 * number + digits[position] - ord("0")
         return number
 
     if "left" in found:
@@ -172,7 +179,7 @@ def _fill(block: _Block, rows: np.ndarray, match: re.Match[str], characters: np.
     else:
         block.numbers[:, rows] = field("year"), field("month", month_number(found.get("name", ""))), field("day", 1)
     hour, minute = field("hour"), field("minute")
-    block.numbers[1, rows[(hour > 24) | (minute > 59)]] = 0  # no calendar has this month
+    block.numbers[1, rows] *= (hour <= 24) & (minute <= 59)  # no calendar has a month 0
     if "half" in found:
         hour = hour % 12 + 12 * (found["half"].lower() == "pm")
     if "sign" in found:
