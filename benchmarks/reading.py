@@ -1,4 +1,4 @@
-"""Time and peak memory of reading ten million dated rows, beside pandas.read_csv. Each runs in its own process."""
+"""Time and peak memory of reading ten million dated rows, beside pandas.read_csv, and how the time scales."""
 
 import tempfile
 import time
