@@ -14,7 +14,7 @@ from jaxev.grid._times import dates_of, month_starts, time_dimension, with_dates
 from jaxev.models.dates import SECOND, Dates
 from jaxev.models.doubts import KIND
 from jaxev.records.observed import Observed
-from jaxev.records.years import Blocks, is_covered, mostly_missing, none_covered, shares
+from jaxev.records.years import Blocks, is_covered, mostly_missing, none_covered, only_bounds, shares
 from jaxev.wording import Caution, FitWarning, counted, listed, warn
 
 NOTE = "jaxev_blocks"
@@ -65,7 +65,7 @@ def block_maxima(
     short = shares(years[in_season & ~kept], coverage[in_season & ~kept])
     if not kept.any():
         raise none_covered(short, min_coverage)
-    bound = "the minima are only upper bounds" if minima else "the maxima are only lower bounds"
+    bound = only_bounds(minima)
     cautions = [*observed.cautions(blocks, bound), *mostly_missing(years[kept], coverage[kept], bound)]
     if min_coverage < 0.9 and coverage[kept].min() >= 0.9:  # the cells are not known yet, if they are lazy
         cautions += [

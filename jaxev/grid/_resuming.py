@@ -96,24 +96,27 @@ def _finished_run(path: Path) -> str | None:
     return None
 
 
+def _cannot_resume(cause: str) -> ValueError:
+    return ValueError(f"cannot resume: {cause}; run without --resume to start again")
+
+
 def _require_same(stored: str, state: dict[str, Any]) -> Any:
     """Returns the shape of its blocks, which need not be the one that would be chosen now."""
-    remedy = "run without --resume to start again"
     try:
         earlier = dict(json.loads(stored))
     except (ValueError, TypeError):
-        raise ValueError(f"cannot resume: the saved state is damaged; {remedy}") from None
+        raise _cannot_resume("the saved state is damaged") from None
     for name, value in state.items():
         if earlier.get(name) != value and name != "blocks":
             change = "has changed" if name == "input" else f"was {earlier.get(name)} and is now {value}"
-            raise ValueError(f"cannot resume: the {name.replace('_', ' ')} {change}; {remedy}")
+            raise _cannot_resume(f"the {name.replace('_', ' ')} {change}")
     return earlier.get("blocks")
 
 
 def _in_blocks(result: xr.Dataset, shape: Any) -> xr.Dataset:
     dims = result["status"].dims
     if not isinstance(shape, list) or len(shape) != len(dims) or not all(isinstance(n, int) and n > 0 for n in shape):
-        raise ValueError("cannot resume: the saved state is damaged; run without --resume to start again")
+        raise _cannot_resume("the saved state is damaged")
     blocks = dict(zip(dims, shape, strict=True))
     return result.assign({name: variable.variable.chunk(blocks) for name, variable in result.data_vars.items()})
 

@@ -51,8 +51,9 @@ class Observed:
     @classmethod
     def of(cls, dates: Dates) -> Self:
         """From dates in rising order."""
-        start, months = _on_the_beat(dates.elapsed // MILLISECOND), dates.months
-        if (moved := start != dates.elapsed // MILLISECOND).any():
+        stamps = dates.elapsed // MILLISECOND
+        start, months = _on_the_beat(stamps), dates.months
+        if (moved := start != stamps).any():
             months = months + moved * (start * MILLISECOND >= month_start(months + 1, dates.calendar))
             months = months - moved * (start * MILLISECOND < month_start(months, dates.calendar))
         gaps = np.diff(start)

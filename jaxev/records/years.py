@@ -115,6 +115,11 @@ def none_covered(short: list[str], min_coverage: float, how: str = "observed") -
     )
 
 
+def only_bounds(minima: bool) -> str:
+    """What gaps make of block extremes."""
+    return "the minima are only upper bounds" if minima else "the maxima are only lower bounds"
+
+
 def mostly_missing(years: np.ndarray, coverage: np.ndarray, bound: str) -> Iterator[Caution]:
     """Of blocks that only a lowered `min_coverage` lets in."""
     if (thin := ~is_covered(coverage, 1.0, 0.9)).any():

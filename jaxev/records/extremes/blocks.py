@@ -11,7 +11,7 @@ from jaxev.records.extremes.running import Timeline, Windows, measured_totals, w
 from jaxev.records.extremes.series import Series, as_series, observed_time, require_per_year, warned_of
 from jaxev.records.record import Record, each_station, flagged_extremes, identity, is_list_of_events
 from jaxev.records.rows import Rows
-from jaxev.records.years import Blocks, is_covered, mostly_missing, none_covered, shares
+from jaxev.records.years import Blocks, is_covered, mostly_missing, none_covered, only_bounds, shares
 from jaxev.wording import Caution, counted, either, listed, option, require_choice, spans
 
 
@@ -156,7 +156,7 @@ class _Station:
     def cautions(self) -> Iterator[Caution]:
         if not self.kept.any():
             return
-        bound = "the minima are only upper bounds" if self.rule.minima else "the maxima are only lower bounds"
+        bound = only_bounds(self.rule.minima)
         if self.observed is not None:
             yield from self.observed.cautions(self.rule.blocks, bound)
             yield from self.observed.about_steps() if self.rule.duration is None else ()

@@ -79,7 +79,7 @@ def assign_roles(columns: list[Cells], options: Options, preamble: Preamble, not
     owners = {flag: owner for flag, owner in flag_columns(columns).items() if flag not in (chosen, station, *times)}
     parts = {c: "flag" if c in owners else _part(c, sample) for c, sample in samples.items() if c is not station}
     if chosen is not None:
-        timed = [column for column, part in parts.items() if part in ("date", "year", "water_year")]
+        timed = _timed(parts)
         if chosen in (station, *times) or (timed == [chosen] and role(chosen.name) == parts[chosen] and not times):
             raise ValueError(f"{quoted(chosen.name)} labels the rows; give {option('column')} a column of measurements")
         parts[chosen] = "value"
@@ -100,6 +100,10 @@ def assign_roles(columns: list[Cells], options: Options, preamble: Preamble, not
     for flag, owner in owners.items():
         flags.setdefault(owner, []).append(flag)
     return Roles(values, calendar, station, numeric, flags, parts)
+
+
+def _timed(parts: dict[Cells, str]) -> list[Cells]:
+    return [column for column, part in parts.items() if part in ("date", "year", "water_year")]
 
 
 def _time_columns(columns: list[Cells], options: Options) -> list[Cells]:
@@ -187,7 +191,7 @@ def _are_years(sample: list[str], numbers: np.ndarray, expected: bool) -> bool:
 
 def _demote_false_years(parts: dict[Cells, str], times: list[Cells]) -> None:
     """Beside a column that is named as the time, one that only looks like years is a measurement."""
-    timed = [column for column, part in parts.items() if part in ("date", "year", "water_year")]
+    timed = _timed(parts)
     guessed = [c for c in timed if parts[c] == "year" and not _is_named_time(c) and c not in times]
     for column in guessed if len(guessed) < len(timed) or times else guessed[1:]:
         parts[column] = "value"
@@ -195,7 +199,7 @@ def _demote_false_years(parts: dict[Cells, str], times: list[Cells]) -> None:
 
 def _keep_one_panel(columns: list[Cells], parts: dict[Cells, str], chosen: Cells | None, wide: bool) -> None:
     """In Year, Flow, Year, Flow, each column of values has the times that stand before it."""
-    timed = [column for column, part in parts.items() if part in ("date", "year", "water_year")]
+    timed = _timed(parts)
     panels = [column for column in timed if key(column.name) == key(timed[0].name) and role(column.name)]
     if all(column.blocks == panels[0].blocks for column in panels):
         return
@@ -238,7 +242,7 @@ def _value_columns(
         found = [column for column in parts if column in wanted]
     elif len(found) > 1:
         found = [column for column in found if not _is_identifier(column, samples[column])] or found
-    if not found and {"date", "year", "water_year"} & set(parts.values()):  # measurements that happen to count up
+    if not found and _timed(parts):  # measurements that happen to count up
         found = [c for c, part in parts.items() if part == "index" and not role(c.name) and c is not columns[0]]
     if not found:
         raise ValueError(f"found no column of measurements among {column_names(columns)}; pass {option('column')}")
