@@ -7,7 +7,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-PARTS = ("fitting", "intervals", "startup", "grids", "studies", "reading", "reliability", "pooling", "coverage")
+PARTS = ("fitting", "intervals", "own", "startup", "grids", "studies", "reading", "reliability", "pooling", "coverage")
 PACKAGES = ("jax", "numpy", "scipy", "openturns", "lmoments3", "pyextremes", "xclim", "pandas")
 
 

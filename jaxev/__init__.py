@@ -17,8 +17,9 @@ from jaxev.estimators.fitting import fit
 from jaxev.estimators.lmoments import PWM, LMoments, sample_lmoments
 from jaxev.estimators.mle import MLE
 from jaxev.estimators.moments import Moments
+from jaxev.estimators.own.calls import fit_model, maximize
 from jaxev.estimators.pareto import LeastSquares, MaximumEntropy
-from jaxev.estimators.penalties import BetaPenalty, ColesDixonPenalty
+from jaxev.estimators.penalties import BetaPenalty, ColesDixonPenalty, Penalty
 from jaxev.estimators.result import Fit
 from jaxev.estimators.selection import BSHM, SHM, SHPSE
 from jaxev.models import Censored, Largest, Peaks
@@ -88,6 +89,7 @@ __all__ = [
     "Moments",
     "Params",
     "Peaks",
+    "Penalty",
     "Posterior",
     "Record",
     "Status",
@@ -98,10 +100,12 @@ __all__ = [
     "extremal_index",
     "fit",
     "fit_formula",
+    "fit_model",
     "goodness_of_fit",
     "influence",
     "interval",
     "likelihood_ratio",
+    "maximize",
     "peaks_over_threshold",
     "pool_shape",
     "posterior",

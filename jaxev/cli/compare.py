@@ -4,12 +4,13 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
+from jaxev.analysis import export
+from jaxev.analysis.comparison import Comparison, compare_methods
 from jaxev.cli import options
 from jaxev.cli.options import MODEL_FLAGS, File, Model, Output, Reading, Series, Words, subject_of
 from jaxev.cli.output import print_csv, print_json, print_line, print_table, progress
 from jaxev.cli.remarks import print_notes, print_warnings
-from jaxev.report import export, tables
-from jaxev.report.comparison import Comparison, compare_methods
+from jaxev.report import tables
 from jaxev.wording import listed
 
 

@@ -1,18 +1,20 @@
 """`jaxev fit`."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
+from jaxev.analysis import export
+from jaxev.analysis.cautions import add_cautions
+from jaxev.analysis.results import Analysis, analyse
 from jaxev.cli import command_line, options
 from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, File, Model, Output, Reading, Series, subject_of
 from jaxev.cli.output import note, print_csv, print_json, print_line, print_table
 from jaxev.cli.remarks import print_notes, print_warnings
 from jaxev.records.atomic import check_output, replacing
-from jaxev.report import export, tables
-from jaxev.report.analysis import Analysis, analyse
-from jaxev.report.cautions import add_cautions
+from jaxev.report import tables
 
 Kind = Literal["auto", "wald", "profile", "rstar", "bootstrap", "bayes"]
 
@@ -27,6 +29,7 @@ def fit(
     method: Annotated[str, Parameter(group=MODEL_FLAGS)] = "mle",
     interval: Annotated[Kind, Parameter(group=OUTPUT_FLAGS)] = "auto",
     level: Annotated[float, Parameter(group=OUTPUT_FLAGS)] = 0.95,
+    values: Annotated[tuple[float, ...], options.MANY, Parameter(group=OUTPUT_FLAGS, show_default=False)] = (),
     output: Output = options.OUTPUT,
     report: Annotated[Path | None, Parameter(group=OUTPUT_FLAGS)] = None,
 ) -> int:
@@ -42,6 +45,8 @@ def fit(
         The kind of interval; auto is the best that the fit allows.
     level
         The intervals' confidence level.
+    values
+        Also give the return period of each of these, such as an observed flood, with its interval.
     report
         Write a self-contained HTML report to this file.
     """
@@ -49,12 +54,14 @@ def fit(
     reading, file = reading.with_file(file)
     if not 0 < level < 1:
         raise ValueError(f"--level must be between 0 and 1, such as 0.95, not {level:g}")
+    if not all(map(math.isfinite, values)):
+        raise ValueError("--values must be finite numbers, in the record's units")
     if report is not None:
         report = _report_path(report, [*filter(None, [file]), *model.flood_files])
     subject = subject_of(file, reading, series, model)
     if report is not None and subject.record.stations:
         raise ValueError("a report is of one station; choose it with --station")
-    analysis = analyse(subject, method, output.periods, interval, level, output.seed)
+    analysis = analyse(subject, method, output.periods, interval, level, output.seed, list(dict.fromkeys(values)))
     add_cautions(analysis)
     print_notes(subject)
     if report is not None:
@@ -82,8 +89,8 @@ def _write_report(analysis: Analysis, path: Path) -> None:
     if not analysis.converged:
         note(f"note: There is no estimate, so {path} was not written.")
         return
+    from jaxev.analysis.review import review
     from jaxev.report.page import render_page
-    from jaxev.report.review import review
 
     page = render_page(review(analysis), command_line.get())
     with replacing(path) as draft:
@@ -111,4 +118,8 @@ def _print_text(analysis: Analysis) -> None:
     else:
         print_line(f"No estimate: {first.status.name.lower()}")
         return
+    if first.periods:
+        print_line()
+        print_line(tables.periods_caption(analysis))
+        print_table(tables.periods_table(analysis))
     print_line(subject.definition)

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
+from jaxev.cli.choices import Family
 from jaxev.cli.output import note, print_line, progress
 from jaxev.cli.seeds import check_seed
 
@@ -48,7 +49,7 @@ class Options:
 
     variable: str | None = None
     dim: str | None = None
-    family: Literal["gev", "gumbel", "gpd"] = "gev"
+    family: Family = "gev"
     method: str = "mle"
     return_periods: Annotated[tuple[float, ...], Parameter(consume_multiple=1)] = (2, 10, 50, 100)
     minima: bool = False
@@ -84,7 +85,7 @@ def grid(
     resume
         Continue an interrupted run from its finished blocks. It needs Zarr output.
     """
-    from jaxev.grid._files import Settings, fit_files
+    from jaxev.grid.files import Settings, fit_files
 
     if len(files) < 2:
         raise ValueError("give the input and then the output, as in: jaxev grid rain.nc levels.nc --variable pr")

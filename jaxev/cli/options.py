@@ -8,15 +8,16 @@ from typing import Annotated, Any, Literal
 from cyclopts import Group, Parameter
 
 from jaxev import records
+from jaxev.analysis.extremes import History, take_extremes
+from jaxev.analysis.subject import Subject
+from jaxev.cli.choices import Family
 from jaxev.cli.seeds import check_seed
-from jaxev.report.extremes import History, take_extremes
-from jaxev.report.subject import Subject
 from jaxev.wording import FitWarning, quoted
 
 _FILE, _SERIES, MODEL_FLAGS, OUTPUT_FLAGS = (
     Group(name, sort_key=order) for order, name in enumerate(("Reading", "Extremes of a series", "Model", "Output"))
 )
-_MANY = Parameter(consume_multiple=1)
+MANY = Parameter(consume_multiple=1)
 
 
 def _refuse_flags(_: Any, word: str | None) -> None:
@@ -25,7 +26,7 @@ def _refuse_flags(_: Any, word: str | None) -> None:
 
 
 File = Annotated[str | None, Parameter(allow_leading_hyphen=True, validator=_refuse_flags)]  # "-" is standard input
-Words = Annotated[tuple[str, ...], _MANY, Parameter(show_default=False)]
+Words = Annotated[tuple[str, ...], MANY, Parameter(show_default=False)]
 
 
 @Parameter(name="*", group=_FILE)
@@ -174,7 +175,7 @@ class Model:
         The floods of those years, as YEAR=VALUE or YEAR=LOW:HIGH, or a file of years and values.
     """
 
-    family: Literal["gev", "gumbel", "gpd"] | None = None
+    family: Family | None = None
     minima: bool = False
     loc: str | None = None
     scale: str | None = None
@@ -204,7 +205,7 @@ class Output:
         Print a table as CSV.
     """
 
-    return_periods: Annotated[tuple[float, ...], _MANY] = (2, 10, 50, 100)
+    return_periods: Annotated[tuple[float, ...], MANY] = (2, 10, 50, 100)
     seed: int = 0
     json: bool = False
     csv: bool = False

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from enum import Enum
 from typing import TYPE_CHECKING, Any
 
-from jaxev.report.text import cell, holds_words, printable
+from jaxev.analysis.text import cell, holds_words, printable
 from jaxev.wording import FitWarning
 
 if TYPE_CHECKING:

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
+from jaxev.analysis.subject import Subject
 from jaxev.cli.output import note
-from jaxev.report.subject import Subject
 
 
 def print_notes(subject: Subject) -> None:

@@ -2,15 +2,15 @@
 
 import contextlib
 import warnings
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from cyclopts import Parameter
 
+from jaxev.analysis.text import number
 from jaxev.cli import output
+from jaxev.cli.choices import Family
 from jaxev.cli.seeds import check_seed
-from jaxev.report.text import number
 
-Family = Literal["gev", "gumbel", "gpd"]
 _SEVERAL = Parameter(consume_multiple=True)
 Numbers = Annotated[tuple[float, ...], _SEVERAL]
 
@@ -70,9 +70,10 @@ def simulate(
     check_seed(seed, wide=True)
     if shape is not None and shape_prior is not None:
         raise ValueError("give --shape or --shape-prior, not both")
-    if family == "gumbel" and (any(shape or ()) or shape_prior):
+    has_shape = FAMILIES[family]._law.has_shape
+    if not has_shape and (any(shape or ()) or shape_prior):
         raise ValueError("the Gumbel's shape is 0; use --family gev for another")
-    shapes = [] if family == "gumbel" else [0.1 if shape is None else shape]
+    shapes = [0.1 if shape is None else shape] * has_shape
     truth, prior = FAMILIES[family](loc, scale, *shapes), shape_prior and jaxev.BetaPenalty.from_moments(*shape_prior)
     with cluster(scheduler, workers) as client, output.progress("Samples") as update, warnings.catch_warnings():
         warnings.simplefilter("ignore", jaxev.FitWarning)  # told below, in one line

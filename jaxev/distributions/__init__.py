@@ -1,5 +1,11 @@
-"""The GEV, Gumbel and generalized Pareto distributions."""
+"""The families, a file for each."""
 
-from jaxev.distributions.families import FAMILIES, GEV, GPD, Distribution, Gumbel, Params
+from jaxev.distributions.distribution import Distribution, Params
+from jaxev.distributions.gev import GEV
+from jaxev.distributions.gpd import GPD
+from jaxev.distributions.gumbel import Gumbel
+from jaxev.distributions.law import Law
 
-__all__ = ["FAMILIES", "GEV", "GPD", "Distribution", "Gumbel", "Params"]
+FAMILIES: dict[str, type[Distribution]] = {family._law.name: family for family in (GEV, Gumbel, GPD)}
+
+__all__ = ["FAMILIES", "GEV", "GPD", "Distribution", "Gumbel", "Law", "Params"]

@@ -7,8 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxev.distributions import FAMILIES, Params, standard
-from jaxev.estimators.estimate import Estimate, Target, standard_error
+from jaxev.distributions import Params
+from jaxev.estimators.contract import standard_error
+from jaxev.estimators.estimate import Estimate
+from jaxev.estimators.target import Target, exceedance, reduced
 from jaxev.models.model import Model
 from jaxev.models.peaks import Peaks
 from jaxev.numerics.implicit import only_if
@@ -17,11 +19,12 @@ from jaxev.numerics.roots import root_between
 
 
 def value(fitted: Estimate, target: Target) -> Array:
-    return target.value(fitted)
+    return target.of(fitted)
 
 
 def se(fitted: Estimate, target: Target) -> Array:
-    return target.se(fitted)
+    gradient = jax.grad(lambda point: target.of(fitted._replace(point=point)))(fitted.point)
+    return standard_error(jnp.where(jnp.isnan(target.of(fitted)), jnp.nan, fitted.variance(gradient)))
 
 
 def _transformed_cov(fitted: Estimate, jacobian: Array) -> Array:
@@ -29,10 +32,13 @@ def _transformed_cov(fitted: Estimate, jacobian: Array) -> Array:
 
 
 def params_cov(fitted: Estimate) -> Array:
+    def params(point: Array) -> Params:
+        return fitted._replace(point=point).params()
+
     if not fitted.form.layout.n_slopes:  # each parameter depends on one coefficient
-        slopes = jnp.stack(jax.jvp(fitted.params, (fitted.point,), (jnp.ones_like(fitted.point),))[1])
+        slopes = jnp.stack(jax.jvp(params, (fitted.point,), (jnp.ones_like(fitted.point),))[1])
         return slopes[:, None] * fitted.cov * slopes[None, :]
-    return _transformed_cov(fitted, jnp.stack(jax.jacfwd(fitted.params)(fitted.point)))
+    return _transformed_cov(fitted, jnp.stack(jax.jacfwd(params)(fitted.point)))
 
 
 def params_se(fitted: Estimate) -> Params:
@@ -72,13 +78,6 @@ def moved(fitted: Estimate, where: Array, batch: tuple[int, ...]) -> Estimate:
     return fitted._replace(offset=only_if((fitted.status == 0)[..., None], offset))
 
 
-def reduced(fitted: Estimate, x: Array) -> Array:
-    """The reduced variate of x."""
-    (loc, scale, shape), sign = fitted.params(), fitted.form.sign
-    y = standard.reduce(sign * x, sign * loc, 1 / scale, shape)
-    return jnp.where(jnp.isnan(x) | jnp.isnan(loc + scale + shape), jnp.nan, y)
-
-
 def on_rows(model: Model, fitted: Estimate) -> Estimate:
     """At each row's own covariates."""
     return fitted._replace(offset=model.design() - fitted.center[None, :])
@@ -90,24 +89,11 @@ def residuals(model: Model, fitted: Estimate) -> Array:
     return y - reduced(fitted, model.data.threshold) if isinstance(model.data, Peaks) else y
 
 
-def exceedance(fitted: Estimate, kind: str, x: Array) -> Array:
-    """One over the return period of x."""
-    y = reduced(fitted, x)
-    if not fitted.form.has_rate:
-        return FAMILIES[fitted.form.family]._law.sf(y)
-    y = jnp.where(y < 0, jnp.nan, y) - fitted.log_rate()
-    return standard.Maximum.sf(y) if kind == "annual level" else jnp.exp(-y)
-
-
-def return_period(fitted: Estimate, target: Target) -> Array:
-    return 1 / exceedance(fitted, target.kind, target.argument)
-
-
 def design_life_level(fitted: Estimate, target: Target, life: Array) -> Array:
     """The level above which -log(1 - risk) points of the process of extremes are expected in all the years."""
     years, expected = fitted._replace(offset=life - fitted.center[None, :]), -jnp.log1p(-target.argument)
     # The answer lies between the levels that would hold if every year were like the lowest or like the highest.
-    bounds = Target("annual level", -1 / jnp.expm1(-expected / len(life))).value(years)
+    bounds = Target(-1 / jnp.expm1(-expected / len(life)), "annual level").of(years)
     low, high = jax.lax.stop_gradient((jnp.min(bounds), jnp.max(bounds)))
     width = jax.lax.stop_gradient(high - low + jnp.mean(years.params().scale))
     middle, unit = (low + high) / 2, fitted.form.sign * width

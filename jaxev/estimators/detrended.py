@@ -7,12 +7,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxev.distributions import Law
 from jaxev.estimators.lmoments import PWM
 from jaxev.estimators.method import DirectMethod
 from jaxev.estimators.start import least_squares_slopes
-from jaxev.models.model import Likelihood, Model, first_that_holds
+from jaxev.models.model import Likelihood, Model
 from jaxev.models.observations import Values
-from jaxev.models.status import Status
+from jaxev.models.status import Status, first_that_holds
 from jaxev.numerics.tree import static
 
 _ITERATIONS = 300
@@ -33,12 +34,13 @@ class Detrended(DirectMethod):
     method: Any = None
     iterate: bool = static(default=False)
 
-    _FAMILIES = ("gev", "gumbel")
-
     def __post_init__(self) -> None:
         self._set(method=PWM() if self.method is None else self.method)
         if not isinstance(self.method, DirectMethod) or isinstance(self.method, Detrended):
             raise ValueError("Detrended needs a moment-type method, such as PWM() or LMoments()")
+
+    def _suits(self, law: type[Law]) -> bool:
+        return not law.of_excesses
 
     def _check(self, model: Model) -> None:
         super()._check(model._replace(covariates={}))

@@ -3,44 +3,45 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxev.distributions import Params
-from jaxev.distributions.standard import Maximum
+from jaxev.distributions import Law, Params
 from jaxev.estimators.method import DirectMethod
-from jaxev.estimators.objective import HIGHEST_SHAPE
-from jaxev.models.model import Likelihood, first_that_holds
+from jaxev.models.model import Likelihood
 from jaxev.models.observations import Row
-from jaxev.models.status import Status
+from jaxev.models.status import Status, first_that_holds
 from jaxev.numerics import taylor
 from jaxev.numerics.implicit import differentiable
 from jaxev.numerics.minimize import minimize
-from jaxev.numerics.newton import Bounds, Objective
+from jaxev.numerics.newton import Bounds
 from jaxev.numerics.ranks import ranked
+from jaxev.numerics.standardised import Standardised
 from jaxev.numerics.taylor import Taylor
 from jaxev.numerics.tree import static
 
+_FARTHEST_SHAPE = 6.0
 
-class _Distance(Objective):
+
+class _Distance(Standardised):
     """W2 without its constant, in (loc, log scale, shape)."""
 
     x: Array
     target: Array
     weight: Array
-    gumbel: bool = static()
+    law: type[Law] = static()
 
     def expand(self, point: Array) -> Taylor:
         def term(*row: Array) -> Array:
-            return self.weight * (Maximum.cdf(Row(*row).reduce(self.x)) - self.target) ** 2
+            return self.weight * (self.law.cdf(Row(*row).reduce(self.x)) - self.target) ** 2
 
         return taylor.total(taylor.partials(term, *point))
 
     def free(self) -> Array:
-        return jnp.array([True, True, not self.gumbel])
+        return jnp.array([True, True, self.law.has_shape])
 
     def size(self) -> Array:
         return jnp.sum(self.weight)
 
-    def bounds(self) -> Bounds:
-        return Bounds(-HIGHEST_SHAPE, HIGHEST_SHAPE)
+    def last_bounds(self) -> Bounds:
+        return Bounds(-_FARTHEST_SHAPE, _FARTHEST_SHAPE)
 
     def move(self, point: Array, step: Array) -> Array:
         # The distance is bounded, so a long step lands on a plateau with no slope to lead back.
@@ -55,25 +56,26 @@ class MinimumDistance(DirectMethod):
     0.2
     """
 
-    _FAMILIES = ("gev", "gumbel")
+    def _suits(self, law: type[Law]) -> bool:
+        return not law.of_excesses
 
-    def _estimate(self, x: Array, likelihood: Likelihood) -> tuple[Params, Array]:
+    def estimate(self, x: Array, likelihood: Likelihood) -> tuple[Params, Array]:
         x, i, present, n = ranked(x)
-        p = (i - 0.5) / n
-        objective = _Distance(x, p, present.astype(x.dtype), likelihood.form.family == "gumbel")
-        found = minimize(objective, _central_line(lax.stop_gradient(x), p, present), likelihood.status == 0)
+        p, law = (i - 0.5) / n, likelihood.form.law
+        objective = _Distance(x, p, present.astype(x.dtype), law)
+        found = minimize(objective, _central_line(lax.stop_gradient(x), p, present, law), likelihood.status == 0)
         loc, log_scale, shape = differentiable(objective, found)[0]
         checks = {
-            Status.SHAPE_RAN_AWAY: found.held & (shape > 0),
-            Status.NO_ROOT: found.held,
+            Status.SHAPE_RAN_AWAY: found.held[-1] & (shape > 0),
+            Status.NO_ROOT: found.held[-1],
             Status.OUT_OF_STEPS: ~found.converged,
         }
         return Params(loc, jnp.exp(log_scale), shape), first_that_holds(checks)
 
 
-def _central_line(x: Array, p: Array, present: Array) -> Array:
-    """A start that the tails hardly affect: the Gumbel line through the middle of the probability plot."""
-    weight, y = present * (p * (1 - p)) ** 3, -jnp.log(-jnp.log(p))
+def _central_line(x: Array, p: Array, present: Array, law: type[Law]) -> Array:
+    """A start that the tails hardly affect: the line of shape 0 through the middle of the probability plot."""
+    weight, y = present * (p * (1 - p)) ** 3, law.from_log_cdf(jnp.log(p))
     mean_x, mean_y = jnp.average(x, weights=weight), jnp.average(y, weights=weight)
     scale = jnp.sum(weight * (x - mean_x) * (y - mean_y)) / jnp.sum(weight * (y - mean_y) ** 2)
     return jnp.stack([mean_x - scale * mean_y, jnp.log(scale), jnp.zeros_like(scale)])

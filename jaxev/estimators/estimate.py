@@ -1,4 +1,4 @@
-"""One sample's estimate in the user's units, and the quantities that follow from it."""
+"""One sample's estimate in the user's units."""
 
 from typing import Any, Self
 
@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxev.distributions import FAMILIES, Params, standard
+from jaxev.distributions import Params
 from jaxev.estimators.method import Method
 from jaxev.models.model import Form, Model
 from jaxev.numerics.implicit import only_if
-from jaxev.numerics.tree import Node, static
+from jaxev.numerics.tree import Node
 
 
 class Estimate(Node):
@@ -28,20 +28,21 @@ class Estimate(Node):
     n_outside: Array
     log_likelihood: Array
     chosen: Any
+    effective: Any
 
     def _event_ndims(self) -> Self:
         return jax.tree.map(lambda _: 0, self)._replace(point=1, cov=2, center=1, offset=1)
 
-    def params(self, point: Array | None = None) -> Params:
-        first, log_scale, shape = self._predictors(point)
+    def params(self) -> Params:
+        first, log_scale, shape = self._predictors()
         loc = jnp.where(self.status == 0, self.threshold, jnp.nan) if self.form.has_rate else first
         return Params(loc, jnp.exp(log_scale), shape)
 
-    def log_rate(self, point: Array | None = None) -> Array:
-        return self._predictors(point)[0]
+    def log_rate(self) -> Array:
+        return self._predictors()[0]
 
-    def _predictors(self, point: Array | None) -> tuple[Array, ...]:
-        predictors = self.form.layout.predictors(self.point if point is None else point, self.offset)
+    def _predictors(self) -> tuple[Array, ...]:
+        predictors = self.form.layout.predictors(self.point, self.offset)
         return tuple(predictors[..., i] for i in range(3))
 
     def variance(self, gradient: Array) -> Array:
@@ -72,55 +73,5 @@ def estimate(model: Model, method: Method, key: Array | None) -> Estimate:
         n_outside=jnp.where(ok, found.n_outside, 0),
         log_likelihood=if_ok(likelihood.user_log_likelihood(found.nll)),
         chosen=jax.tree.map(if_ok, found.chosen),
+        effective=jax.tree.map(if_ok, found.effective),
     )
-
-
-class Target(Node):
-    """A scalar quantity of one sample's fit.
-
-    `kind` is "loc", "scale", "shape" or "rate"; "level" or "annual level" with a return period as `argument`;
-    "quantile" with a probability; "log scale"; or "slope" with the slope's `index`.
-    """
-
-    kind: str = static()
-    argument: Any = None
-    index: int = static(default=0)
-    extrapolate: bool = static(default=False)  # a level may lie under the threshold, as a resample's can
-
-    @property
-    def is_level(self) -> bool:
-        return self.argument is not None
-
-    def variate(self, fitted: Estimate, point: Array | None = None) -> Array:
-        """A level's reduced variate. For Pareto excesses it is NaN if the level would be under the threshold."""
-        form, law = fitted.form, FAMILIES[fitted.form.family]._law
-        if self.kind == "quantile":
-            return standard.variate(law, self.argument, upper_tail=form.minima)
-        if not form.has_rate:
-            return standard.variate(law, 1 / self.argument, upper_tail=True)
-        annual = self.kind == "annual level"
-        y = standard.variate(standard.Maximum, 1 / self.argument, upper_tail=True) if annual else jnp.log(self.argument)
-        y += fitted.log_rate(point)
-        return y if self.extrapolate else jnp.where(y < 0, jnp.nan, y)
-
-    def value(self, fitted: Estimate, point: Array | None = None) -> Array:
-        params = fitted.params(point)
-        if self.is_level:
-            y = only_if(fitted.status == 0, self.variate(fitted, point))
-            return params.loc + fitted.form.sign * params.scale * standard.restore(y, params.shape)
-        if self.kind == "slope":
-            return (fitted.point if point is None else point)[self.index]
-        if self.kind == "log scale":
-            return jnp.log(params.scale)
-        return jnp.exp(fitted.log_rate(point)) if self.kind == "rate" else getattr(params, self.kind)
-
-    def gradient(self, fitted: Estimate) -> Array:
-        return jax.grad(lambda point: self.value(fitted, point))(fitted.point)
-
-    def se(self, fitted: Estimate) -> Array:
-        return standard_error(jnp.where(jnp.isnan(self.value(fitted)), jnp.nan, fitted.variance(self.gradient(fitted))))
-
-
-def standard_error(variance: Array) -> Array:
-    """The square root, with a finite derivative for the zero variance of a fixed parameter."""
-    return jnp.where(variance == 0, 0, jnp.sqrt(jnp.where(variance == 0, 1, variance)))

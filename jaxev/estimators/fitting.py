@@ -10,12 +10,13 @@ from jaxev.estimators.estimate import Estimate, estimate
 from jaxev.estimators.method import Method
 from jaxev.estimators.presets import resolve
 from jaxev.estimators.result import Fit
-from jaxev.estimators.summary import failures
+from jaxev.estimators.sample import padded
 from jaxev.models import Peaks
 from jaxev.models.doubts import about_attributes, about_codes, about_rounding, about_spacing
 from jaxev.models.inputs import is_record, is_xarray
 from jaxev.models.model import Model, observations
-from jaxev.numerics.batching import align, map_samples, on_host, padded_length
+from jaxev.models.status import failures
+from jaxev.numerics.batching import align, map_samples, on_host
 from jaxev.numerics.compilation import ordinary_jax
 from jaxev.numerics.seeds import Seeds
 from jaxev.numerics.tree import is_traced
@@ -30,6 +31,8 @@ def fit(
     covariates: Mapping[str, Any] | None = None,
     minima: bool = False,
     key: Any = None,
+    weights: Any = None,
+    groups: Any = None,
 ) -> Fit:
     """Fit an extreme-value distribution to each sample of a batch.
 
@@ -42,6 +45,9 @@ def fit(
             the scale is log-linear. Labelled ones are matched to labelled data by year, date or name.
         minima: the values are minima, and return levels are low levels.
         key: a JAX key, or one for each sample, for a random method.
+        weights: (n,) or (..., n), for a likelihood method. Each multiplies its row's log-likelihood, as a count would.
+        groups: labels of the same shape, equal for rows that depend on one another. The errors are then the
+            sandwich's, and profiles are adjusted.
 
     A sample with no estimate gets a `Status` and NaN, and outside `jit` a `FitWarning` counts the causes.
 
@@ -50,9 +56,11 @@ def fit(
     (2, 2)
     """
     data = x if is_record(x) else observations(x)
-    result = fit_quietly(data, family, method, covariates=covariates, minima=minima, key=key)
+    result = fit_quietly(
+        data, family, method, covariates=covariates, minima=minima, key=key, weights=weights, groups=groups
+    )
     warn_of_doubts(x, data, minima)
-    warn_of_failures(result.status, minima)
+    warn_of_failures(result.status, result._failures)
     return result
 
 
@@ -64,28 +72,24 @@ def fit_quietly(
     covariates: Any = None,
     minima: bool = False,
     key: Any = None,
+    weights: Any = None,
+    groups: Any = None,
 ) -> Fit:
     """`fit` without its warning, for callers that report the statuses themselves."""
     if getattr(x, "kind", None) == "minima" and not minima:
         raise ValueError("this record holds minima; pass minima=True, or pass its .values to fit them as maxima")
-    model, resolved = Model.build(x, family, covariates, minima), resolve(method)
+    model, resolved = Model.build(x, family, covariates, minima, weights, groups), resolve(method)
     resolved._check(model)
     (model, resolved), batch = align(on_host((model, resolved)))
     seeds = Seeds.of(key, batch, type(resolved).__name__) if resolved._RANDOM else None
-    return Fit(model, resolved, map_models(_estimate, (model, resolved, seeds), batch, resolved._cost()))
+    fits = resolved._cost()
+    with ordinary_jax():
+        ready, size = padded(model, math.prod(batch) * fits, is_traced((model, resolved, seeds)))
+    return Fit(model, resolved, map_samples(_estimate, (ready, resolved, seeds), batch, size * fits))
 
 
 def _estimate(model: Model, method: Method, seeds: Seeds | None) -> Estimate:
     return estimate(model, method, seeds.key() if seeds else None)
-
-
-@ordinary_jax()
-def map_models(function: Callable[..., Any], arguments: tuple[Any, ...], batch: tuple[int, ...], fits: int = 1) -> Any:
-    """`map_samples` for arguments that start with a model, which is padded to one of a few lengths."""
-    model = arguments[0].compact()
-    n = padded_length(model.data._length(), math.prod(batch) * fits, is_traced(arguments))
-    columns = 1 + model.form.layout.n_slopes
-    return map_samples(function, (model.padded(n), *arguments[1:]), batch, n * columns * fits)
 
 
 def warn_of_doubts(x: Any, data: Any, minima: bool) -> None:
@@ -104,6 +108,6 @@ def warn_of_doubts(x: Any, data: Any, minima: bool) -> None:
     warn(*found)
 
 
-def warn_of_failures(status: Any, minima: bool = False) -> None:
+def warn_of_failures(status: Any, in_words: Callable[[Any], str] = failures) -> None:
     if not is_traced(status) and getattr(status, "is_fully_addressable", True) and np.any(status := np.asarray(status)):
-        warn(failures(status, minima))
+        warn(in_words(status))

@@ -8,11 +8,11 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxev.distributions import FAMILIES, Params
-from jaxev.distributions.lmoments import Trim, lmoment, order_statistics, ratio
+from jaxev.distributions import Params
+from jaxev.distributions.lmoments import Trim, order_statistics
 from jaxev.estimators.method import DirectMethod
-from jaxev.models.model import Likelihood, Model, first_that_holds
-from jaxev.models.status import Status
+from jaxev.models.model import Likelihood, Model
+from jaxev.models.status import Status, first_that_holds
 from jaxev.numerics.batching import map_samples, padded_length
 from jaxev.numerics.ranks import ranked
 from jaxev.numerics.roots import root_between
@@ -39,7 +39,7 @@ class LMoments(DirectMethod):
     def __post_init__(self) -> None:
         self._set(trim=_checked(self.trim))
 
-    def _estimate(self, x: Array, likelihood: Likelihood) -> tuple[Params, Array]:
+    def estimate(self, x: Array, likelihood: Likelihood) -> tuple[Params, Array]:
         params, status = _match(unbiased(x, 3, self.trim), self.trim, likelihood)
         return params, first_that_holds({Status.TOO_FEW_VALUES: likelihood.n_obs < 3 + sum(self.trim)}, status)
 
@@ -58,12 +58,12 @@ class PWM(DirectMethod):
 
     _PEAKS = True
 
-    def _estimate(self, x: Array, likelihood: Likelihood) -> tuple[Params, Array]:
+    def estimate(self, x: Array, likelihood: Likelihood) -> tuple[Params, Array]:
         form = likelihood.form
         origin = 0 if form.has_rate or self.unbiased else likelihood.origin / likelihood.unit
         x = x + origin
         moments = unbiased(x, 3, (0, 0)) if self.unbiased else _plotting(x)
-        if form.family == "gpd" and not form.has_rate:
+        if form.at_minimum:
             params, status = _pareto_with_minimum(x, moments)
         else:
             params, status = _match(moments, (0, 0), likelihood)
@@ -95,20 +95,20 @@ def _plotting(x: Array) -> Array:
 def _match(moments: Array, trim: Trim, likelihood: Likelihood) -> tuple[Params, Array]:
     """The parameters whose L-moments are these."""
     form, (l1, l2, l3) = likelihood.form, moments
-    law, highest = FAMILIES[form.family]._law, trim[1] + 1
-    if form.family == "gumbel":
+    law, highest = form.law, trim[1] + 1
+    if not law.has_shape:
         shape = jnp.zeros_like(l1)
     else:
         r, target = (2, l2 / l1) if form.has_rate else (3, l3 / l2)
         start = jnp.clip(1.45 * target - 0.26, -1, 0.9)
-        shape = root_between(lambda shape: ratio(law, r, trim, shape) - target, start, _LOWEST_SHAPE, highest)
-    scale = l2 / lmoment(law, 2, trim, shape)
+        shape = root_between(lambda shape: law.lmoment_ratio(r, trim, shape) - target, start, _LOWEST_SHAPE, highest)
+    scale = l2 / law.lmoment(2, trim, shape)
     margin = jnp.finfo(shape.dtype).eps ** 0.5
     checks = {
         Status.NO_SPREAD: jnp.abs(l2) < 16 * jnp.finfo(l2.dtype).eps * jnp.abs(l1) + jnp.finfo(l2.dtype).tiny,
         Status.NO_ROOT: ~((shape > _LOWEST_SHAPE + 1) & (shape < highest - margin) & (l2 > 0)),
     }
-    return Params(l1 - scale * lmoment(law, 1, trim, shape), scale, shape), first_that_holds(checks)
+    return Params(l1 - scale * law.lmoment(1, trim, shape), scale, shape), first_that_holds(checks)
 
 
 def _pareto_with_minimum(x: Array, moments: Array) -> tuple[Params, Array]:

@@ -5,12 +5,12 @@ from typing import Any, ClassVar, NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxev.distributions import Params
-from jaxev.models.model import Likelihood, Model
+from jaxev.distributions import Law, Params
+from jaxev.models.model import Likelihood, Model, families_that
 from jaxev.models.observations import Values
 from jaxev.models.status import Status
 from jaxev.numerics.implicit import isolated
-from jaxev.numerics.tree import Node
+from jaxev.numerics.tree import Node, adopt_hooks
 
 
 class Solution(NamedTuple):
@@ -22,24 +22,34 @@ class Solution(NamedTuple):
     nll: Array
     n_outside: Array
     chosen: Any = None  # a penalty that the method chose
+    effective: Any = None  # with groups, the effective number of parameters
 
 
 class Method(Node):
     """A way to estimate. Its array fields are hyperparameters, which broadcast against the batch."""
 
-    _FAMILIES: ClassVar[tuple[str, ...]] = ("gev", "gumbel", "gpd")
+    families: ClassVar[tuple[str, ...] | None] = None  # the names of those that it fits, if not all
     _RANDOM: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        adopt_hooks(cls, _FAMILIES="families", _estimate="estimate")
+        super().__init_subclass__()
+
+    def _suits(self, law: type[Law]) -> bool:
+        return self.families is None or law.name in self.families
 
     def _solve(self, likelihood: Likelihood, key: Array | None) -> Solution:
         raise NotImplementedError
 
     def _check(self, model: Model) -> None:
         """Raise if the method cannot fit this kind of model."""
-        if model.form.family not in self._FAMILIES:
+        if not self._suits(model.form.law):
             raise ValueError(
-                f"{type(self).__name__} does not fit the family {model.form.family}; "
-                f"use the family {' or '.join(self._FAMILIES)}, or another method"
+                f"{type(self).__name__} does not fit the family {model.form.law.name}; "
+                f"use the family {families_that(self._suits)}, or another method"
             )
+        if model.weighting:
+            raise ValueError(f"{type(self).__name__} cannot fit weights or groups; use a method such as mle or gml")
 
     def _for_estimates_only(self) -> "Method":
         """The same method, free to leave the covariance rough."""
@@ -58,7 +68,7 @@ class DirectMethod(Method):
 
     _PEAKS: ClassVar[bool] = False
 
-    def _estimate(self, x: Array, likelihood: Likelihood) -> tuple[Params, Array]:
+    def estimate(self, x: Array, likelihood: Likelihood) -> tuple[Params, Array]:
         """Parameters and a status from values (n,) in [0, 1], some of them NaN. Excesses have their threshold at 0."""
         raise NotImplementedError
 
@@ -67,14 +77,14 @@ class DirectMethod(Method):
         name = type(self).__name__
         if not (isinstance(model.data, Values) or (self._PEAKS and model.form.has_rate)):
             raise ValueError(
-                f"{name} cannot fit {type(model.data).__name__} data with the family {model.form.family}; "
+                f"{name} cannot fit {type(model.data).__name__} data with the family {model.form.law.name}; "
                 "use a likelihood method such as mle or gml"
             )
         if model.covariates:
             raise ValueError(f"{name} cannot fit covariates; use a likelihood method such as mle, or Detrended")
 
     def _point(self, likelihood: Likelihood) -> tuple[Array, Array]:
-        (loc, scale, shape), status = self._estimate(likelihood.data._typical(), likelihood)
+        (loc, scale, shape), status = self.estimate(likelihood.data._typical(), likelihood)
         first = likelihood.log_rate() if likelihood.form.has_rate else loc
         return jnp.stack([first, jnp.log(scale), shape]), status
 

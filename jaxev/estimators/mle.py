@@ -9,8 +9,9 @@ import numpy as np
 from jax import Array, lax
 
 from jaxev.distributions import Params
+from jaxev.estimators.criterion import sandwich
 from jaxev.estimators.method import Method, Solution
-from jaxev.estimators.objective import HIGHEST_SHAPE, LOWEST_SHAPE, PenalisedLikelihood
+from jaxev.estimators.objective import PenalisedLikelihood
 from jaxev.estimators.penalties import FunctionPenalty, Penalty
 from jaxev.estimators.start import Start
 from jaxev.models.model import Likelihood, Model
@@ -63,7 +64,7 @@ class MLE(Method):
 
     def _check(self, model: Model) -> None:
         form = model.form
-        if form.family == "gumbel" and "shape" in self.fixed:
+        if not form.law.has_shape and "shape" in self.fixed:
             raise ValueError("the Gumbel's shape is already 0; use the family gev to fix another shape")
         if form.has_rate and "loc" in self.fixed:
             raise ValueError("the location of Pareto excesses is their threshold; leave it out of fixed")
@@ -86,8 +87,7 @@ class _EstimatesOnly(MLE):
 
 
 def penalised(likelihood: Likelihood, penalty: Penalty | None, fixed: dict[str, Any]) -> PenalisedLikelihood:
-    limits = jnp.asarray([LOWEST_SHAPE, HIGHEST_SHAPE], likelihood.unit.dtype)
-    return PenalisedLikelihood(likelihood, penalty, fixed, (limits[0], limits[1]))
+    return PenalisedLikelihood(likelihood, penalty, fixed)
 
 
 def search(objective: PenalisedLikelihood, optimizer: Any = None) -> Minimum:
@@ -96,7 +96,7 @@ def search(objective: PenalisedLikelihood, optimizer: Any = None) -> Minimum:
     likelihood = objective.likelihood
     start = Start.of(likelihood)
     shapes = jnp.append(start.shape, jnp.asarray(_RESTART_SHAPES, start.shape.dtype))
-    several: Any = likelihood.form.family == "gpd" and not likelihood.form.has_rate
+    several: Any = likelihood.form.at_minimum
     several |= objective.penalty is not None and objective.penalty._two_minima()
 
     def unfinished(state: tuple[Array, Minimum]) -> Array:
@@ -112,7 +112,7 @@ def search(objective: PenalisedLikelihood, optimizer: Any = None) -> Minimum:
         better = found.converged & (~best.converged | (found.value < best.value - 1e-9))
         return count + 1, select(better | ~jnp.isfinite(best.value), found, best)
 
-    nothing = unsolved(jnp.zeros(3 + likelihood.form.layout.n_slopes, shapes.dtype))
+    nothing = unsolved(objective, jnp.zeros(3 + likelihood.form.layout.n_slopes, shapes.dtype))
     return lax.while_loop(unfinished, attempt, (jnp.int32(0), nothing))[1]
 
 
@@ -122,7 +122,7 @@ def _descend(objective: PenalisedLikelihood, point: Array, optimizer: Any) -> Ar
 
     def mean_value(step: Array) -> Array:
         trial = point + units * step
-        allowed = (trial[-1] > LOWEST_SHAPE) & (trial[-1] < HIGHEST_SHAPE)
+        allowed = (trial[-1] > objective.limits[0]) & (trial[-1] < objective.limits[1])
         return jnp.where(allowed, objective.value(trial) / objective.size(), jnp.inf)
 
     return point + units * descend(mean_value, jnp.zeros_like(point), optimizer)
@@ -151,5 +151,6 @@ def solution(objective: PenalisedLikelihood, found: Minimum) -> Solution:
         Status.OUT_OF_STEPS: failed,
     }
     cov, definite = inverse(hessian, objective.free())
+    cov, effective = sandwich(objective, point, jnp.where(definite, cov, jnp.nan), found.converged)
     nll = value - objective.penalty_at(point) - likelihood.rate_nll(point)
-    return Solution(point, likelihood.status_after(checks), jnp.where(definite, cov, jnp.nan), nll, jnp.int32(0))
+    return Solution(point, likelihood.status_after(checks), cov, nll, jnp.int32(0), effective=effective)

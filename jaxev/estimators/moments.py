@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxev.distributions import FAMILIES, Params
+from jaxev.distributions import Params
 from jaxev.estimators.method import DirectMethod
 from jaxev.models.model import Likelihood
 from jaxev.numerics.roots import root_between
@@ -20,20 +20,20 @@ class Moments(DirectMethod):
 
     _PEAKS = True
 
-    def _estimate(self, x: Array, likelihood: Likelihood) -> tuple[Params, Array]:
+    def estimate(self, x: Array, likelihood: Likelihood) -> tuple[Params, Array]:
         form, n = likelihood.form, likelihood.n_obs.astype(x.dtype)
-        law = FAMILIES[form.family]._law
+        law = form.law
         mean = jnp.nansum(x) / n
         deviation = jnp.where(jnp.isnan(x), 0, x - mean)
         m2, m3 = jnp.sum(deviation**2) / n, jnp.sum(deviation**3) / n
         variance, skewness = m2 * n / (n - 1), m3 / m2**1.5 * jnp.sqrt(n * (n - 1)) / (n - 2)
-        if form.family == "gumbel":
+        if not law.has_shape:
             shape = jnp.zeros_like(mean)
         elif form.has_rate:
             shape = (1 - mean**2 / variance) / 2
         else:
             # The skewness takes every value, so there is always a root; asinh straightens its pole at 1/3.
-            target, lowest = jnp.arcsinh(skewness), -1e7 if form.family == "gpd" else -10
+            target, lowest = jnp.arcsinh(skewness), law.lowest_shape_by_skewness
             shape = root_between(lambda shape: jnp.arcsinh(law.skewness(shape)) - target, 0 * mean, lowest, 1 / 3)
         scale = jnp.sqrt(variance / law.variance(shape))
         return Params(mean - scale * law.mean(shape), scale, shape), jnp.int32(0)

@@ -1,5 +1,6 @@
-"""The penalised negative log-likelihood of one sample, as the solver sees it."""
+"""The penalised negative log-likelihood of one sample, in the location, the log scale, the shape and their slopes."""
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -7,25 +8,30 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxev.estimators.criterion import Criterion
 from jaxev.estimators.penalties import Penalty
 from jaxev.models.model import Likelihood
+from jaxev.models.observations import Row
+from jaxev.models.weighting import Weighting
 from jaxev.numerics import taylor
-from jaxev.numerics.newton import Bounds, Objective
+from jaxev.numerics.linalg import restrict
+from jaxev.numerics.newton import Bounds
 from jaxev.numerics.special import expm1_over, fast_log, log1p_over
+from jaxev.numerics.standardised import Standardised
 from jaxev.numerics.taylor import Taylor
 from jaxev.numerics.tree import static
 
-# The likelihood is unbounded below -1 and for very large shapes. A search that reaches these limits has failed.
-LOWEST_SHAPE = -0.999
-HIGHEST_SHAPE = 6.0
 
-
-class PenalisedLikelihood(Objective):
+class PenalisedLikelihood(Standardised, Criterion):
     likelihood: Likelihood
     penalty: Penalty | None
     fixed: dict[str, Any]  # in the user's units
-    limits: tuple[Any, Any]  # of the shape
     needs_hessian: bool = static(default=True)
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """Of the shape."""
+        return self.likelihood.form.law.shapes
 
     def penalty_at(self, point: Array) -> Array:
         if self.penalty is None:
@@ -35,6 +41,22 @@ class PenalisedLikelihood(Objective):
     def value(self, point: Array) -> Array:
         return self.likelihood.nll(point) + self.penalty_at(point)
 
+    def terms(self, point: Array) -> Array:
+        return self.likelihood.row_nll(point)
+
+    def rows(self) -> tuple[Array, Weighting]:
+        return self.likelihood.form.counts(self.likelihood.data), self.likelihood.weighting
+
+    def to_user(self, point: Array) -> Array:
+        shift, stretch = self.likelihood.conversion()
+        return shift + stretch * point
+
+    def variability(self, point: Array) -> Array | None:
+        rows = super().variability(point)
+        if rows is None or not self.likelihood.form.has_rate:
+            return rows
+        return rows + jax.hessian(self.likelihood.rate_nll)(point)  # the count of peaks keeps its own variance
+
     def expand(self, point: Array) -> Taylor:
         total = self.likelihood.expand(point)
         return total if self.penalty is None else taylor.add(total, taylor.expand(self.penalty_at, point))
@@ -43,9 +65,9 @@ class PenalisedLikelihood(Objective):
         """The values of the coordinates that do not move, by their index from the end."""
         likelihood, form = self.likelihood, self.likelihood.form
         pinned = {}
-        if form.family == "gumbel":
+        if not form.law.has_shape:
             pinned[-1] = jnp.zeros_like(likelihood.unit)
-        if form.family == "gpd" and not form.has_rate:  # the likelihood rises with the location up to the minimum
+        if form.at_minimum:
             pinned[-3] = likelihood.data._range()[0]
         if "loc" in self.fixed:
             pinned[-3] = (self.fixed["loc"] - likelihood.origin) / likelihood.unit
@@ -71,16 +93,16 @@ class PenalisedLikelihood(Objective):
         return point
 
     def size(self) -> Array:
-        return self.likelihood.n_obs.astype(self.likelihood.unit.dtype)
+        return self.likelihood.size()
 
     def tolerance(self) -> float:
         return super().tolerance() if self.needs_hessian else 1e-10  # the last step still squares the error
 
     def hopeless(self, point: Array, held: Array) -> Array:
-        return self.moves(-1) & ((point[-1] >= self.limits[1]) | (held & (point[-1] <= self.limits[0])))
+        return self.moves(-1) & ((point[-1] >= self.limits[1]) | (held[-1] & (point[-1] <= self.limits[0])))
 
-    def bounds(self) -> Bounds:
-        bounds = Bounds() if self.penalty is None else self.penalty._bounds()
+    def last_bounds(self) -> Bounds:
+        bounds = Bounds() if self.penalty is None else self.penalty.shape_bounds()
         return bounds._replace(
             lower=jnp.maximum(bounds.lower, self.limits[0]), upper=jnp.minimum(bounds.upper, self.limits[1])
         )
@@ -89,7 +111,7 @@ class PenalisedLikelihood(Objective):
     def anchored(self) -> bool:
         """Whether `anchors` are coordinates for it."""
         form = self.likelihood.form
-        return not form.layout.n_slopes and form.family != "gpd" and self.moves(-3) and self.moves(-2)
+        return not form.layout.n_slopes and not form.law.of_excesses and self.moves(-3) and self.moves(-2)
 
     def move(self, point: Array, step: Array) -> Array:
         if not self.anchored:
@@ -100,6 +122,82 @@ class PenalisedLikelihood(Objective):
         shape = point[2] + step[2]
         loc, inverse_scale = from_anchors(low + jnp.clip(d_low, -1.5, 1.5), gap, shape)
         return jnp.stack([loc, -fast_log(inverse_scale), shape])
+
+    def strides(self, point: Array, step: Array) -> Array:
+        of_first = 1 if self.likelihood.form.has_rate else jnp.exp(-point[-2]) / 2
+        each = [step[-3] * of_first, step[-2] / 0.7, step[-1] / (0.3 * jnp.maximum(1, jnp.abs(point[-1])))]
+        return jnp.max(jnp.abs(jnp.stack(each)))
+
+    def is_singular(self, point: Array, best: Array, lost: Array) -> Array | bool:
+        # On the way to the singularity the ridge can become too narrow to follow as far as the limit.
+        return self.moves(-1) & (point[-1] > jnp.where(lost, jnp.maximum(2, best[-1] + 1), 0.9 * self.limits[1]))
+
+    def canonical(self, best: Array) -> tuple[Callable[[Array], Array], Array]:
+        """That of the tangent exponential model, for values that are all known exactly."""
+        likelihood, has_rate = self.likelihood, self.likelihood.form.has_rate
+        x = likelihood.data.values  # type: ignore[attr-defined]
+
+        def rows(point: Array) -> Row:
+            row = likelihood.rows(point)
+            row = row._replace(loc=jnp.zeros_like(row.loc)) if has_rate else row
+            return Row(*(a.reshape(-1, 1) for a in row)) if x.ndim == 2 else row
+
+        # V: how each value would move with the parameters if its probability F(x) stayed the same.
+        used = x > 0 if has_rate else ~jnp.isnan(x)
+        y = jnp.where(used, rows(best).reduce(x), 0)
+        directions = jax.jacfwd(lambda point: jnp.where(used, rows(point).restore(y), 0))(best)
+
+        def in_the_data(point: Array) -> Array:
+            def nll(x: Array) -> Array:
+                return jnp.sum(likelihood._replace(data=likelihood.data._replace(values=x)).row_nll(point))
+
+            score = -jax.grad(nll)(x).reshape(-1)
+            return jnp.append(score, point[-3]) if has_rate else score
+
+        # A count is an exponential family already, with the log rate as its canonical parameter.
+        of_rate = jnp.eye(len(best), dtype=best.dtype)[-3:-2] if has_rate else jnp.zeros((0, len(best)), best.dtype)
+        return in_the_data, jnp.vstack([directions.reshape(-1, len(best)), of_rate])
+
+    def sampler(self, best: Array) -> Callable[[Array], tuple[Array, Array]]:
+        form, free, (to_point, centre) = self.likelihood.form, self.free(), _unconstrained(self, best)
+        in_scales = (form.layout.owner() == 0) & (not self.anchored and not form.has_rate)
+        width = jnp.where(in_scales, jnp.exp(best[-2]), 1).at[-1].set(2) / jnp.sqrt(self.size())
+
+        def place(v: Array) -> tuple[Array, Array]:
+            u = centre + width * v
+            jacobian = restrict(jax.jacfwd(to_point)(u), free)
+            volume = jnp.linalg.det(jacobian) if self.anchored else jnp.prod(jnp.diagonal(jacobian))
+            return to_point(u), jnp.log(jnp.abs(volume))
+
+        return place
+
+
+def _unconstrained(objective: PenalisedLikelihood, best: Array) -> tuple[Callable[[Array], Array], Array]:
+    """A map from all of R^p to points, and where it has `best`.
+
+    It keeps the shape within its prior and, without covariates, the data within the support, whose edge would
+    otherwise make trajectories diverge.
+    """
+    form, (lower, upper, *_) = objective.likelihood.form, objective.last_bounds()
+    pareto = form.law.of_excesses and not form.layout.n_slopes and objective.moves(-2)
+    reach = 1 if form.has_rate else 1 - best[-3]  # from the Pareto's location to the largest value
+
+    def to_point(u: Array) -> Array:
+        shape = lower + (upper - lower) * jax.nn.sigmoid(u[-1]) if objective.moves(-1) else best[-1]
+        if objective.anchored:
+            loc, inverse_scale = from_anchors(u[0], jnp.exp(u[1]), shape)
+            u = jnp.stack([loc, -jnp.log(inverse_scale), shape])
+        elif pareto:
+            u = u.at[1].set(jnp.log(reach / expm1_over(shape, jnp.exp(u[1]))))
+        return jnp.where(objective.free(), u.at[-1].set(shape), best)
+
+    centre = best.at[-1].set(jax.scipy.special.logit(jnp.clip((best[-1] - lower) / (upper - lower), 0.02, 0.98)))
+    if objective.anchored:
+        low, high = anchors(best)
+        centre = centre.at[:2].set(jnp.stack([low, jnp.log(high - low)]))
+    elif pareto:
+        centre = centre.at[1].set(jnp.log(log1p_over(best[-1], reach * jnp.exp(-best[-2]))))
+    return to_point, centre
 
 
 def anchors(point: Array) -> Array:

@@ -9,8 +9,8 @@ from jax import Array
 
 from jaxev.distributions import Params
 from jaxev.estimators.method import DirectMethod
-from jaxev.models.model import Likelihood, first_that_holds
-from jaxev.models.status import Status
+from jaxev.models.model import Likelihood
+from jaxev.models.status import Status, first_that_holds
 from jaxev.numerics.ranks import ranked
 from jaxev.numerics.roots import rising_root, scan
 from jaxev.numerics.special import exp_remainder, expm1_over, log1p_over
@@ -27,9 +27,9 @@ class MaximumEntropy(DirectMethod):
     0.14
     """
 
-    _FAMILIES = ("gpd",)
+    families = ("gpd",)
 
-    def _estimate(self, x: Array, likelihood: Likelihood) -> tuple[Params, Array]:
+    def estimate(self, x: Array, likelihood: Likelihood) -> tuple[Params, Array]:
         present, lowest = ~jnp.isnan(x), jnp.nanmin(x)
         d = jnp.where(present, x - lowest, 0)
 
@@ -72,13 +72,13 @@ class LeastSquares(DirectMethod):
 
     form: str = static(default="normal")
 
-    _FAMILIES = ("gpd",)
+    families = ("gpd",)
 
     def __post_init__(self) -> None:
         if self.form not in ("normal", "anchored", "free"):
             raise ValueError(f'form must be "normal", "anchored" or "free", not {self.form!r}')
 
-    def _estimate(self, x: Array, likelihood: Likelihood) -> tuple[Params, Array]:
+    def estimate(self, x: Array, likelihood: Likelihood) -> tuple[Params, Array]:
         x, i, present, n = ranked(x)
         y = -jnp.log1p(-(i - 0.4) / (n + 0.2))
         through = present / n if self.form == "free" else present & (i == 1)  # the point that the line must meet

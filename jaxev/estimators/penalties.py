@@ -1,6 +1,7 @@
 """Penalties: amounts added to the negative log-likelihood to keep the shape plausible."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Self
 
 import jax
@@ -11,16 +12,32 @@ from jax.scipy.special import gammaln
 
 from jaxev.distributions import Params
 from jaxev.numerics.newton import Bounds
-from jaxev.numerics.traced import Traced
-from jaxev.numerics.tree import Node, as_float, default_float, require, static
+from jaxev.numerics.traced import Program, trace_users
+from jaxev.numerics.tree import Node, adopt_hooks, as_float, default_float, require
 
 
 class Penalty(Node):
+    """An amount that is added to the negative log-likelihood. A subclass has fields, and a `__call__` of `Params`.
+
+    Its fields broadcast against the batch, and the fit can be differentiated in them.
+
+    >>> class Normal(jaxev.Penalty):
+    ...     sd: float
+    ...     def __call__(self, params):
+    ...         return (params.shape / self.sd) ** 2 / 2
+    >>> round(float(jaxev.fit(jaxev.example("saskatchewan"), method=jaxev.MLE(Normal(0.1))).params.shape), 2)
+    0.14
+    """
+
+    def __init_subclass__(cls) -> None:
+        adopt_hooks(cls, _bounds="shape_bounds")
+        super().__init_subclass__()
+
     def __call__(self, params: Params) -> Array:
         raise NotImplementedError
 
-    def _bounds(self) -> Bounds:
-        """The shapes that it allows."""
+    def shape_bounds(self) -> Bounds:
+        """The shapes that it allows, and any kink at 0."""
         return Bounds()
 
     def _first_shape(self, guess: Array, params: Params) -> Array:
@@ -31,11 +48,14 @@ class Penalty(Node):
         """Whether the penalty itself can give the objective a second local minimum."""
         return False
 
-    def _positive(self, *names: str) -> None:
+    def require_positive(self, *names: str) -> None:
+        """For `__post_init__`: make these fields arrays, and raise unless they are positive and finite."""
         for name in names:
             self._set(**{name: as_float(getattr(self, name), name)})
             message = f"{type(self).__name__}'s {name} must be positive and finite"
             require(lambda a: (a > 0) & np.isfinite(a), getattr(self, name), message)
+
+    _positive = require_positive  # as released programs spell it
 
 
 class BetaPenalty(Penalty):
@@ -53,7 +73,7 @@ class BetaPenalty(Penalty):
     b: Any
 
     def __post_init__(self) -> None:
-        self._positive("a", "b")
+        self.require_positive("a", "b")
 
     @classmethod
     def from_moments(cls, mean: Any, sd: Any) -> Self:
@@ -84,7 +104,7 @@ class BetaPenalty(Penalty):
         """Of the prior. JAX's betaln loses seven digits, hence three gammas."""
         return gammaln(self.a + self.b) - gammaln(self.a) - gammaln(self.b) - self(Params(shape, shape, shape))
 
-    def _bounds(self) -> Bounds:
+    def shape_bounds(self) -> Bounds:
         # Below 1 the prior is infinite on the edge itself, so the edge is moved in by a hair.
         hair = jnp.finfo(self.a.dtype).eps ** 0.75
         return Bounds(hair * (self.a < 1) - 0.5, 0.5 - hair * (self.b < 1), self.a > 1, self.b > 1)
@@ -115,7 +135,7 @@ class ColesDixonPenalty(Penalty):
     weight: Any = 1.0
 
     def __post_init__(self) -> None:
-        self._positive("alpha")
+        self.require_positive("alpha")
         self._set(weight=as_float(self.weight, "weight"))
         require(lambda w: (w >= 0) & np.isfinite(w), self.weight, "the penalty's weight must be finite and at least 0")
 
@@ -125,7 +145,7 @@ class ColesDixonPenalty(Penalty):
         safe = jnp.where(inside, shape, 0.5)
         return jnp.where(inside, weight * (safe / (1 - safe)) ** alpha, jnp.where(shape >= 1, jnp.inf, 0))
 
-    def _bounds(self) -> Bounds:
+    def shape_bounds(self) -> Bounds:
         jump = jnp.where(self.alpha == 1, self.weight, jnp.where((self.alpha < 1) & (self.weight > 0), jnp.inf, 0))
         return Bounds(upper=1.0, upper_barrier=True, kink=jump)
 
@@ -137,39 +157,33 @@ class ColesDixonPenalty(Penalty):
 
 
 class FunctionPenalty(Penalty):
-    """A user's function. The arrays that it closes over become leaves, so that they differentiate."""
+    """A user's function."""
 
-    program: Traced = static()
-    constants: list[Any]
+    program: Program
 
     @classmethod
     def trace(cls, function: Callable[[Params], Array]) -> Self:
         scalar: Any = jax.ShapeDtypeStruct((), default_float())
-        try:
-            program, constants = Traced.of(function, Params(scalar, scalar, scalar))
-        except (jax.errors.ConcretizationTypeError, jax.errors.TracerArrayConversionError) as error:
-            raise ValueError("a penalty must be a JAX function: use jax.numpy, and jnp.where in place of if") from error
-        if program.jaxpr.outvars[0].aval.shape != ():
-            raise ValueError("a penalty must return one number for one Params; use jax.vmap to batch its settings")
-        return cls(program, [jnp.asarray(a) for a in constants])
+        return cls(trace_penalty(function, Params(scalar, scalar, scalar), getattr(function, "__name__", "function")))
 
     def __call__(self, params: Params) -> Array:
-        jaxpr = self.program.jaxpr
-
-        def one(*params: Array) -> Array:
-            given = zip([*self.constants, *params], [*jaxpr.constvars, *jaxpr.invars], strict=True)
-            *constants, loc, scale, shape = (jnp.asarray(a, v.aval.dtype).reshape(v.aval.shape) for a, v in given)
-            return jax.core.eval_jaxpr(jaxpr, constants, loc, scale, shape)[0]
-
-        return jnp.vectorize(one)(*params).astype(jnp.result_type(*params))
+        return jnp.vectorize(lambda *one: self.program(one))(*params).astype(jnp.result_type(*params))
 
     def __repr__(self) -> str:
-        return self.program.name
+        return self.program.traced.name
 
     def _first_shape(self, guess: Array, params: Params) -> Array:
         candidates = jnp.append(jnp.arange(-0.93, 2, 0.04, dtype=guess.dtype), guess)
         allowed = jnp.isfinite(self(params._replace(shape=candidates)))
         return candidates[jnp.argmin(jnp.where(allowed, jnp.abs(candidates - guess), jnp.inf))]
 
-    def _event_ndims(self) -> Self:
-        return self._replace(constants=[v.aval.ndim for v in self.program.jaxpr.constvars])
+
+def _as_float(function: Callable[[Any], Array], params: Any) -> Array:
+    return jnp.asarray(function(params), float)
+
+
+def trace_penalty(function: Callable[[Any], Array], params: Any, name: str) -> Program:
+    program = trace_users(partial(_as_float, function), params, what="a penalty", name=name)
+    if program.output.shape != ():
+        raise ValueError("a penalty must return one number for one sample; use jax.vmap to batch its settings")
+    return program

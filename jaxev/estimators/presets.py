@@ -70,6 +70,6 @@ def suitable(model: Model) -> list[str]:
             method._check(model)
         except ValueError:
             continue
-        if model.form.family != "gumbel" or getattr(method, "penalty", None) is None:
+        if model.form.law.has_shape or getattr(method, "penalty", None) is None:
             names.append(name)
     return names

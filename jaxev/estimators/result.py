@@ -1,26 +1,30 @@
 """The result of a fit."""
 
-import math
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxev.distributions import FAMILIES, Distribution, Params
-from jaxev.distributions.families import probability
-from jaxev.estimators import derived
-from jaxev.estimators.estimate import Estimate, Target
+from jaxev.distributions import Distribution, Params
+from jaxev.distributions.distribution import probability
+from jaxev.estimators import asking, derived, nesting
+from jaxev.estimators.contract import Result
+from jaxev.estimators.estimate import Estimate
 from jaxev.estimators.method import Method
+from jaxev.estimators.mle import MLE
+from jaxev.estimators.sample import FitSample
+from jaxev.estimators.summary import summary
+from jaxev.estimators.target import Target
 from jaxev.models.inputs import by_name, is_points, together
 from jaxev.models.model import Model
+from jaxev.models.status import failures
 from jaxev.numerics.batching import broadcast_map, insert_axes, on_host, unalign
-from jaxev.numerics.tree import Node, Numbers, as_float, is_traced, namespace, require, static
+from jaxev.numerics.tree import Numbers, as_float, is_traced, namespace, require, static
 
 
-class Fit(Node):
+class Fit(Result):
     """The estimates for one sample or a batch, with the data and the method that gave them. Made by `jaxev.fit`.
 
     Every attribute has the batch's shape unless it says otherwise, and is NaN for a sample that did not converge.
@@ -31,7 +35,6 @@ class Fit(Node):
     (-0.0501, 4.688)
     """
 
-    # All three are aligned: each array starts with the batch's axes, or with axes of size 1.
     _model: Model
     _method: Method
     _estimate: Estimate
@@ -40,7 +43,7 @@ class Fit(Node):
 
     @property
     def family(self) -> str:
-        return self._model.form.family
+        return self._model.form.law.name
 
     @property
     def minima(self) -> bool:
@@ -57,22 +60,8 @@ class Fit(Node):
         return getattr(self.method, "penalty", self._estimate.chosen)
 
     @property
-    def status(self) -> Array:
-        """Integers, named by `jaxev.Status`."""
-        return self._estimate.status
-
-    @property
-    def converged(self) -> Array:
-        return self.status == 0
-
-    @property
-    def n_obs(self) -> Array:
-        """The values fitted: peaks above the threshold, blocks, or censored years with their counts."""
-        return self._estimate.n_obs
-
-    @property
     def n_dropped(self) -> Array:
-        """The values left out for a missing covariate."""
+        """The values left out for a missing covariate or group, or for a weight that is 0 or missing."""
         return self._estimate.n_dropped
 
     @property
@@ -81,23 +70,9 @@ class Fit(Node):
         return self._estimate.n_outside
 
     @property
-    def log_likelihood(self) -> Array:
-        """Without any penalty, in the data's units; -inf with a value outside the support."""
-        return self._estimate.log_likelihood
-
-    @property
     def n_params(self) -> int:
-        """The number of estimated parameters in `log_likelihood`."""
         form = self._model.form
-        return 3 + form.layout.n_slopes - (form.family == "gumbel") - form.has_rate - self._method._n_fixed()
-
-    @property
-    def aic(self) -> Array:
-        return 2 * self.n_params - 2 * self.log_likelihood
-
-    @property
-    def bic(self) -> Array:
-        return self.n_params * jnp.log(self.n_obs.astype(self.log_likelihood.dtype)) - 2 * self.log_likelihood
+        return 3 + form.layout.n_slopes - (not form.law.has_shape) - form.has_rate - self._method._n_fixed()
 
     @property
     def params(self) -> Params:
@@ -106,7 +81,7 @@ class Fit(Node):
 
     @property
     def cov(self) -> Array:
-        """Of (loc, scale, shape), (..., 3, 3): the inverse of the objective's exact Hessian.
+        """Of (loc, scale, shape), (..., 3, 3): the inverse of the exact Hessian, or with groups the sandwich.
 
         It is zero for a fixed parameter, and NaN for a method with no likelihood, which needs the bootstrap.
         """
@@ -122,7 +97,7 @@ class Fit(Node):
         """The peaks a year, for Pareto excesses of a threshold."""
         if not self._model.form.has_rate:
             raise AttributeError('only a fit of Peaks with the family "gpd" has a rate')
-        return self._each(derived.value, Target("rate"))
+        return self._each(derived.value, Target(None, "rate"))
 
     @property
     def coefficients(self) -> dict[str, Array]:
@@ -147,15 +122,15 @@ class Fit(Node):
     def distribution(self) -> Distribution:
         """Of the block maximum, or of a peak above the threshold."""
         self._require_placed()
-        return FAMILIES[self.family](minima=self.minima)._replace(**self.params._asdict())
+        return self._model.form.family(minima=self.minima)._replace(**self.params._asdict())
 
     def quantile(self, p: Numbers) -> Array:
         """Of `distribution`. The result has the batch's shape and then that of the argument, as for those below."""
-        return self._for_each(derived.value, Target("quantile", probability(p)))
+        return self._for_each(derived.value, Target(probability(p), "quantile"))
 
     def quantile_se(self, p: Numbers) -> Array:
         """By the delta method."""
-        return self._for_each(derived.se, Target("quantile", probability(p)))
+        return self._for_each(derived.se, Target(probability(p), "quantile"))
 
     def return_level(self, years: Numbers, *, annual_maximum: bool = False) -> Array:
         """The level that a block's extreme passes with probability 1/years.
@@ -163,15 +138,15 @@ class Fit(Node):
         For Pareto excesses it is the level passed once in `years` on average, and NaN if that is under the threshold;
         `annual_maximum` asks for the first definition instead.
         """
-        return self._for_each(derived.value, self._level(years, annual_maximum))
+        return self._for_each(derived.value, self._levels(years, annual_maximum))
 
     def return_level_se(self, years: Numbers, *, annual_maximum: bool = False) -> Array:
         """By the delta method, with the uncertainty of a rate. `jaxev.interval` gives better intervals."""
-        return self._for_each(derived.se, self._level(years, annual_maximum))
+        return self._for_each(derived.se, self._levels(years, annual_maximum))
 
     def return_period(self, value: Numbers, *, annual_maximum: bool = False) -> Array:
         """The inverse of `return_level`. It is infinite beyond the end of the support."""
-        return self._for_each(derived.return_period, Target(_LEVELS[annual_maximum], as_float(value, "value")))
+        return self._for_each(derived.value, self._periods(value, annual_maximum))
 
     def at(self, covariates: Any) -> Self:
         """The fit at given covariates, for return levels and intervals.
@@ -209,7 +184,7 @@ class Fit(Node):
         if life.ndim != 2:
             raise ValueError("the design life's covariates need one row for each of its years, shared by the batch")
         life = life.reshape((1,) * (self.status.ndim + risk.ndim) + life.shape)
-        return self._replace(_placed=True)._for_each(derived.design_life_level, Target("risk", risk), life)
+        return self._replace(_placed=True)._for_each(derived.design_life_level, Target(risk, "risk"), life)
 
     @property
     def residuals(self) -> Array:
@@ -219,43 +194,71 @@ class Fit(Node):
         """
         return broadcast_map(derived.residuals, (self._model, self._estimate), self.status.shape)
 
-    def __getitem__(self, index: Any) -> Self:
-        batch = self.status.shape
-        if not batch:
-            raise IndexError("this fit is of one sample, and has no batch to pick from")
-        positions = np.arange(math.prod(batch)).reshape(batch)[index]
-        picked = np.unravel_index(positions, batch)
-
-        def pick(a: Any) -> Any:
-            if a.shape[: len(batch)] == (1,) * len(batch) != batch:
-                return a.reshape((1,) * positions.ndim + a.shape[len(batch) :])
-            return namespace(a).asarray(a[tuple(i % size for i, size in zip(picked, a.shape, strict=False))])
-
-        fit = jax.tree.map(pick, on_host(self))
-        return fit._replace(_estimate=jax.tree.map(jnp.asarray, fit._estimate))
-
     def __repr__(self) -> str:
-        from jaxev.estimators.summary import summary
+        return summary(self) if self._is_printable() else f"Fit({self.family}, traced)"
 
-        printable = all(isinstance(a, jax.Array | np.ndarray | np.generic) for a in jax.tree.leaves(self))
-        return summary(self) if printable and not is_traced(self) else f"Fit({self.family}, traced)"
+    def _sample(self, fixed_rate: bool = False) -> FitSample:
+        return FitSample(self._model, self._method, self._estimate, fixed_rate)
 
-    def _level(self, years: Numbers, annual_maximum: bool = False) -> Target:
-        period = as_float(years, "the return period")
+    def _of_view(self, view: Estimate | None) -> Self:
+        model = Model(self._model.form, None, dict.fromkeys(self._model.covariates))  # type: ignore[arg-type]
+        return self._replace(_model=model, _method=None, _estimate=view)
+
+    def _named(self, parameter: Any) -> tuple[Self, Target]:
+        return asking.named(self, parameter)
+
+    def _refusal(self, kind: str) -> str | None:
+        return asking.refusal(self, kind)
+
+    def _has_likelihood(self) -> bool:
+        return self._is_maximum() or self._estimate.chosen is not None
+
+    def _is_maximum(self) -> bool:
+        return isinstance(self._method, MLE)
+
+    def _is_random(self) -> bool:
+        return self._method._RANDOM
+
+    def _why_not_simulated(self) -> str | None:
+        return self._model.data._NOT_SIMULATED
+
+    def _failures(self, status: Any) -> str:
+        return failures(status, self.minima)
+
+    def _observed(self) -> list[Any]:
+        return jax.tree.leaves(self._model.data)
+
+    def _nests(self, small: Result) -> int:
+        return nesting.require_nested(small, self) if isinstance(small, Fit) else 0
+
+    def _directions_of(self, small: Self) -> Array:
+        return nesting.directions(small, self)
+
+    def _rows(self) -> tuple[int, Any]:
+        return self._model.data._length(), on_host(self._model).peak_positions()
+
+    def _periods(self, value: Numbers, annual_maximum: bool = False) -> Target:
+        return Target(
+            as_float(value, "value"), "period" if self._model.form.has_rate and not annual_maximum else "annual period"
+        )
+
+    def _levels(self, return_period: Numbers, annual_maximum: bool = False) -> Target:
+        period = as_float(return_period, "the return period")
+        self._require_placed()
         if self._model.form.has_rate and not annual_maximum:
             require(lambda t: t > 0, period, "a return period must be a positive number of years")
         else:
             require(lambda t: t > 1, period, "a return period must be more than 1 year; the 100-year level has 100")
-        return Target(_LEVELS[annual_maximum and self._model.form.has_rate], period)
+        kind = "annual level" if annual_maximum and self._model.form.has_rate else "level"
+        return Target(period, kind, to_the_end=is_traced(period) or bool(np.isinf(period).any()))
 
     def _each(self, function: Callable[..., Any], *arguments: Any) -> Any:
         return broadcast_map(function, (self._estimate, *arguments), self.status.shape)
 
     def _with_argument(self, target: Target, *trees: Any) -> tuple[tuple[Any, ...], tuple[int, ...]]:
         """The trees and the target, aligned for a batch that has the axes of the target's argument last."""
-        rank, extra = self.status.ndim, np.shape(target.argument) if target.is_level else ()
-        if target.is_level:
-            self._require_placed()
+        rank, extra = self.status.ndim, np.shape(target.argument)
+        self._require_placed()
         return (*insert_axes(trees, rank, len(extra)), insert_axes(target, 0, rank)), self.status.shape + extra
 
     def _for_each(self, function: Callable[..., Any], target: Target, *arguments: Any) -> Array:
@@ -294,6 +297,3 @@ class Fit(Node):
             parts.append(part)
         xp, shape = namespace(parts), np.broadcast_shapes(*(part.shape[:-1] for part in parts))
         return xp.concatenate([xp.broadcast_to(part, shape + part.shape[-1:]) for part in parts], axis=-1)
-
-
-_LEVELS = ("level", "annual level")

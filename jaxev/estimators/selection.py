@@ -9,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxev.distributions import FAMILIES, standard
 from jaxev.estimators.method import Method, Solution
 from jaxev.estimators.mle import penalised, search, solution
 from jaxev.estimators.penalties import BetaPenalty
@@ -29,7 +28,7 @@ Criterion = Callable[[Array, Array], Array]  # from pairs (m, 2) and which of th
 
 
 class _Selection(Method):
-    _FAMILIES = ("gev",)
+    families = ("gev",)
 
     def _check(self, model: Model) -> None:
         super()._check(model)
@@ -104,7 +103,7 @@ class SHPSE(_Selection):
 
     def _choose(self, likelihood: Likelihood, key: Array | None) -> Array:
         x, i, present, n = ranked(likelihood.data._typical())
-        y = standard.variate(FAMILIES["gev"]._law, (i - 0.35) / n)
+        y = likelihood.form.law.variate((i - 0.35) / n)
 
         def squared_error(point: Array) -> Array:
             return jnp.sum(present * (likelihood.rows(point).restore(y) - x) ** 2)
@@ -138,7 +137,7 @@ class BSHM(_Selection):
             return _fit_pair(drawn, Start.of(drawn), jnp.asarray(_FLAT[0]), likelihood.status == 0)
 
         found = jax.vmap(refit)(jax.random.split(key, self.resamples))
-        return pair_for_shapes(found.point[:, -1], found.converged & ~found.held, self.refine)
+        return pair_for_shapes(found.point[:, -1], found.converged & ~found.held[:, -1], self.refine)
 
 
 def pair_for_shapes(shapes: Array, kept: Array, refine: bool) -> Array:

@@ -1,6 +1,7 @@
 """Starting points for the likelihood search: cheap, free of sorting, and with all the data inside the support."""
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from jaxev.distributions.standard import restore
@@ -8,8 +9,7 @@ from jaxev.estimators.objective import PenalisedLikelihood
 from jaxev.models.model import Likelihood
 from jaxev.models.observations import extent
 from jaxev.models.peaks import Peaks
-from jaxev.numerics.linalg import inverse
-from jaxev.numerics.special import polynomial
+from jaxev.numerics.linalg import inverse, product
 from jaxev.numerics.taylor import fused_sums
 from jaxev.numerics.tree import Node
 
@@ -24,16 +24,31 @@ def least_squares_slopes(likelihood: Likelihood) -> tuple[Array, Array]:
     return slopes, x - design @ slopes
 
 
-def _shape_from_asymmetry(compactness: Array, lopsidedness: Array, family: str) -> Array:
-    """About as good a start as L-moments, which would need a sort.
+def _with_scale_slopes(likelihood: Likelihood) -> tuple[Array, Array, Array]:
+    """Coefficients, `Start.lean`, and the values in each row's own units, where the scales may differ manyfold.
 
-    Both measures are nearly straight lines in the shape. The first, the mean deviation over the lower
-    semi-deviation, resists a heavy tail. The second, the upper less the lower share of the variance, suits a light one.
+    The log of the residuals' size and the values take turns in least squares, the values weighted by those sizes.
     """
-    if family == "gpd":
-        return (compactness - 1.43) / 0.3
-    heavy, light = (compactness - 1.275) / 0.52, (lopsidedness - 0.277) / 1.05
-    return light + jnp.clip(0.55 + 1.3 * light, 0.1, 1) * (heavy - light)
+    layout, x = likelihood.form.layout, likelihood.data._typical()
+    present, owner = ~jnp.isnan(x), layout.owner()
+    x, design = jnp.where(present, x, 0), jnp.pad(likelihood.design, ((0, 0), (0, 3)), constant_values=1)
+
+    def regress(y: Array, weights: Array, parameter: int) -> tuple[Array, Array]:
+        own = design[:, owner == parameter]
+        weighted = own.T * jnp.where(present, weights, 0)[None, :]
+        solved = product(inverse(product(weighted, own), jnp.ones(len(weighted), bool))[0], product(weighted, y))
+        return jnp.zeros(len(owner), x.dtype).at[np.flatnonzero(owner == parameter)].set(solved), product(own, solved)
+
+    def turn(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        size = jnp.abs(x - regress(x, state[1] ** -2, 0)[1])
+        floor = 0.1 * state[1] * jnp.mean(size / state[1], where=present)
+        slopes, log_scale = regress(jnp.log(size + floor), jnp.ones_like(x), 1)
+        return slopes, jnp.exp(log_scale)
+
+    of_scale, scale = lax.fori_loop(0, 4, turn, (jnp.zeros(len(owner), x.dtype), jnp.ones_like(x)))
+    of_loc, loc = regress(x, scale**-2, 0)
+    lean = regress(scale * jnp.exp(-of_scale[-2]), scale**-2, 0)[0].at[-3].add(-1)
+    return of_loc + of_scale, lean, jnp.where(present, (x - loc) / scale, jnp.nan)
 
 
 class Start(Node):
@@ -45,22 +60,27 @@ class Start(Node):
     shape: Array
     low: Array
     high: Array
+    lean: Array | None  # the change of the coefficients that makes a change of the location grow with each row's scale
 
     @classmethod
     def of(cls, likelihood: Likelihood) -> "Start":
         likelihood = lax.stop_gradient(likelihood)
         slopes, x = least_squares_slopes(likelihood)
+        layout, lean = likelihood.form.layout, None
+        if layout.loc and layout.scale and not isinstance(likelihood.data, Peaks):
+            point, lean, z = _with_scale_slopes(likelihood)
+            slopes, x = point[:-3], point[-3] + jnp.exp(point[-2]) * z
         present = ~jnp.isnan(x)
         count, total = fused_sums([present.astype(x.dtype), jnp.where(present, x, 0)])
         mean = total / count
         d = jnp.where(present, x - mean, 0)
         below = jnp.minimum(d, 0)
         first, second, lower = fused_sums([jnp.abs(d), d * d, below * below]) / count
-        shape = _shape_from_asymmetry(first / jnp.sqrt(lower), 1 - 2 * lower / second, likelihood.form.family)
+        shape = likelihood.form.law.first_shape(first / jnp.sqrt(lower), 1 - 2 * lower / second)
         low, high = jnp.zeros_like(mean), jnp.ones_like(mean)
-        if likelihood.form.layout.loc and not isinstance(likelihood.data, Peaks):
+        if layout.loc and not isinstance(likelihood.data, Peaks):
             low, high = extent(x)
-        return cls(slopes, mean, jnp.maximum(first, 1e-9), jnp.clip(jnp.nan_to_num(shape), -0.55, 0.8), low, high)
+        return cls(slopes, mean, jnp.maximum(first, 1e-9), jnp.clip(jnp.nan_to_num(shape), -0.55, 0.8), low, high, lean)
 
     def point(self, objective: PenalisedLikelihood, shape: Array) -> Array:
         """Coefficients with about the given shape, as far as the penalty and the fixed parameters allow."""
@@ -78,7 +98,7 @@ class Start(Node):
             loc = pinned[-3]
         # How far the extremes may lie from the location, in scales.
         below = -restore(jnp.asarray(-2.2, shape.dtype), shape)
-        above = restore(jnp.log(objective.size()) + jnp.where(shape < 0, 2.5, 30), shape)
+        above = restore(jnp.log(likelihood.n_obs.astype(shape.dtype)) + jnp.where(shape < 0, 2.5, 30), shape)
         if objective.moves(-2):
             scale = jnp.maximum(scale, (self.high - loc) / above)
             scale = scale if isinstance(likelihood.data, Peaks) else jnp.maximum(scale, (loc - self.low) / below)
@@ -87,15 +107,12 @@ class Start(Node):
             lowest, highest = self.high - scale * above, self.low + scale * below
             loc = jnp.where(shape < 0, jnp.maximum(loc, lowest), jnp.minimum(loc, highest))
         first = likelihood.log_rate() if form.has_rate else loc
-        return objective.pin(jnp.concatenate([self.slopes, jnp.stack([first, jnp.log(scale), shape])]))
+        point = jnp.concatenate([self.slopes, jnp.stack([first, jnp.log(scale), shape])])
+        return objective.pin(point if self.lean is None else point + (first - self.mean) * self.lean)
 
     def _loc_and_scale(self, likelihood: Likelihood, shape: Array) -> tuple[Array, Array]:
-        mild = jnp.clip(shape, -0.6, 0.6)
-        if likelihood.form.family == "gpd":
-            return self.low, self.mean * (1 - mild)
-        if isinstance(likelihood.data, Peaks):  # the point process that matches Pareto excesses
+        mild, law = jnp.clip(shape, -0.6, 0.6), likelihood.form.law
+        if isinstance(likelihood.data, Peaks) and law.of_process:  # the point process that matches Pareto excesses
             scale, log_rate = self.mean * (1 - mild), likelihood.log_rate()
             return scale * restore(log_rate, shape), scale * jnp.exp(shape * log_rate)
-        # The standard GEV's mean absolute deviation and mean, to a few percent.
-        scale = self.deviation / polynomial([0.981, 0.833, 1.312, 2.385, 2.314], mild)
-        return self.mean - scale * polynomial([0.576, 0.942, 0.905, 1.57, 1.428], mild), scale
+        return law.first_loc_and_scale(self.mean, self.deviation, self.low, mild)

@@ -1,6 +1,5 @@
-"""The posterior by NUTS, with flat priors on the location and the log scale, and the fit's penalty on the shape."""
+"""The posterior by NUTS, with a flat prior times exp(-penalty)."""
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -8,16 +7,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxev.distributions import Params
-from jaxev.estimators import derived
-from jaxev.estimators.estimate import Estimate, Target
-from jaxev.estimators.objective import PenalisedLikelihood, anchors, from_anchors
-from jaxev.estimators.result import Fit
-from jaxev.inference.question import Sample, for_each_target, has_likelihood, map_fit, require_fit
+from jaxev.estimators.contract import Quantity, Result, Sample
+from jaxev.estimators.estimate import Estimate
+from jaxev.estimators.target import Target, exceedance
+from jaxev.inference.question import for_each_target, map_fit, require_fit, require_result
 from jaxev.numerics.batching import broadcast_map, insert_axes
+from jaxev.numerics.ranks import quantiles, spread
 from jaxev.numerics.roots import root_between
 from jaxev.numerics.seeds import Seeds
-from jaxev.numerics.special import expm1_over, log1p_over
 from jaxev.numerics.tree import MOST_DRAWS, Node, Numbers, is_traced, whole_number
 from jaxev.wording import warn
 
@@ -44,7 +41,7 @@ class Posterior(Node):
     ((4, 1000), True)
     """
 
-    _fit: Fit
+    _fit: Any
     _chains: Chains
 
     @property
@@ -65,24 +62,27 @@ class Posterior(Node):
         return self._chains.divergences
 
     @property
-    def params(self) -> Params:
+    def params(self) -> Any:
         return self._as_fits().params
 
     @property
     def coefficients(self) -> dict[str, Array]:
+        require_fit(self._fit)
         return self._as_fits().coefficients
 
     def return_level(self, years: Numbers) -> Array:
         """Each draw's, with the shape of `years` last."""
+        require_fit(self._fit)
         return self._as_fits().return_level(years)
 
     def predictive_level(self, years: Numbers) -> Array:
         """The level that is passed once in `years` when the uncertainty of the parameters is averaged in."""
         fit = self._fit
-        aligned, batch = fit._with_argument(fit._level(years), fit._estimate, self._chains.points)
+        require_fit(fit)
+        aligned, batch = fit._with_argument(fit._levels(years), fit._estimate, self._chains.points)
         return broadcast_map(_predictive_level, aligned, batch)
 
-    def _as_fits(self) -> Fit:
+    def _as_fits(self) -> Any:
         points, fit = self._chains.points, insert_axes(self._fit, self.status.ndim, 2)
         status = jnp.broadcast_to(fit.status, points.shape[:-1])
         return fit._replace(_estimate=fit._estimate._replace(point=points, status=status))
@@ -93,63 +93,29 @@ class Posterior(Node):
 
 def _predictive_level(fitted: Estimate, points: Array, target: Target) -> Array:
     draws = fitted._replace(point=points.reshape(-1, points.shape[-1]))
-    levels = jax.vmap(lambda point: target.value(fitted, point))(draws.point)
+    levels = jax.vmap(lambda point: target.of(fitted._replace(point=point)))(draws.point)
     middle, unit = jnp.nanmedian(levels), fitted.form.sign * fitted.params().scale
 
     def level(u: Array) -> Array:
         return middle + unit * jnp.sinh(u)  # heavy-tailed draws can be many orders of magnitude apart
 
     def surplus(u: Array) -> Array:
-        chance = jax.vmap(lambda point: derived.exceedance(fitted._replace(point=point), target.kind, level(u)))
+        chance = jax.vmap(lambda point: exceedance(fitted._replace(point=point), target.kind, level(u)))
         return -jnp.log(jnp.mean(chance(draws.point)) * target.argument)
 
     ends = jnp.arcsinh((levels - middle) / unit)
     return level(root_between(surplus, 0 * middle, jnp.nanmin(ends), jnp.nanmax(ends)))
 
 
-def _unconstrained(objective: PenalisedLikelihood, best: Array) -> tuple[Callable[[Array], Array], Array]:
-    """A map from all of R^p to points, and where it has `best`.
-
-    It keeps the shape within its prior and, without covariates, the data within the support, whose edge would
-    otherwise make trajectories diverge.
-    """
-    form, (lower, upper, *_) = objective.likelihood.form, objective.bounds()
-    pareto = form.family == "gpd" and not form.layout.n_slopes and objective.moves(-2)
-    reach = 1 if form.has_rate else 1 - best[-3]  # from the Pareto's location to the largest value
-
-    def to_point(u: Array) -> Array:
-        shape = lower + (upper - lower) * jax.nn.sigmoid(u[-1]) if objective.moves(-1) else best[-1]
-        if objective.anchored:
-            loc, inverse_scale = from_anchors(u[0], jnp.exp(u[1]), shape)
-            u = jnp.stack([loc, -jnp.log(inverse_scale), shape])
-        elif pareto:
-            u = u.at[1].set(jnp.log(reach / expm1_over(shape, jnp.exp(u[1]))))
-        return jnp.where(objective.free(), u.at[-1].set(shape), best)
-
-    centre = best.at[-1].set(jax.scipy.special.logit(jnp.clip((best[-1] - lower) / (upper - lower), 0.02, 0.98)))
-    if objective.anchored:
-        low, high = anchors(best)
-        centre = centre.at[:2].set(jnp.stack([low, jnp.log(high - low)]))
-    elif pareto:
-        centre = centre.at[1].set(jnp.log(log1p_over(best[-1], reach * jnp.exp(-best[-2]))))
-    return to_point, centre
-
-
 def run_chains(sample: Sample, seeds: Seeds, chains: int, draws: int, warmup: int) -> Chains:
     import blackjax
 
     objective, best = sample.objective()
-    likelihood, free, ok = objective.likelihood, objective.free(), sample.fitted.status == 0
-    to_point, centre = _unconstrained(objective, best)
-    # Roughly the posterior's width in each coordinate, so that adaptation starts near its end.
-    in_scales = (likelihood.form.layout.owner() == 0) & (not objective.anchored and not likelihood.form.has_rate)
-    width = jnp.where(in_scales, jnp.exp(best[-2]), 1).at[-1].set(2) / jnp.sqrt(objective.size())
+    free, ok, place = objective.free(), sample.fitted.status == 0, objective.sampler(best)
 
     def log_density(v: Array) -> Array:
-        u = centre + width * v
-        jacobian = jnp.where(free[:, None] & free[None, :], jax.jacfwd(to_point)(u), jnp.eye(len(u)))
-        volume = jnp.linalg.det(jacobian) if objective.anchored else jnp.prod(jnp.diagonal(jacobian))
-        value = jnp.log(jnp.abs(volume)) - objective.value(to_point(u))
+        point, log_volume = place(v)
+        value = log_volume - objective.value(point)
         # Fixed coordinates, and all those of a failed fit, are idle normals.
         idle = -jnp.sum(jnp.where(free & ok, 0, v**2)) / 2
         return idle + jnp.where(ok, jnp.where(jnp.isnan(value), -jnp.inf, value), 0)
@@ -171,7 +137,7 @@ def run_chains(sample: Sample, seeds: Seeds, chains: int, draws: int, warmup: in
 
         def step(state: Any, key: Array) -> tuple[Any, tuple[Array, Array]]:
             state, info = kernel.step(key, state)
-            return state, (to_point(centre + width * state.position), info.is_divergent)
+            return state, (place(state.position)[0], info.is_divergent)
 
         return jax.lax.scan(step, state, jax.random.split(keys[2], draws))[1]
 
@@ -179,51 +145,51 @@ def run_chains(sample: Sample, seeds: Seeds, chains: int, draws: int, warmup: in
     halves = points[:, : draws // 2 * 2].reshape(2 * chains, draws // 2, -1)
     r_hat = jnp.where(free, blackjax.diagnostics.potential_scale_reduction(halves), 1)
     ess = jnp.where(free, blackjax.diagnostics.effective_sample_size(halves), jnp.inf)
-    shift, stretch = likelihood.conversion()
-    points = jax.vmap(jax.vmap(lambda point: shift + stretch * point))(points)
+    points = jax.vmap(jax.vmap(objective.to_user))(points)
     points, r_hat, ess = (jnp.where(ok, a, jnp.nan) for a in (points, r_hat, ess))
     return Chains(points, r_hat, ess, jnp.where(ok, jnp.sum(divergent, dtype=jnp.int32), 0))
 
 
 def credible_limits(
-    sample: Sample, targets: Target, level: Array, seeds: Seeds, chains: int, draws: int, warmup: int
+    sample: Sample, targets: Quantity, level: Array, seeds: Seeds, chains: int, draws: int, warmup: int
 ) -> tuple[Array, Array, Array]:
     """The equal-tailed limits (targets, 2), NaN unless the chains mixed; the posterior sd; and the divergences."""
     result = run_chains(sample, seeds, chains, draws, warmup)
     points = result.points.reshape(chains * draws, -1)
 
-    def one(target: Target) -> tuple[Array, Array, Array]:
-        values = jax.vmap(lambda point: target.value(sample.fitted, point))(points)
-        limits = jnp.quantile(values, jnp.stack([1 - level, 1 + level]) / 2)
-        return jnp.where(jnp.max(result.r_hat) < _MIXED, limits, jnp.nan), jnp.std(values), result.divergences
+    def one(target: Quantity) -> tuple[Array, Array, Array]:
+        values = jax.vmap(lambda point: sample.value(target, point))(points)
+        limits = quantiles(values, jnp.stack([1 - level, 1 + level]) / 2)
+        return jnp.where(jnp.max(result.r_hat) < _MIXED, limits, jnp.nan), spread(values), result.divergences
 
     return for_each_target(one, targets)
 
 
-def require_prior(fit: Fit) -> None:
-    if not has_likelihood(fit):
-        raise ValueError("a posterior needs a likelihood method, such as mle or gml; use the bootstrap for this fit")
-
-
-def posterior(fit: Fit, key: Any, *, chains: int = CHAINS, draws: int = DRAWS, warmup: int = WARMUP) -> Posterior:
+def posterior(fit: Result, key: Any, *, chains: int = CHAINS, draws: int = DRAWS, warmup: int = WARMUP) -> Posterior:
     """Sample the posterior of a likelihood fit by NUTS.
 
     The prior is flat in the location, the log scale and any slopes, times exp(-penalty), on shapes from -1 to 6.
+    For your own likelihood it is flat in the parameters as you wrote them, within their bounds, times exp(-penalty).
     Outside `jit`, a `FitWarning` tells of chains that did not mix or that often diverged. See `Posterior`.
 
     >>> draws = jaxev.posterior(jaxev.fit(jaxev.example("portpirie"), method="gml"), jax.random.key(0))
     >>> round(float(draws.predictive_level(100)), 1)
     4.9
     """
-    require_fit(fit)
-    require_prior(fit)
+    require_result(fit)
+    if not fit._has_likelihood():
+        raise ValueError("a posterior needs a likelihood method, such as mle or gml; use the bootstrap for this fit")
+    if fit._model.weighting.groups is not None:
+        raise ValueError("a posterior needs a true likelihood, and groups have none; use a profile or the bootstrap")
     sizes = (
         whole_number(chains, "chains", 1, 1000),
         whole_number(draws, "draws", 10, MOST_DRAWS),
         whole_number(warmup, "warmup", 20, MOST_DRAWS),
     )
     seeds = Seeds.of(key, fit.status.shape, "the posterior")
-    result = Posterior(fit, map_fit(run_chains, fit, seeds, options=sizes, fits=8 * chains, what="the posterior"))
+    result = Posterior(
+        fit, map_fit(run_chains, fit._sample(), seeds, options=sizes, fits=8 * chains, what="the posterior")
+    )
     if not is_traced(result):
         doubtful = np.sum(
             (np.asarray(result.r_hat) > _MIXED) | (np.asarray(result.divergences) > 0.02 * chains * draws)

@@ -6,11 +6,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxev.distributions import FAMILIES, standard
+from jaxev.distributions import standard
 from jaxev.estimators import derived
+from jaxev.estimators.contract import Sample
 from jaxev.estimators.estimate import Estimate
 from jaxev.estimators.result import Fit
-from jaxev.inference.question import Sample, map_fit, require_fit
+from jaxev.inference.question import map_fit, require_fit
 from jaxev.inference.resampling import replicate
 from jaxev.models import Censored, Peaks
 from jaxev.models.model import Model
@@ -67,10 +68,6 @@ def plotting_position(i: Any, n: Any, positions: str = "cunnane") -> Any:
     return (i - a) / (n + b)
 
 
-def law_of_residuals(model: Model) -> standard.Law:
-    return standard.Excess if isinstance(model.data, Peaks) else FAMILIES[model.form.family]._law
-
-
 def _ranked_residuals(model: Model, fitted: Estimate) -> tuple[Array, Array, Array, Array]:
     # Ranks need finite values, and values beyond the support have infinite residuals.
     y = derived.residuals(model, fitted)
@@ -78,10 +75,10 @@ def _ranked_residuals(model: Model, fitted: Estimate) -> tuple[Array, Array, Arr
 
 
 def _distances(model: Model, fitted: Estimate) -> Distances:
-    (y, i, present, n), law = _ranked_residuals(model, fitted), law_of_residuals(model)
+    (y, i, present, n), law = _ranked_residuals(model, fitted), model.residual_law
     u = law.cdf(y)
     # A Pareto whose location is the sample minimum has F = 0 there, which would always make A2 infinite.
-    pinned = present & (y == 0) & (law is standard.Excess)
+    pinned = present & (y == 0) & (law.of_excesses)
     j, m = i - jnp.sum(pinned), n - jnp.sum(pinned)
     logs = (2 * j - 1) * jnp.log(u) + (2 * (m - j) + 1) * jnp.log(law.sf(y))
     distances = Distances(
@@ -107,7 +104,7 @@ def _assess(sample: Sample, seeds: Seeds | None, resamples: int, positions: str)
     x, i, present, n = ranked(values)
 
     def error(positions: str) -> Array:
-        y = standard.variate(law_of_residuals(model), plotting_position(i, n, positions))
+        y = model.residual_law.variate(plotting_position(i, n, positions))
         if model.covariates:
             return y - x
         loc, scale, shape = fitted.params()
@@ -120,7 +117,12 @@ def _assess(sample: Sample, seeds: Seeds | None, resamples: int, positions: str)
     observed, p_values, n_failed = _distances(model, fitted), None, None
     if seeds is not None:
         keys = jax.random.split(seeds.key(), resamples)
-        simulated = jax.lax.map(lambda key: _distances(*replicate(sample, key, True)), keys)
+
+        def again(key: Array) -> Distances:
+            new = replicate(sample, key, True)
+            return _distances(new.model, new.fitted)
+
+        simulated = jax.lax.map(again, keys)
         good = jnp.sum(~jnp.isnan(simulated.ks))
         usable = (fitted.status == 0) & (2 * good >= resamples)
         p_values = jax.tree.map(
@@ -148,9 +150,15 @@ def goodness_of_fit(fit: Fit, key: Any = None, *, resamples: int = 999, position
     require_fit(fit)
     if isinstance(fit._model.data, Censored):
         raise ValueError("these statistics need exact values, and these data are censored; compare fits by their aic")
+    if fit._model.weighting.weights is not None or (key is not None and fit._model.weighting):
+        raise ValueError("these statistics need rows of equal weight, and p-values independent ones; compare by aic")
     if positions not in POSITIONS:
         raise ValueError(f"unknown plotting positions {positions!r}; choose one of {', '.join(POSITIONS)}")
     seeds = None if key is None else Seeds.of(key, fit.status.shape, "a p-value")
     options = (whole_number(resamples, "resamples", 10, MOST_DRAWS), positions)
-    fits, what = (1, None) if key is None else (fit._method._cost(), "a p-value")
-    return map_fit(_assess, fit, seeds, options=options, fits=fits, what=what)
+    sample = fit._sample()
+    if key is None:  # the statistics depend on the estimates alone, so all methods share a compiled program
+        return map_fit(
+            _assess, sample._replace(method=None, fitted=sample.fitted._replace(chosen=None)), None, options=options
+        )
+    return map_fit(_assess, sample, seeds, options=options, fits=sample.cost(), what="a p-value")

@@ -1,4 +1,4 @@
-"""How much each observation drives a return level."""
+"""How much each observation drives a return level, or any other quantity."""
 
 from typing import Any, NamedTuple
 
@@ -7,11 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxev.estimators.estimate import Target
-from jaxev.estimators.result import Fit
-from jaxev.inference.question import Question, Sample, for_each_target, map_fit, shared
-from jaxev.inference.resampling import leave_out, refit
-from jaxev.numerics.batching import on_host
+from jaxev.estimators.contract import Quantity, Result, Sample
+from jaxev.inference.question import Question, map_fit, shared, values_of
 from jaxev.numerics.seeds import Seeds
 from jaxev.numerics.tree import namespace
 
@@ -21,29 +18,26 @@ class Influence(NamedTuple):
     leave_one_out: Array
 
 
-def _influence(sample: Sample, targets: Target, seeds: Seeds | None) -> Influence:
-    data, key = sample.model.data, seeds.key() if seeds else None
-    moving = [name for name in data._LEVELS if name in data._ROWS]
+def _influence(sample: Sample, targets: Quantity, seeds: Seeds | None) -> Influence:
+    key, values = seeds.key() if seeds else None, sample.values()
+    used = (sample.counts() > 0) & (sample.fitted.status == 0)
 
-    def levels(fitted: Any) -> Array:
-        return for_each_target(lambda target: target.value(fitted), targets)
+    def after(model: Any) -> Array:
+        return values_of(sample.refit(model, key), targets)
 
-    def after(shift: Array) -> Array:
-        shifted = data._replace(**{name: getattr(data, name) + shift for name in moving})
-        return levels(refit(sample, sample.model._replace(data=shifted), key))
+    def where_fitted(derivative: Array, x: Array) -> Array:
+        return jnp.where((used.reshape(-1, *[1] * (x.ndim - 1)) & ~jnp.isnan(x))[None], derivative, jnp.nan)
 
-    values, rows = getattr(data, moving[0]), jnp.arange(data._length())
-    derivative = jax.jacrev(after)(jnp.zeros_like(values))
-    without = jax.lax.map(lambda i: levels(leave_out(sample, rows == i, key)), rows)
-    change = without.T - levels(sample.fitted)[:, None]
-    used = (sample.model.complete()._weights() > 0) & (sample.fitted.status == 0)
-    each_used = used.reshape(-1, *[1] * (values.ndim - 1)) & ~jnp.isnan(values)
-    return Influence(jnp.where(each_used[None], derivative, jnp.nan), jnp.where(used[None, :], change, jnp.nan))
+    derivative = jax.jacrev(lambda shift: after(sample.shifted(shift)))(jax.tree.map(jnp.zeros_like, values))
+    rows = jnp.arange(len(used))
+    change = jax.lax.map(lambda i: after(sample.without(rows == i)), rows).T - values_of(sample, targets)[:, None]
+    return Influence(jax.tree.map(where_fitted, derivative, values), jnp.where(used[None, :], change, jnp.nan))
 
 
-def influence(fit: Fit, return_period: Any = 100, *, key: Any = None) -> Influence:
+def influence(fit: Result, return_period: Any = 100, *, key: Any = None, parameter: Any = None) -> Influence:
     """Each observation's pull on a return level, shaped as the batch, the return periods and then the data.
 
+    In place of the level, `parameter` takes a name or a function, as for `interval`; so does the second argument.
     `.derivative` is the exact derivative of the level in the observation. `.leave_one_out` is the level refitted
     without it, less the level with it. Both are NaN for a value that was not fitted, and the second also where the
     refit fails. A random method needs the `key` that it was fitted with. `Largest` data lose a block at a time.
@@ -52,17 +46,18 @@ def influence(fit: Fit, return_period: Any = 100, *, key: Any = None) -> Influen
     >>> int(pull.leave_one_out.argmin()), round(float(pull.leave_one_out.min()))
     (47, -51)
     """
-    question = Question(fit, None, return_period)
-    seeds = Seeds.of(key, fit.status.shape, "this fit's method") if fit._method._RANDOM else None
-    model, rank = on_host(fit._model), fit.status.ndim
-    fits = fit._method._cost()
-    result = map_fit(_influence, fit, shared(fit, question.target), seeds, fits=fits, what="the influence")
-    return question.restore(jax.tree.map(lambda a: _as_given(a, model, rank + 1), result))
+    named = return_period[0] if isinstance(return_period, tuple) and return_period else return_period
+    if parameter is None and (isinstance(named, str) or callable(named)):
+        parameter = return_period
+    question = Question(fit, parameter, return_period if parameter is None else None)
+    seeds = Seeds.of(key, fit.status.shape, "this fit's method") if fit._is_random() else None
+    sample = question.result._sample()
+    result = map_fit(_influence, sample, shared(fit, question.target), seeds, fits=sample.cost(), what="the influence")
+    return question.restore(jax.tree.map(lambda a: _as_given(a, *fit._rows(), fit.status.ndim + 1), result))
 
 
-def _as_given(a: Any, model: Any, axis: int) -> Array:
+def _as_given(a: Any, n: int, index: Any, axis: int) -> Array:
     """Undo the padding and the compaction of the rows."""
-    n, index = model.data._length(), model.peak_positions()
     if index is None:
         return jax.lax.slice_in_dim(a, 0, n, axis=axis)
     xp, index = namespace(a), np.broadcast_to(index[..., None, :], (*a.shape[:-1], index.shape[-1]))

@@ -1,19 +1,16 @@
 """Likelihood-ratio tests."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jax.scipy.special import gammaincc
 
-from jaxev.estimators.result import Fit
-from jaxev.inference.question import is_plain_likelihood, require_fit
-from jaxev.models.model import Model
-from jaxev.models.peaks import Peaks
-from jaxev.numerics.batching import broadcast_map
-from jaxev.numerics.tree import is_traced
+from jaxev.estimators.contract import Result, Sample
+from jaxev.inference.question import map_fit, require_result
+from jaxev.numerics.linalg import inverse, product
+from jaxev.numerics.tree import equal
 
 
 class LikelihoodRatio(NamedTuple):
@@ -22,84 +19,57 @@ class LikelihoodRatio(NamedTuple):
     p_value: Array
 
 
-def likelihood_ratio(small: Fit, large: Fit) -> LikelihoodRatio:
+def likelihood_ratio(small: Result, large: Result) -> LikelihoodRatio:
     """Test a maximum-likelihood fit against a larger one that contains it, on the same data.
 
     Returns `.statistic`, `.df` and the chi-squared `.p_value`, of the batch's shape and NaN where either fit failed.
-    Freeing the location of a Pareto counts for two degrees of freedom.
+    Freeing the location of a Pareto counts for two degrees of freedom. That your own models are nested is yours to
+    see to. With groups, the statistic is divided by the sandwich's mean inflation of the variances that are tested.
 
     >>> sea = jaxev.example("portpirie")
     >>> round(float(jaxev.likelihood_ratio(jaxev.fit(sea, "gumbel"), jaxev.fit(sea)).p_value), 3)
     0.622
     """
     for fit in (small, large):
-        require_fit(fit)
-        if not is_plain_likelihood(fit):
-            raise ValueError('the test holds only for plain maximum likelihood; fit both with method="mle"')
+        require_result(fit)
+        if not fit._is_plain():
+            raise ValueError(
+                'the test holds only for plain maximum likelihood; fit both with method="mle", or no penalty'
+            )
     df = large.n_params - small.n_params
     if df <= 0:
         raise ValueError("the first fit must have fewer parameters than the second; give the smaller model first")
-    # The Pareto's location is estimated by the sample minimum, whose exponential error counts as two squared normals.
-    df += large.family == "gpd" and "loc" in small.method.fixed and "loc" not in large.method.fixed
     _require_same_data(small, large)
-    _require_nested(small, large)
-    statistic = 2 * (large.log_likelihood - small.log_likelihood)
+    statistic, extra = 2 * (large.log_likelihood - small.log_likelihood), large._nests(small)
     # A larger model that fits worse has found another local maximum, and the theory does not apply.
     slack = jnp.finfo(statistic.dtype).eps ** 0.5 * (1 + jnp.abs(small.log_likelihood))
     statistic = jnp.where((statistic > -slack) & (small.n_obs == large.n_obs), jnp.maximum(statistic, 0), jnp.nan)
-    return LikelihoodRatio(statistic, df, gammaincc(df / 2, statistic / 2))
+    if large._model.weighting.groups is not None:
+        if type(small) is not type(large) or small.status.shape != large.status.shape:
+            raise ValueError("with groups, make both fits by the same function, and of the same batch")
+        statistic *= df / map_fit(_tested_inflation, large._sample(), large._directions_of(small))
+    return LikelihoodRatio(statistic, df + extra, gammaincc((df + extra) / 2, statistic / 2))
 
 
-def _equal(a: Any, b: Any) -> bool:
-    if is_traced((a, b)):
-        return True
-    try:
-        return bool(np.all((np.asarray(a) == np.asarray(b)) | (np.isnan(a) & np.isnan(b))))
-    except ValueError:
-        return False
+def _tested_inflation(sample: Sample, directions: Array) -> Array:
+    """trace(J/H), less its part in the directions (p, k) in which the smaller model moves too."""
+    objective, best = sample.objective()
+    hessian, variability = objective.expand(best).hessian, objective.variability(best)
+    kept = sample.in_objective(directions)
+
+    def trace(basis: Array) -> Array:
+        own, filling = (product(product(basis.T, a), basis) for a in (hessian, variability))  # type: ignore[arg-type]
+        return jnp.sum(inverse(own, jnp.any(basis != 0, axis=0))[0] * filling)
+
+    return trace(jnp.diag(objective.free()).astype(best.dtype)) - trace(kept)
 
 
-def _require_same_data(small: Fit, large: Fit) -> None:
-    a, b = (jax.tree.leaves(fit._model.data) for fit in (small, large))
-    alike = type(small._model.data) is type(large._model.data) and small.minima == large.minima
-    if not alike or not all(map(_equal, a, b)):
+def _require_same_data(small: Result, large: Result) -> None:
+    a, b = small._observed(), large._observed()
+    if len(a) != len(b) or not all(map(equal, a, b)):
         raise ValueError("the two fits are of different data; fit both models to the same values")
-    if not _equal(small.n_obs, large.n_obs) or not _equal(_rows_kept(small), _rows_kept(large)):
+    weightings = [jax.tree.flatten(fit._model.weighting) for fit in (small, large)]
+    if weightings[0][1] != weightings[1][1] or not all(map(equal, weightings[0][0], weightings[1][0])):
+        raise ValueError("the two fits have different weights or groups; give both the same")
+    if not equal(small.n_obs, large.n_obs):
         raise ValueError("a missing covariate left values out of one fit; set those values to NaN for both")
-
-
-def _rows_kept(fit: Fit) -> Any:
-    """The point process also draws on the rows that have no peak."""
-    if not isinstance(fit._model.data, Peaks) or fit._model.form.has_rate:
-        return 0
-    return broadcast_map(_rows_present, (fit._model,), fit.status.shape)
-
-
-def _rows_present(model: Model) -> Array:
-    return model.complete()._present().sum()
-
-
-def _require_nested(small: Fit, large: Fit) -> None:
-    def fixed(fit: Fit) -> dict[str, Any]:
-        return fit.method.fixed | ({"shape": 0.0} if fit.family == "gumbel" else {})
-
-    nested = (small.family == "gpd") == (large.family == "gpd")
-    nested &= all(name in fixed(small) and _equal(value, fixed(small)[name]) for name, value in fixed(large).items())
-    for name, x in small._model.covariates.items():
-        nested &= name in large._model.covariates and _spans(large._model.covariates[name], x)
-    if not nested:
-        raise ValueError("the first model is not a special case of the second; compare such fits by their aic")
-
-
-def _spans(large: Any, small: Any) -> bool:
-    if is_traced((large, small)):
-        return True
-    missing = np.isnan(large).any(axis=-1, keepdims=True) | np.isnan(small).any(axis=-1, keepdims=True)
-
-    def centred(x: Any) -> Any:
-        x = np.where(missing, 0, x)
-        x = np.where(missing, 0, x - x.sum(-2, keepdims=True) / np.maximum(np.sum(~missing, -2, keepdims=True), 1))
-        return x / np.maximum(np.linalg.norm(x, axis=-2, keepdims=True), 1e-30)
-
-    basis, columns = np.linalg.qr(centred(large))[0], centred(small)
-    return bool(np.all(np.abs(columns - basis @ (basis.mT @ columns)) < 1e-4))

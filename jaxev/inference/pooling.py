@@ -12,6 +12,7 @@ from jaxev.estimators.fitting import warn_of_doubts, warn_of_failures
 from jaxev.estimators.mle import penalised, search
 from jaxev.estimators.penalties import BetaPenalty
 from jaxev.models.model import Model, observations
+from jaxev.models.status import failures
 from jaxev.numerics.batching import align, insert_axes, map_samples, padded_length
 from jaxev.numerics.compilation import ordinary_jax
 from jaxev.numerics.descent import quasi_newton
@@ -79,11 +80,11 @@ def pool_shape(sites: Any, family: str = "gev", *, minima: bool = False) -> Beta
     data = observations(sites)
     warn_of_doubts(sites, data, minima)
     model, batch = align(not_differentiable(Model.build(data, family, None, minima), "pool_shape"))
-    if family == "gumbel" or math.prod(batch) < 2:
+    if not model.form.law.has_shape or math.prod(batch) < 2:
         raise ValueError("pool_shape needs two or more sites, of shape (sites, n), and a family that has a shape")
     model = model.compact()
     penalty, status, usable = _pool(model.padded(padded_length(model.data._length(), 1023)), batch)
-    warn_of_failures(status, minima)
+    warn_of_failures(status, partial(failures, minima=minima))
     if not is_traced(usable) and not usable:
         message = "no prior was found: it needs two usable sites, and a gml fit of each one; drop sites where gml fails"
         warn(message)

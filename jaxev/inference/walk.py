@@ -1,7 +1,7 @@
 """Follow the profile likelihood from its maximum to a goal: a likelihood root, or a value of the target.
 
-Each stride goes along the profile's tangent and lands inside the support; the target's value there is then held while
-the other coordinates are optimised. So no bracket is needed in advance, and every solve has a close, valid start.
+Each stride goes along the profile's tangent and lands inside the support; the target is then tied to its value there
+while the objective is minimised. So no bracket is needed in advance, and every search has a close, valid start.
 """
 
 from typing import NamedTuple
@@ -10,38 +10,39 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxev.inference.constrained import Constrained
-from jaxev.inference.tangent import correction
-from jaxev.numerics.linalg import inverse, product
-from jaxev.numerics.minimize import minimize
+from jaxev.estimators.contract import Quantity, Sample
+from jaxev.inference.stride import Landing, Place, off_the_plateau, place_of, reach, stride
+from jaxev.inference.tangent import departure
+from jaxev.inference.tether import Spring, Tethered
+from jaxev.numerics.linalg import quadratic
+from jaxev.numerics.minimize import Minimum, minimize
 from jaxev.numerics.tree import select
 
 _STRIDES = 80
-_FARTHEST = 1e10  # in ranges of the data
+_FARTHEST = 1e10  # in standard errors
 _NEAR_MAXIMUM = 0.01  # within this root, r*'s correction is 0/0, and keeps its last value
 
 
-class _Place(NamedTuple):
-    """A point of the profile."""
+class _Summit(NamedTuple):
+    """What holds at the maximum."""
 
-    point: Array  # in the base's coordinates
-    tangent: Array  # its derivative in psi
-    psi: Array
-    root: Array  # signed, and rising with psi
-    shift: Array  # r*'s correction to it
-    slope: Array  # of the corrected root in psi
+    value: Array
+    information: Array
+    held: Array
+    se: Array  # the target's, roughly; NaN until a point of the profile is known
+    inflation: Array  # with groups, the sandwich's variance of the target over the Hessian's
 
 
 class _Walk(NamedTuple):
     strides: Array
-    place: _Place
-    trial: Array
+    summit: _Summit
+    place: Place
+    landing: Landing
     trust: Array
     below: Array  # the nearest psi known on each side of the goal
     above: Array
-    lowest: Array  # the objective and its Hessian at the maximum
-    information: Array
     end: Array  # NaN until it is known
+    root: Array  # there
     running: Array
 
 
@@ -50,104 +51,153 @@ class End(NamedTuple):
     root: Array
 
 
-def walk(problem: Constrained, best: Array, goal: Array, wanted: Array, kind: str) -> End:
-    """From `best`, the minimum of `problem.base`. The goal is a root for "profile" and "rstar", and psi for "value"."""
-    base, bounds = problem.base, problem.bounds()
-    tolerance = 1e-7 if best.dtype == jnp.float64 else 3e-3
-    estimate = problem.psi(best)
-    correct = correction(problem, problem.chart(best)) if kind == "rstar" else None
-
-    def visit(walk: _Walk) -> _Walk:
-        first, last = walk.strides == 0, walk.place
-        found = minimize(problem, problem.chart(walk.trial), walk.running, warm=True)
-        psi, lowest = problem.held(found.point), jnp.where(first, found.value, walk.lowest)
-        information = jnp.where(first, found.hessian, walk.information)
-        root = jnp.sign(psi - estimate) * jnp.sqrt(2 * jnp.maximum(found.value - lowest, 0))
-
-        # The tangent keeps the gradient in the other coordinates at zero.
-        unit, moving = problem.slot.astype(best.dtype), problem.free().at[-1].min(~found.held)
-        along = unit - product(inverse(found.hessian, moving)[0], product(found.hessian, unit))
-        point, tangent = jax.jvp(problem.embed, (found.point,), (along,))
-        curvature = jnp.abs(jnp.sum(along * product(found.hessian, along)))
-        rise = jax.jvp(base.value, (point,), (tangent,))[1]
-        central = jnp.abs(root) < _NEAR_MAXIMUM
-        slope = jnp.where(central, jnp.sqrt(curvature), rise / root)
-
-        shift = last.shift
-        if correct is not None:  # with the shape held on its limit there is no correction either
-            new = -correct(-root, found, information)
-            shift = jnp.where(jnp.isfinite(new) & ~central & ~found.held, new, shift)
-            bend = jnp.nan_to_num((shift - last.shift) / (root - last.root))
-            slope *= 1 + jnp.where(walk.strides > 1, jnp.clip(bend, -0.7, 2), 0)
-
-        place = select(found.converged, _Place(point, tangent, psi, root, shift, slope), last)
-        trust = jnp.where(found.converged, jnp.minimum(1, 2 * walk.trust), walk.trust / 4)
-        miss = (place.psi - goal) * jnp.abs(place.slope) if kind == "value" else place.root + place.shift - goal
-        known = found.converged & (~first | (kind != "rstar"))  # at the maximum the correction is not known yet
-        below = jnp.where(known & (miss < 0), jnp.maximum(walk.below, psi), walk.below)
-        above = jnp.where(known & (miss >= 0), jnp.minimum(walk.above, psi), walk.above)
-
-        newton = goal if kind == "value" else place.psi - miss / jnp.where(place.slope > 0, place.slope, 0)
-        aim = jnp.where((newton >= below) & (newton <= above), newton, (below + above) / 2)
-        aim = jnp.where(jnp.isfinite(above - below), aim, newton)
-        trial = _stride(problem, place, aim - place.psi, trust)
-
-        narrow = above - below < tolerance * 1e-2 * (1 + jnp.abs(place.psi))  # the profile jumps across the goal
-        end = jnp.where(known & (jnp.abs(miss) < tolerance), newton, jnp.where(narrow, place.psi, jnp.nan))
-        # It ends short of the goal where the shape meets a limit: an edge of the prior, or where the likelihood has
-        # no bound, and then neither has the interval.
-        heading = -jnp.sign(miss)
-        open_ended = jnp.isinf(jnp.where(heading > 0, above, below))
-        short = found.value - lowest < (jnp.inf if kind == "value" else (goal - shift) ** 2 / 2)
-        lost = (walk.strides >= _STRIDES) | (trust < 1e-6)
-        # On the way to the likelihood's singularity the ridge can become too narrow to follow as far as the limit.
-        ran_away = (short & (point[-1] > 0.9 * base.limits[1])) | (
-            lost & (place.point[-1] > jnp.maximum(2, best[-1] + 1))
-        )
-        unbounded = (base.moves(-1) & ran_away) | (jnp.abs(place.psi) > _FARTHEST)
-        if problem.index == -1:
-            edge, limit = (jnp.where(heading > 0, a[1], a[0]) for a in (bounds, base.limits))
-            stopped = open_ended & (jnp.abs(place.point[-1] - edge) < 1e-9)
-            unbounded |= stopped & (edge == limit)
-            end = jnp.where(stopped & jnp.isnan(end), place.psi, end)
-        end = jnp.where(unbounded & open_ended, heading * jnp.inf, end)
-        running = jnp.isnan(end) & ~lost & (found.converged | ~first)
-        return _Walk(walk.strides + 1, place, trial, trust, below, above, lowest, information, end, running)
-
-    zero = jnp.zeros_like(estimate)
-    start = _Walk(
-        strides=jnp.int32(0),
-        place=_Place(best, 0 * best, estimate, zero, zero, zero),
-        trial=best,
-        trust=zero + 1,
-        below=zero - jnp.inf,
-        above=zero + jnp.inf,
-        lowest=zero,
-        information=jnp.zeros((len(best), len(best)), best.dtype),
-        end=zero + jnp.nan,
-        running=wanted & jnp.isfinite(estimate + goal),
-    )
-    done = lax.while_loop(lambda walk: walk.running, visit, start)
+def walk(sample: Sample, target: Quantity, goal: Array, kind: str) -> End:
+    """The goal is a root for "profile" and "rstar", and a value of the target for "value"."""
+    route = _Route(sample, target, goal, kind)
+    done = lax.while_loop(lambda walk: walk.running, route.visit, route.start(sample.fitted.status == 0))
     # A correction so large that it carries a limit past the estimate means that its expansion has broken down.
-    absurd = (jnp.abs(done.place.shift) > 1) & ((done.end - estimate) * goal < 0)
-    return End(jnp.where(absurd, jnp.nan, done.end), done.place.root)
+    absurd = (jnp.abs(done.place.shift) > 1) & ((done.end - route.estimate) * goal < 0)
+    return End(jnp.where(absurd, jnp.nan, jnp.maximum(done.end, target.lowest())), done.root)
 
 
-def _stride(problem: Constrained, place: _Place, change: Array, trust: Array) -> Array:
-    """The next point, in the base's coordinates, about `change` further in psi but no more than a safe stride."""
-    base, bounds = problem.base, problem.bounds()
-    point, tangent = place.point, place.tangent
-    # Strides for a unit of psi: in the root, the log scale, the shape, and the location.
-    strides = [place.slope / 1.3, tangent[-2] / 0.7, tangent[-1] / (0.3 * jnp.maximum(1, jnp.abs(point[-1])))]
-    strides.append(tangent[-3] * (1 if base.likelihood.form.has_rate else jnp.exp(-point[-2]) / 2))
-    longest = 1 / jnp.max(jnp.abs(jnp.stack(strides)))
-    change = trust * jnp.clip(change, -longest, longest)
-    # Go no further than to a bound of the shape, nor all the way to one that is a barrier.
-    room = jnp.where(
-        change * tangent[-1] > 0,
-        (bounds.upper - point[-1]) * jnp.where(bounds.upper_barrier, 0.7, 1),
-        (bounds.lower - point[-1]) * jnp.where(bounds.lower_barrier, 0.7, 1),
-    )
-    change *= jnp.where(change * tangent[-1] == 0, 1, jnp.minimum(1, room / (change * tangent[-1])))
-    moved = jnp.where(base.free(), base.move(point, change * tangent), point)
-    return moved.at[-1].set(jnp.clip(moved[-1], bounds.lower, bounds.upper))
+class _Route:
+    """What stays the same along one walk."""
+
+    def __init__(self, sample: Sample, target: Quantity, goal: Array, kind: str) -> None:
+        self.base, self.best = sample.objective()
+        self.goal, self.kind, self.zero = goal, kind, jnp.zeros((), self.best.dtype)
+        zero, self.precise = self.zero, self.best.dtype == jnp.float64
+        # The last Newton step is taken unseen. Its error is the square of this, as long as the slope is exact.
+        self.tolerance = (1e-6 if kind == "rstar" else 1e-4) if self.precise else 3e-3
+        self.loose = Tethered(self.base, sample.without_data(), target, Spring(zero, zero + 1, zero, zero, zero), zero)
+        self.estimate, self.variability = self.loose.psi(self.best), self.base.variability(self.best)
+        self.q = departure(self.base, self.best) if kind == "rstar" else None
+        self.flat, self.escape = jnp.bool_(False), Landing(self.best, self.loose.spring, zero, zero, zero + jnp.nan)
+        if target.may_be_flat():
+            gradient = jnp.where(self.base.free(), jax.jacfwd(self.loose.psi)(self.best), 0)
+            self.flat = jnp.isinf(self.estimate) | jnp.all(gradient == 0)
+            self.escape = off_the_plateau(self.loose, self.best, (sample.fitted.status == 0) & self.flat)
+
+    def start(self, wanted: Array) -> _Walk:
+        zero, best, goal, estimate = self.zero, self.best, self.goal, self.estimate
+        wanted &= ~jnp.isnan(estimate) & jnp.isfinite(goal)
+        # From a plateau there is only one way to go, or none.
+        side = jnp.sign(self.escape.spring.centre - estimate)
+        outward = (goal == estimate) if self.kind == "value" else (goal * side <= 0)
+        stays = self.flat & (outward | ~jnp.isnan(self.escape.last))
+        return _Walk(
+            strides=jnp.int32(0),
+            summit=_Summit(
+                zero, jnp.zeros((len(best),) * 2, best.dtype), jnp.zeros(len(best), bool), zero + jnp.nan, zero + 1
+            ),
+            place=Place(best, 0 * best, estimate, zero + 1, zero, zero, zero, zero, zero),
+            landing=Landing(best, self.loose.spring, zero, zero, zero + jnp.nan),
+            trust=zero + 1,
+            below=zero - jnp.inf,
+            above=zero + jnp.inf,
+            end=jnp.where(wanted & stays & (outward | (self.kind != "value")), estimate, jnp.nan),
+            root=zero,
+            running=wanted & ~stays,
+        )
+
+    def visit(self, walk: _Walk) -> _Walk:
+        """Find the profile near the last landing, and then either the end or the next landing."""
+        first, rstar = walk.strides == 0, self.kind == "rstar"
+        roughness = jnp.minimum(walk.landing.size**2, 0.01) * (1e-4 if rstar else 1e-2) * self.precise
+        problem = self.loose._replace(spring=walk.landing.spring, roughness=roughness)
+        found = minimize(problem, walk.landing.point, walk.running, warm=True)
+        summit, new, arrived = self._survey(walk, problem, found)
+        place = select(arrived, new, walk.place)
+        trust = jnp.where(arrived | first, jnp.minimum(1, 2 * walk.trust), walk.trust / 4)
+
+        miss, distance = self._to_go(place, problem.spring, arrived)
+        known = arrived & ~(first & rstar)  # at the maximum the correction is not known yet
+        sure = known & (jnp.abs(miss) > (3 * jnp.sqrt(roughness) if rstar else roughness))
+        below = jnp.where(sure & (miss < 0), jnp.maximum(walk.below, place.psi), walk.below)
+        above = jnp.where(sure & (miss >= 0), jnp.minimum(walk.above, place.psi), walk.above)
+        far = jnp.where(miss < 0, above, below)
+        gap = (far - place.psi) / place.unit
+        aim = jnp.where(jnp.abs(distance) > jnp.abs(gap), gap / 2, distance)
+        landing = stride(problem, place, aim, reach(place, self.best, summit.information), trust, far)
+
+        grain = 16 * jnp.finfo(miss.dtype).eps * jnp.abs(place.psi / place.unit * place.slope)  # psi's own rounding
+        close = known & (jnp.abs(miss) < self.tolerance + jnp.minimum(grain, 0.05)) & (roughness < self.tolerance**1.5)
+        last_step = jnp.where(close & (miss != 0), distance, 0)
+        root, end = place.root + place.slope * last_step, self.zero + jnp.nan
+        walk = _Walk(walk.strides + 1, summit, place, landing, trust, below, above, end, root, walk.running)
+        lost = (walk.strides > _STRIDES) | (trust < 1e-6)
+        if self.kind != "value":
+            end = self._short_of_goal(
+                walk,
+                miss,
+                distance,
+                lost,
+                jnp.where(jnp.abs(new.root) < jnp.abs(self.goal - new.shift), found.point, self.best),
+            )
+        end = jnp.where(close, place.psi + place.unit * last_step, end)
+
+        leaving = first & self.flat
+        going = jnp.isnan(end) & ~lost & jnp.isfinite(summit.se) & jnp.isnan(landing.last)
+        landing, end = select(leaving, (self.escape, self.zero + jnp.nan), (landing, end))
+        return walk._replace(landing=landing, end=end, running=jnp.where(leaving, self.base.on_profile(found), going))
+
+    def _survey(self, walk: _Walk, problem: Tethered, found: Minimum) -> tuple[_Summit, Place, Array]:
+        """The place that a search found, with its root, and whether it is a point of the profile."""
+        first, last, summit = walk.strides == 0, walk.place, walk.summit
+        place, normal, moving = place_of(problem, found)
+        arrived = (
+            self.base.on_profile(found) & (place.unit > 0) & jnp.isfinite(place.unit + place.curvature + place.rise)
+        )
+        # A target that slid far along its spring may have passed the goal, and left this branch of the profile.
+        arrived &= first | (jnp.abs(problem.spring.stretch(place.psi)) <= walk.landing.leeway)
+
+        value, unknown = found.value - problem.energy(found.point), jnp.isnan(summit.se) & arrived
+        summit = select(first, summit._replace(value=value, information=found.hessian, held=found.held), summit)
+        summit = summit._replace(se=jnp.where(unknown, place.unit, summit.se))
+        if self.variability is not None:
+            ratio = quadratic(self.variability, place.tangent) / quadratic(summit.information, place.tangent)
+            summit = summit._replace(inflation=jnp.where(unknown, ratio, summit.inflation))
+
+        deviance = 2 * jnp.maximum(value - summit.value, 0) / summit.inflation
+        root = jnp.sign(place.psi - self.estimate) * jnp.sqrt(deviance)
+        central, shift = jnp.abs(root) < _NEAR_MAXIMUM, last.shift
+        by_curvature = jnp.sqrt(jnp.abs(place.curvature) / summit.inflation)
+        slope = jnp.where(central, by_curvature, place.rise / root / summit.inflation)
+        if self.q is not None:  # there is no correction either where a bound holds what is free at the maximum
+            correction = jnp.log(self.q(place.point, moving, summit.information, found.hessian, normal) / -root) / root
+            exists = jnp.isfinite(correction) & ~central & jnp.all(moving == self.base.free() & ~summit.held)
+            shift = jnp.where(exists, correction, shift)
+            bend = jnp.nan_to_num((shift - last.shift) / (root - last.root))
+            slope *= 1 + jnp.where(walk.strides > 1 + self.flat, jnp.clip(bend, -0.7, 2), 0)
+        return summit, place._replace(root=root, shift=shift, slope=slope), arrived
+
+    def _to_go(self, place: Place, spring: Spring, arrived: Array) -> tuple[Array, Array]:
+        """How far the root is beyond the goal, and Newton's distance to the goal along the tangent."""
+        if self.kind != "value":
+            miss = place.root + place.shift - self.goal
+            return miss, -miss / jnp.where(place.slope > 0, place.slope, 0)
+        bend = jnp.where(arrived, spring.bend * place.unit / spring.unit, 0)
+        distance = spring._replace(centre=place.psi, unit=place.unit, bend=bend).stretch(self.goal)
+        distance = jnp.where(jnp.isnan(distance), (self.goal - place.psi) / place.unit, distance)
+        return -distance * jnp.abs(place.slope), distance
+
+    def _short_of_goal(self, walk: _Walk, miss: Array, distance: Array, lost: Array, inside: Array) -> Array:
+        """The limit, if the profile ends without meeting the goal; otherwise NaN. `inside` is a point short of it."""
+        base, best, place, landing = self.base, self.best, walk.place, walk.landing
+        travelled, per_root = jnp.abs(place.psi - self.estimate), place.unit / jnp.abs(place.slope)
+        jumps = walk.above - walk.below < per_root * jnp.where(lost, 1e-3, 10 * self.tolerance**2)
+        # The target has all but stopped changing, as it does near its own highest or lowest value.
+        left = place.unit * jnp.minimum(jnp.abs(distance), 1e3 * reach(place, best, walk.summit.information))
+        negligible = 1e-9 * jnp.minimum(travelled, jnp.abs(place.psi))
+        if self.loose.target.may_be_flat():
+            negligible = jnp.where(lost, 1e-6 * jnp.minimum(travelled, walk.summit.se), negligible)
+        settled = jumps | (left < negligible)
+
+        # Beyond some bounds the likelihood has no bound, and then neither has the interval.
+        unbounded = ~settled & ~jnp.isnan(landing.last) & base.hopeless(landing.point, jnp.ones(len(best), bool))
+        unbounded |= base.is_singular(inside, best, False) | (lost & base.is_singular(place.point, best, True))
+        out_of_reach = lost | (700 * travelled / per_root < jnp.abs(miss))  # at this pace, of any float
+        unbounded |= (travelled > _FARTHEST * walk.summit.se) & jnp.isfinite(travelled) & out_of_reach
+        open_ended = jnp.isinf(jnp.where(miss < 0, walk.above, walk.below))
+        end = jnp.where(settled, place.psi, landing.last)
+        return jnp.where(unbounded & open_ended, jnp.where(miss < 0, jnp.inf, -jnp.inf), end)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxev.distributions.standard import Maximum
+from jaxev.distributions import Law
 from jaxev.models.inputs import alike, by_time
 from jaxev.models.observations import Observations, Row, Values
 from jaxev.numerics.tree import as_float, namespace, require
@@ -31,6 +31,7 @@ class Censored(Observations):
 
     _ROWS: ClassVar[dict[str, int]] = {"lower": 1, "upper": 1, "count": 1}
     _LEVELS = ("lower", "upper")
+    _NOT_SIMULATED = "censored data cannot be simulated, since the rule that censored them is unknown"
 
     def __post_init__(self) -> None:
         found = {name: by_time(getattr(self, name), name) for name in self._ROWS}
@@ -97,21 +98,18 @@ class Censored(Observations):
             )
         return cls(*np.array(rows, dtype=float).reshape(-1, 3).T)
 
-    def _nll(self, family: str, row: Row) -> Array:
+    def _suits(self, law: type[Law]) -> bool:
+        return not law.of_excesses
+
+    def _nll(self, law: type[Law], row: Row) -> Array:
         present, exact = self._present(), self.lower == self.upper
-        at_value = Values(jnp.where(present & exact, self.lower, jnp.nan))._nll(family, row)
+        at_value = Values(jnp.where(present & exact, self.lower, jnp.nan))._nll(law, row)
         between = present & ~exact
         low, high = (
             row.reduce(jnp.where(between, self.lower, -jnp.inf)),
             row.reduce(jnp.where(between, self.upper, jnp.inf)),
         )
-        return self._weights() * (at_value - Maximum.log_between(low, high))
-
-    def _simulate(self, family: str, row: Row, key: Array) -> Self:
-        raise ValueError(
-            "censored data cannot be simulated, since the rule that censored them is unknown; "
-            "use parametric=False, or a profile interval"
-        )
+        return self._weights() * (at_value - law.log_between(low, high))
 
     def _resample(self, key: Array) -> tuple[Self, Array]:
         weights = self._weights()
@@ -138,7 +136,7 @@ class Censored(Observations):
         return self._replace(count=self.count - (rows & self._present()))
 
     def _densities(self) -> Array:
-        return jnp.sum(jnp.where(self.lower == self.upper, self.count, 0))
+        return jnp.where(self.lower == self.upper, self.count, 0)
 
     def _range(self) -> tuple[Array, Array]:
         present = self._present()

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxev.distributions import standard
+from jaxev.distributions import Law, standard
 from jaxev.models.inputs import by_time
 from jaxev.models.observations import Observations, Row, extent
 
@@ -30,13 +30,16 @@ class Largest(Observations):
         if self.values.ndim < 2 or self.values.shape[-1] == 0:
             raise ValueError(f"Largest needs values of shape (..., blocks, r), not {self.values.shape}")
 
-    def _nll(self, family: str, row: Row) -> Array:
+    def _suits(self, law: type[Law]) -> bool:
+        return law.of_process
+
+    def _nll(self, law: type[Law], row: Row) -> Array:
         missing, each = jnp.isnan(self.values), _each_value(row)
         y = each.reduce(self.values)
         points = jnp.where(missing, 0, each.log_scale - standard.log_intensity(y, each.shape))
         return jnp.sum(points, axis=1) + standard.expected_above(jnp.min(y, axis=1))
 
-    def _simulate(self, family: str, row: Row, key: Array) -> Self:
+    def _simulate(self, law: type[Law], row: Row, key: Array) -> Self:
         missing = jnp.isnan(self.values)
         arrivals = jnp.cumsum(jnp.where(missing, 0, jax.random.exponential(key, missing.shape)), axis=1)
         return self._replace(values=jnp.where(missing, jnp.nan, _each_value(row).restore(-jnp.log(arrivals))))
@@ -45,7 +48,7 @@ class Largest(Observations):
         return jnp.nanmax(self.values, axis=1)
 
     def _densities(self) -> Array:
-        return jnp.sum(~jnp.isnan(self.values))
+        return jnp.sum(~jnp.isnan(self.values), axis=1)
 
     def _range(self) -> tuple[Array, Array]:
         return extent(self.values)

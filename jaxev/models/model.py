@@ -1,6 +1,6 @@
 """Data, family and covariates together, and the standardised likelihood of one sample."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, Self
 
@@ -8,13 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxev.distributions import FAMILIES, Params
+from jaxev.distributions import FAMILIES, Distribution, Law, Params
+from jaxev.distributions.gpd import Excess
 from jaxev.models import covariates as covariates_
 from jaxev.models.covariates import Layout
 from jaxev.models.inputs import Axis, axes_of, by_time, is_record, is_xarray, record_axes, time_axes
 from jaxev.models.observations import Observations, Row, Values
 from jaxev.models.peaks import Peaks
-from jaxev.models.status import Status
+from jaxev.models.status import Status, first_that_holds
+from jaxev.models.weighting import Weighting
 from jaxev.numerics import taylor
 from jaxev.numerics.taylor import Taylor
 from jaxev.numerics.tree import Node, is_traced, namespace, static
@@ -24,10 +26,23 @@ from jaxev.wording import listed
 class Form(Node):
     """What kind of model it is. It has no arrays."""
 
-    family: str = static()
+    family: type[Distribution] = static()
     minima: bool = static()
     has_rate: bool = static()  # Pareto excesses of a threshold, whose coefficients include a log rate
     layout: Layout = static()
+
+    @property
+    def law(self) -> type[Law]:
+        return self.family._law
+
+    @property
+    def at_minimum(self) -> bool:
+        """Whether the likelihood rises with the location up to the lowest value, as the three-parameter Pareto's."""
+        return self.law.of_excesses and not self.has_rate
+
+    def counts(self, data: Observations) -> Array:
+        """How many observations each row of the likelihood holds. In a point process every time observed is one."""
+        return data._present() if isinstance(data, Peaks) and not self.has_rate else data._weights()
 
     @property
     def sign(self) -> int:
@@ -44,6 +59,7 @@ class Likelihood(Node):
     form: Form
     data: Observations
     design: Array  # (n, slopes)
+    weighting: Weighting
     origin: Array
     unit: Array  # negative for minima
     center: Array  # (slopes,)
@@ -61,11 +77,20 @@ class Likelihood(Node):
         return Row(*row)
 
     def row_nll(self, point: Array) -> Array:
-        """Each row's negative log-likelihood, without the term for a rate."""
-        return self.data._nll(self.form.family, self.rows(point))
+        """Each row's weighted negative log-likelihood, without the term for a rate."""
+        return self.weighting.times(self.data._nll(self.form.law, self.rows(point)))
+
+    def size(self) -> Array:
+        """The weighted number of observations."""
+        if self.weighting.weights is None:
+            return self.n_obs.astype(self.unit.dtype)
+        return jnp.sum(self.weighting.times(self.data._weights()))
 
     def rate_nll(self, point: Array) -> Array | float:
-        return self.data._rate_nll(point[-3]) if self.form.has_rate and isinstance(self.data, Peaks) else 0.0
+        """Weights do not change the rate. Their mean says how much its own term counts."""
+        if not (self.form.has_rate and isinstance(self.data, Peaks)):
+            return 0.0
+        return self.data._rate_nll(point[-3]) * (self.size() / jnp.maximum(self.n_obs, 1))
 
     def log_rate(self) -> Array:
         """Of the peaks seen in a year."""
@@ -81,7 +106,8 @@ class Likelihood(Node):
 
     def expand(self, point: Array) -> Taylor:
         """`nll` with its gradient and Hessian."""
-        layout, terms = self.form.layout, self.data._partials(self.form.family, self.rows(point))
+        layout, terms = self.form.layout, self.data._partials(self.form.law, self.rows(point))
+        terms = {key: self.weighting.times(term) for key, term in terms.items()}
         if not layout.n_slopes:
             total = taylor.total(terms)
         elif layout.n_slopes <= 2:
@@ -115,7 +141,7 @@ class Likelihood(Node):
 
     def user_log_likelihood(self, nll: Array) -> Array:
         """From a sum of `row_nll`: each density, but no probability, carries the unit."""
-        return -nll - self.data._densities() * jnp.log(jnp.abs(self.unit))
+        return -nll - jnp.sum(self.weighting.times(self.data._densities())) * jnp.log(jnp.abs(self.unit))
 
 
 class Model(Node):
@@ -124,17 +150,30 @@ class Model(Node):
     form: Form
     data: Observations
     covariates: dict[str, Any]  # each (..., n, k)
+    weighting: Weighting = Weighting()
 
     @classmethod
-    def build(cls, x: Any, family: str, covariates: Mapping[str, Any] | None, minima: bool) -> Self:
-        if not isinstance(family, str) or family not in FAMILIES:
-            raise ValueError(f"unknown family {family!r}; choose one of {', '.join(FAMILIES)}")
-        data = observations(x)
+    def build(
+        cls,
+        x: Any,
+        family: Any,
+        covariates: Mapping[str, Any] | None,
+        minima: bool,
+        weights: Any = None,
+        groups: Any = None,
+    ) -> Self:
+        if not (isinstance(family, type) and issubclass(family, Distribution)):
+            if not isinstance(family, str) or family not in FAMILIES:
+                raise ValueError(f"unknown family {family!r}; choose one of {', '.join(FAMILIES)}")
+            family = FAMILIES[family]
+        data, law = observations(x), family._law
         data = data._replace(notes=()) if isinstance(data, Peaks) else data
-        if family not in data._FAMILIES:
-            raise ValueError(f"{type(data).__name__} data are block maxima; use the family gev or gumbel")
+        if not data._suits(law):
+            what = "values over a threshold" if isinstance(data, Peaks) else "block maxima"
+            raise ValueError(f"{type(data).__name__} data are {what}; use the family {families_that(data._suits)}")
         layout, columns = covariates_.gather(covariates, data._length(), data._axes)
-        model = cls(Form(family, bool(minima), isinstance(data, Peaks) and family == "gpd", layout), data, columns)
+        form = Form(family, bool(minima), isinstance(data, Peaks) and law.of_excesses, layout)
+        model = cls(form, data, columns, Weighting.gather(weights, groups, data._length(), data._axes))
         model._check()
         return model
 
@@ -144,16 +183,16 @@ class Model(Node):
             raise ValueError(
                 "Peaks are values above a threshold; for low extremes, negate the values and the threshold"
             )
-        if form.family == "gpd" and form.layout.loc:
+        if form.law.of_excesses and form.layout.loc:
             raise ValueError("the Pareto's location cannot have covariates; put them on the scale, or use family gev")
-        if form.family == "gumbel" and form.layout.shape:
+        if not form.law.has_shape and form.layout.shape:
             raise ValueError("the Gumbel's shape is 0 and cannot have covariates; use the family gev")
-        if not self.covariates:
+        if not self.covariates and self.weighting.groups is None:
             return
         point_process = isinstance(data, Peaks) and not form.has_rate and not is_traced(data)
         if point_process and not np.any(np.asarray(data.values) <= np.asarray(data.threshold)[..., None]):  # type: ignore[attr-defined]
             raise ValueError(
-                "a point process with covariates needs their values at all times, and not only at the peaks; "
+                "a point process with covariates or groups needs their values at all times, and not only at the peaks; "
                 "give Peaks the whole series, or use the family gpd"
             )
         name, ndim = next(iter(data._ROWS.items()))
@@ -164,7 +203,15 @@ class Model(Node):
         covariates_.name_collinear(form.layout, self.covariates, present)
 
     def _event_ndims(self) -> Self:
-        return self._replace(data=self.data._event_ndims(), covariates=dict.fromkeys(self.covariates, 2))
+        covariates, weighting = dict.fromkeys(self.covariates, 2), self.weighting._event_ndims()
+        return self._replace(data=self.data._event_ndims(), covariates=covariates, weighting=weighting)
+
+    def on_rows(self, change: Callable[[Any, int], Any]) -> Self:
+        """`change` gets each array that runs along the rows, and how many axes it has in one sample."""
+        covariates = {name: change(x, 2) for name, x in self.covariates.items()}
+        return self._replace(
+            data=self.data._on_rows(change), covariates=covariates, weighting=self.weighting.on_rows(change)
+        )
 
     def padded(self, n: int) -> Self:
         """With missing rows added to make `n`."""
@@ -174,21 +221,12 @@ class Model(Node):
             xp, axis = namespace(a), a.ndim - ndim
             return xp.concatenate([a, xp.full((*a.shape[:axis], extra, *a.shape[axis + 1 :]), np.nan, a.dtype)], axis)
 
-        if not extra:
-            return self
-        return self._replace(
-            data=self.data._on_rows(pad), covariates={k: pad(x, 2) for k, x in self.covariates.items()}
-        )
-
-    def first_rows(self, n: int) -> Self:
-        """One sample without its padding."""
-        covariates = {name: x[:n] for name, x in self.covariates.items()}
-        return self._replace(data=self.data._on_rows(lambda a, ndim: a[:n]), covariates=covariates)
+        return self.on_rows(pad) if extra else self
 
     def peak_positions(self) -> np.ndarray | None:
         """Where the peaks of a long series are, (..., most peaks), if the rows between them can be dropped."""
         data = self.data
-        if not isinstance(data, Peaks) or self.covariates or namespace(data) is not np:
+        if not isinstance(data, Peaks) or self.covariates or self.weighting or namespace(data) is not np:
             return None
         other = ~(data.values > data.threshold[..., None])
         return np.argsort(other, axis=-1, kind="stable")[..., : np.max(np.sum(~other, axis=-1), initial=0)]
@@ -199,16 +237,20 @@ class Model(Node):
             return self
         return self._replace(data=self.data._on_rows(lambda a, ndim: np.take_along_axis(a, index, axis=-1)))
 
+    @property
+    def residual_law(self) -> type[Law]:
+        return Excess if isinstance(self.data, Peaks) else self.form.law
+
     def design(self) -> Array:
         """One sample's covariates side by side, (n, slopes)."""
         columns = [self.covariates[name] for name in Params._fields if name in self.covariates]
         return jnp.concatenate(columns, axis=1) if columns else jnp.zeros((self.data._length(), 0))
 
     def complete(self) -> Observations:
-        """One sample's data without the rows that lack a covariate."""
-        if not self.covariates:
+        """One sample's data without the rows that lack a covariate, a weight or a group."""
+        if not self.covariates and not self.weighting:
             return self.data
-        dropped = jnp.isnan(self.design()).any(axis=1)
+        dropped = jnp.isnan(self.design()).any(axis=1) | self.weighting.absent()
         if self.form.has_rate and isinstance(self.data, Peaks):  # the rate has no covariates, and keeps its value
             return self.data._shortened(dropped, self.data._weights())
         return self.data._without(dropped)
@@ -226,34 +268,29 @@ class Model(Node):
         low, high = (constant._standardized(0.0, -1.0) if self.form.minima else constant)._range()
         n_obs = data._count()
         center = spread = jnp.zeros((0,), design.dtype)
-        independent = jnp.bool_(True)
+        independent, used = jnp.bool_(True), self.form.counts(data) > 0
         if self.covariates:
-            used = (~jnp.isnan(data._typical()) if self.form.has_rate else data._present())[:, None]
-            center, spread, design = _standardize(design, used)
+            center, spread, design = _standardize(design, used[:, None])
             for name in self.covariates:
                 independent &= covariates_.independent(design[:, layout.slopes(Params._fields.index(name))])
         checks = {
-            Status.INVALID_DATA: self.data._is_invalid(),
+            Status.INVALID_DATA: self.data._is_invalid() | self.weighting.is_invalid(),
             Status.INFINITE_VALUES: (low == -jnp.inf) | (high == jnp.inf),
             Status.NO_DATA: n_obs == 0,
             Status.TOO_FEW_VALUES: n_obs < 3 + layout.n_slopes,
             Status.NO_SPREAD: ~(high - low > 8 * jnp.finfo(low.dtype).eps * jnp.abs(high)),
             Status.COLLINEAR_COVARIATES: ~independent,
+            Status.TOO_FEW_GROUPS: self.weighting.has_one_group(used),
         }
         status = first_that_holds(checks)
         origin = self.form.sign * jnp.where(status == 0, low, 0)
         unit = self.form.sign * jnp.where(status == 0, high - low, 1)
-        dropped = self.data._count() - n_obs
-        return Likelihood(
-            self.form, data._standardized(origin, unit), design, origin, unit, center, spread, n_obs, dropped, status
-        )
+        dropped, data = self.data._count() - n_obs, data._standardized(origin, unit)
+        return Likelihood(self.form, data, design, self.weighting, origin, unit, center, spread, n_obs, dropped, status)
 
 
-def first_that_holds(checks: dict[Status, Any], otherwise: Status | Array = Status.CONVERGED) -> Array:
-    status = jnp.asarray(otherwise, jnp.int32)
-    for candidate, holds in reversed(checks.items()):
-        status = jnp.where(holds, int(candidate), status)
-    return status
+def families_that(suits: Callable[[type[Law]], bool]) -> str:
+    return " or ".join(name for name, family in FAMILIES.items() if suits(family._law))
 
 
 def _standardize(design: Array, used: Array) -> tuple[Array, Array, Array]:

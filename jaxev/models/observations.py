@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxev.distributions import FAMILIES, standard
+from jaxev.distributions import Law, standard
 from jaxev.models.inputs import Axis
 from jaxev.numerics import taylor
 from jaxev.numerics.special import log1p_over
@@ -34,18 +34,21 @@ class Observations(Node):
 
     _ROWS: ClassVar[dict[str, int]] = {"values": 1}  # fields that run along the rows, and their axes in one sample
     _LEVELS: ClassVar[tuple[str, ...]] = ("values",)  # fields in the data's units
-    _FAMILIES: ClassVar[tuple[str, ...]] = ("gev", "gumbel")
+    _NOT_SIMULATED: ClassVar[str | None] = None  # why it has no `_simulate`
     _axes: ClassVar[tuple[Axis, ...]] = ()  # as the user labelled them, up to the rows'; no part of the pytree
 
-    def _nll(self, family: str, row: Row) -> Array:
+    def _suits(self, law: type[Law]) -> bool:
+        return True
+
+    def _nll(self, law: type[Law], row: Row) -> Array:
         """Each row's negative log-likelihood, (n,): zero for a missing row, +inf outside the support."""
         raise NotImplementedError
 
-    def _partials(self, family: str, row: Row) -> Partials:
+    def _partials(self, law: type[Law], row: Row) -> Partials:
         """`_nll` with its derivatives in the three parameters."""
-        return taylor.partials(lambda *row: self._nll(family, Row(*row)), *row)
+        return taylor.partials(lambda *row: self._nll(law, Row(*row)), *row)
 
-    def _simulate(self, family: str, row: Row, key: Array) -> Self:
+    def _simulate(self, law: type[Law], row: Row, key: Array) -> Self:
         """New data from the model, with the same rows missing."""
         raise NotImplementedError
 
@@ -68,8 +71,8 @@ class Observations(Node):
         return jnp.sum(self._weights().astype(jnp.int32), dtype=jnp.int32)
 
     def _densities(self) -> Array:
-        """How many of the likelihood's factors are densities."""
-        return self._count()
+        """How many of each row's factors in the likelihood are densities."""
+        return self._weights()
 
     def _range(self) -> tuple[Array, Array]:
         """The lowest and highest levels that the support must contain. A sample needs them finite and apart."""
@@ -82,6 +85,13 @@ class Observations(Node):
 
     def _standardized(self, origin: Array | float, unit: Array | float) -> Self:
         return self._replace(**{name: (getattr(self, name) - origin) / unit for name in self._LEVELS})
+
+    def _values(self) -> Array:
+        return getattr(self, next(iter(self._ROWS)))
+
+    def _shifted(self, shift: Array) -> Self:
+        """With each observation moved, and any threshold left where it is."""
+        return self._replace(**{name: getattr(self, name) + shift for name in self._LEVELS if name in self._ROWS})
 
     def _without(self, dropped: Array) -> Self:
         return self._on_rows(lambda a, ndim: jnp.where(dropped.reshape(-1, *[1] * (ndim - 1)), jnp.nan, a))
@@ -122,15 +132,13 @@ class Values(Observations):
 
     values: Any
 
-    _FAMILIES = ("gev", "gumbel", "gpd")
-
-    def _nll(self, family: str, row: Row) -> Array:
-        density = FAMILIES[family]._law.log_density(row.reduce(self.values), row.shape)
+    def _nll(self, law: type[Law], row: Row) -> Array:
+        density = law.log_density(row.reduce(self.values), row.shape)
         return jnp.where(jnp.isnan(self.values), 0, row.log_scale - density)
 
-    def _partials(self, family: str, row: Row) -> Partials:
+    def _partials(self, law: type[Law], row: Row) -> Partials:
         # The same as the general form, with the guards kept out of what is differentiated: this is the hot loop.
-        law, present, inverse_scale = FAMILIES[family]._law, ~jnp.isnan(self.values), jnp.exp(-row.log_scale)
+        present, inverse_scale = ~jnp.isnan(self.values), jnp.exp(-row.log_scale)
         z = (jnp.where(present, self.values, row.loc) - row.loc) * inverse_scale
         g = taylor.partials(lambda z, shape: -law.log_density_inside(log1p_over(shape, z), shape), z, row.shape)
         g[()] = jnp.where(law.supports(z, row.shape), g[()] + row.log_scale, jnp.inf)
@@ -138,8 +146,8 @@ class Values(Observations):
         g |= {key: jnp.where(present, g[key], 0) for key in g if key not in ((1,), (1, 1))}
         return taylor.location_scale_partials(g, z, inverse_scale, present.astype(z.dtype))
 
-    def _simulate(self, family: str, row: Row, key: Array) -> Self:
-        y = FAMILIES[family]._law.draw(key, self.values.shape)
+    def _simulate(self, law: type[Law], row: Row, key: Array) -> Self:
+        y = law.draw(key, self.values.shape)
         return self._replace(values=jnp.where(jnp.isnan(self.values), jnp.nan, row.restore(y)))
 
     def _typical(self) -> Array:

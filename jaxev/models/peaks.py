@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxev.distributions import standard
+from jaxev.distributions import Law, standard
 from jaxev.models.inputs import along_batch, by_time
 from jaxev.models.observations import Observations, Row, extent
 from jaxev.numerics.special import log1p_over
@@ -37,7 +37,6 @@ class Peaks(Observations):
     notes: tuple[str, ...] = static(default=(), kw_only=True)
 
     _LEVELS = ("values", "threshold")
-    _FAMILIES = ("gev", "gumbel", "gpd")
 
     def __post_init__(self, rate: Any) -> None:
         if (self.years is None) == (rate is None):
@@ -56,12 +55,15 @@ class Peaks(Observations):
         trials = along_batch(trials, axes, "trials")
         self._set(values=values, threshold=threshold, years=as_float(years, "years"), trials=trials, _axes=axes)
 
-    def _nll(self, family: str, row: Row) -> Array:
+    def _suits(self, law: type[Law]) -> bool:
+        return law.of_excesses or law.of_process
+
+    def _nll(self, law: type[Law], row: Row) -> Array:
         peaks = self._typical()
-        if family == "gpd":
+        if law.of_excesses:
             row = row._replace(loc=self.threshold)
         points = jnp.where(jnp.isnan(peaks), 0, row.log_scale - standard.log_intensity(row.reduce(peaks), row.shape))
-        if family == "gpd":
+        if law.of_excesses:
             return points
         # Each row stands for an equal share of the time observed.
         share = self.years / jnp.sum(self._present())
@@ -75,10 +77,10 @@ class Peaks(Observations):
         nll = (1 - count * chance) * log1p_over(-chance, expected) - count * log_rate
         return jnp.where(expected * chance < 1, nll, jnp.inf)
 
-    def _simulate(self, family: str, row: Row, key: Array) -> Self:
+    def _simulate(self, law: type[Law], row: Row, key: Array) -> Self:
         keys = jax.random.split(key)
-        scale = jnp.exp(row.log_scale) + (0 if family == "gpd" else row.shape * (self.threshold - row.loc))
-        if family != "gpd" and any(map(jnp.ndim, row)):  # with covariates, the model says which rows have a peak
+        scale = jnp.exp(row.log_scale) + (0 if law.of_excesses else row.shape * (self.threshold - row.loc))
+        if law.of_process and any(map(jnp.ndim, row)):  # with covariates, the model says which rows have a peak
             chance = _yearly_rate(row, self.threshold) * self.years / jnp.sum(self._present())
             peak, new = jax.random.uniform(keys[0], self.values.shape) < chance, self
         else:

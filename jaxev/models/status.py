@@ -1,6 +1,11 @@
 """Why a sample has no estimate."""
 
 from enum import IntEnum
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
 
 
 class Status(IntEnum):
@@ -24,22 +29,47 @@ class Status(IntEnum):
     COLLINEAR_COVARIATES = 11
     NO_INTERVAL = 12
     INVALID_DATA = 13
+    START_OUTSIDE_SUPPORT = 14
+    UNIDENTIFIED = 15
+    MAXIMUM_AT_INFINITY = 16
+    SADDLE = 17
+    NO_SMOOTH_MAXIMUM = 18
+    ROWS_INTERACT = 19
+    TOO_FEW_GROUPS = 20
 
     @property
     def message(self) -> str:
         return explain(self)
 
 
-def explain(status: Status, minima: bool = False) -> str:
-    """gml's prior is for floods. It would give low flows, whose tail is bounded, a tail that runs below zero."""
+def explain(status: Status, minima: bool = False, own: bool = False) -> str:
+    """`own` is for a user's likelihood, which has no other method to try."""
+    # gml's prior is for floods. It would give low flows, whose tail is bounded, a tail that runs below zero.
     remedy = "try lmom" if minima else "try a penalised method such as gml, made for floods and rain, or lmom"
-    return _MESSAGES[status].format(remedy=remedy)
+    return _MESSAGES[status].format(remedy="try a closer start, bounds or a penalty" if own else remedy)
+
+
+def failures(status: Any, minima: bool = False, own: bool = False) -> str:
+    """The causes of failure in an array of statuses, with their counts; empty if there is none."""
+    counts = np.bincount(np.ravel(status), minlength=len(Status))
+    causes = [cause for cause in Status if cause and counts[cause]]
+    if np.ndim(status) == 0:
+        return "".join(f"{cause.name}: {explain(cause, minima, own)}" for cause in causes)
+    listed = "; ".join(f"{counts[cause]} {cause.name} ({explain(cause, minima, own)})" for cause in causes)
+    return listed and f"{counts[1:].sum()} of {counts.sum()} samples failed: {listed}"
+
+
+def first_that_holds(checks: dict[Status, Any], otherwise: Status | Array = Status.CONVERGED) -> Array:
+    status = jnp.asarray(otherwise, jnp.int32)
+    for candidate, holds in reversed(checks.items()):
+        status = jnp.where(holds, int(candidate), status)
+    return status
 
 
 _MESSAGES = {
     Status.CONVERGED: "converged",
     Status.NO_DATA: "there are no values to fit: all are missing, or none is above the threshold",
-    Status.TOO_FEW_VALUES: "too few values: a fit needs three, more with trimming or covariates",
+    Status.TOO_FEW_VALUES: "too few values: a fit needs one for each parameter, usually three, and more with trimming",
     Status.NO_SPREAD: "the values have no spread, so no scale can be estimated",
     Status.INFINITE_VALUES: "there are infinite values; replace them by NaN if they mean missing",
     Status.SHAPE_TO_MINUS_ONE: "the likelihood has no maximum, as the shape ran to -1; {remedy}",
@@ -50,5 +80,26 @@ _MESSAGES = {
     Status.INFEASIBLE: "the fixed parameters or the penalty rule out the data; free a parameter or relax the penalty",
     Status.COLLINEAR_COVARIATES: "a covariate is constant or collinear over this sample's rows; drop it",
     Status.NO_INTERVAL: "the fit converged, but its interval could not be found; try another kind of interval",
-    Status.INVALID_DATA: "a count, an end or a length is impossible; build the data outside jit to see which",
+    Status.INVALID_DATA: "a count, a weight, an end or a length is impossible; build the data outside jit to see which",
+    Status.START_OUTSIDE_SUPPORT: (
+        "at the start the likelihood is zero, or it or its derivatives are not finite; start within the bounds,"
+        " where every row is inside the support"
+    ),
+    Status.UNIDENTIFIED: (
+        "the likelihood is flat along a parameter, or a combination of them; drop or fix one, centre the covariates,"
+        " or add a penalty"
+    ),
+    Status.MAXIMUM_AT_INFINITY: (
+        "the likelihood keeps rising as a parameter runs off to infinity or into a singularity; bound it, or add a"
+        " penalty"
+    ),
+    Status.SADDLE: "the search came to rest on a saddle, which is no maximum; move the start off any symmetry",
+    Status.NO_SMOOTH_MAXIMUM: (
+        "the likelihood rises up to a kink or to the edge of the support, where it has no derivatives; give that edge"
+        " as a bound, try a closer start, or add a penalty"
+    ),
+    Status.ROWS_INTERACT: (
+        "a row's term depends on other rows, so missing rows cannot be left out; take means and lags before the call"
+    ),
+    Status.TOO_FEW_GROUPS: "all rows are in one group, so the errors cannot be estimated; give several groups",
 }

@@ -23,6 +23,7 @@ T = TypeVar("T")
 _CHUNK_ELEMENTS = 2**18
 _ONE_BY_ONE = 48  # so few samples take turns in the program for a single one, which compiles fastest
 _QUICK_ELEMENTS = 2**13
+_UNEVEN = 512
 _ACCELERATOR_ELEMENTS = 2**26
 
 
@@ -113,16 +114,19 @@ def _vmapped(function: Callable[..., Any], arguments: tuple[Any, ...], batch: tu
 
 
 @ordinary_jax()
-def map_samples(function: Callable[..., Any], arguments: tuple[Any, ...], batch: tuple[int, ...], cost: int) -> Any:
+def map_samples(
+    function: Callable[..., Any], arguments: tuple[Any, ...], batch: tuple[int, ...], cost: int, uneven: bool = False
+) -> Any:
     """`function(*arguments)` for each sample, with results of the batch's shape.
 
-    `function` must be hashable, and `cost` is about the number of values that it works on for one sample.
+    `function` must be hashable, and `cost` is about the number of values that it works on for one sample. If its
+    work is `uneven` between samples, a CPU takes short chunks, since each lasts as long as its slowest.
     """
     leaves = [leaf for leaf in jax.tree.leaves(arguments) if isinstance(leaf, jax.Array)]
     if (sharding := _batch_sharding(leaves, batch)) is not None:
         return _map_sharded(function, arguments, batch, cost, sharding)
     if math.prod(batch) and _host_can_run(leaves):
-        return _map_on_host(function, on_host(arguments) if leaves else arguments, batch, cost)
+        return _map_on_host(function, on_host(arguments) if leaves else arguments, batch, cost, uneven)
     return _map_traced(function, arguments, batch, cost)
 
 
@@ -178,10 +182,10 @@ def _map_traced(function: Callable[..., Any], arguments: Any, batch: tuple[int, 
     return jax.tree.map(lambda a: a.reshape(batch + a.shape[any(batched) :]), result)
 
 
-def _map_on_host(function: Callable[..., Any], arguments: Any, batch: tuple[int, ...], cost: int) -> Any:
+def _map_on_host(function: Callable[..., Any], arguments: Any, batch: tuple[int, ...], cost: int, uneven: bool) -> Any:
     leaves, structure, batched = _flatten(arguments, batch)
     size = math.prod(batch)
-    length = chunk_length(size, cost)
+    length = min(chunk_length(size, cost), _UNEVEN) if uneven else chunk_length(size, cost)
 
     def chunk(start: int) -> list[Any]:
         span = start if length == 1 else slice(start, start + length)

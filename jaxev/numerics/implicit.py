@@ -29,7 +29,7 @@ def _implicit_function_theorem(primals: tuple[Objective, Minimum], tangents: tup
     objective, minimum = primals
     # Calling itself, and not reusing the stored numbers, is what makes the higher derivatives right.
     point, value, hessian = differentiable(objective, minimum)
-    moving = objective.free().at[-1].min(~minimum.held)
+    moving = objective.free() & ~minimum.held
 
     # Checkpoints keep reverse mode from storing each row's intermediate results.
     @jax.checkpoint

@@ -1,23 +1,48 @@
 """Small symmetric systems by Gauss-Jordan elimination, which under `vmap` is far cheaper than batched LAPACK."""
 
+from collections.abc import Callable
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array, lax
 
 _UNROLLED = 6
 
 
-def eliminate(system: Array, count: int) -> tuple[Array, Array]:
+def eliminate(system: Array, count: int, scales: Array | None = None) -> tuple[Array, Array]:
     """Reduce the first `count` columns of an augmented symmetric system (p, p + m) to the identity.
 
     A pivot that is not positive is replaced by its size, as in a modified Cholesky factorisation, so a Newton step
-    from the result always descends. Also returns the pivots as they were found, (count,).
+    from the result always descends. Also returns the pivots as they were found, (count,). Given the `scales` of the
+    diagonal, a pivot is also raised to what keeps the later ones within theirs (Gill and Murray), and off zero.
     """
+
+    def divisor(system: Array, k: Array | int) -> Array:
+        if scales is None:
+            return jnp.maximum(jnp.abs(system[k, k]), jnp.finfo(system.dtype).tiny ** 0.5)
+        later = jnp.max(jnp.where(jnp.arange(len(system)) > k, system[:, k] ** 2 / scales, 0))
+        return jnp.maximum(jnp.maximum(jnp.abs(system[k, k]), flatness(system.dtype) * scales[k]), later)
+
+    return _gauss_jordan(system, count, divisor)
+
+
+def flatness(dtype: Any) -> float:
+    """The share of its diagonal entry under which a pivot is mere rounding."""
+    return 4000 * float(jnp.finfo(dtype).eps)
+
+
+def solve(matrix: Array, vector: Array) -> tuple[Array, Array]:
+    """The solution and the pivots, for a matrix that is near a positive definite one and so needs no pivoting."""
+    system, pivots = _gauss_jordan(jnp.hstack([matrix, vector[:, None]]), len(vector), lambda system, k: system[k, k])
+    return system[:, -1], pivots
+
+
+def _gauss_jordan(system: Array, count: int, divisor: Callable[[Array, Any], Array]) -> tuple[Array, Array]:
     rows = jnp.arange(system.shape[0])
-    floor = jnp.finfo(system.dtype).tiny ** 0.5
 
     def reduce_column(system: Array, k: Array | int) -> tuple[Array, Array]:
         row, column = system[k], system[:, k]
-        scaled = row / jnp.maximum(jnp.abs(row[k]), floor)
+        scaled = row / divisor(system, k)
         return jnp.where((rows == k)[:, None], scaled[None, :], system - column[:, None] * scaled[None, :]), row[k]
 
     if count > _UNROLLED:
@@ -47,6 +72,12 @@ def log_determinant(matrix: Array, free: Array) -> Array:
     return jnp.sum(jnp.log(eliminate(restrict(matrix, free), len(free))[1]))
 
 
+def quadratic(matrix: Array, vector: Array) -> Array:
+    return jnp.sum(vector * product(matrix, vector))
+
+
 def product(a: Array, b: Array) -> Array:
     """a @ b for a small matrix a, as a sum that fuses; batched matrix products this small are slow."""
+    if b.ndim == 2 and len(b) > 2 * _UNROLLED:
+        return jnp.matmul(a, b, precision="highest")
     return jnp.sum(a * b[None, :], axis=1) if b.ndim == 1 else jnp.sum(a[:, :, None] * b[None, :, :], axis=1)

@@ -18,7 +18,6 @@ from jaxev.numerics.tree import cast
 
 T = TypeVar("T")
 
-_ROUNDS = (2, 1, 3, 8, 26, 110)  # evaluations in each; a problem gets their sum
 _ROUGH_EVALUATIONS = 3
 _ROUGH_FROM = 256  # smaller batches do not repay compiling the float32 loop
 _BLOCK_ELEMENTS = 6400
@@ -30,18 +29,28 @@ class Minimum(NamedTuple):
     point: Array
     value: Array
     hessian: Array
-    held: Array
+    evaluated: Array  # the point of the Hessian, one short step before
+    pressure: Array
     converged: Array
+    cut_short: Array  # the evaluations ran out
+    memory: Any
+
+    @property
+    def held(self) -> Array:
+        return self.pressure != 0
 
 
 def conclude(state: State) -> Minimum:
     # The planned step is below the tolerance, and taking it doubles the correct digits.
     point = jnp.where(state.converged, state.point + state.step, state.point)
-    return Minimum(point, state.value, state.hessian, state.held, state.converged)
+    value = jnp.where(state.converged, state.value - state.decrement / 2, state.value)
+    return Minimum(
+        point, value, state.hessian, state.point, state.pressure, state.converged, state.running, state.memory
+    )
 
 
-def unsolved(point: Array) -> Minimum:
-    return conclude(newton.begin(point, jnp.bool_(False)))
+def unsolved(objective: Objective, point: Array) -> Minimum:
+    return conclude(newton.begin(objective, point, jnp.bool_(False)))
 
 
 def minimize(objective: Objective, start: Array, wanted: Array, warm: bool = False) -> Minimum:
@@ -56,11 +65,13 @@ def minimize(objective: Objective, start: Array, wanted: Array, warm: bool = Fal
 def _solver(warm: bool) -> Callable[..., Minimum]:
     @jax.custom_batching.custom_vmap
     def one(objective: Objective, start: Array, wanted: Array) -> Minimum:
-        return conclude(_iterate(partial(_advance, objective), newton.begin(start, wanted), sum(_ROUNDS), 1))
+        state = newton.begin(objective, start, wanted)
+        return conclude(_iterate(partial(_advance, objective), state, sum(objective.effort(len(start)).rounds), 1))
 
     @one.def_vmap
     def many(size: int, batched: list[Any], *arguments: Any) -> tuple[Minimum, Minimum]:
-        return _batch_solver(warm, batched)(*arguments), Minimum(*[True] * 5)  # type: ignore[arg-type]
+        result = _batch_solver(warm, batched)(*arguments)
+        return result, jax.tree.map(lambda _: True, result)
 
     return one
 
@@ -89,7 +100,7 @@ def _batch_solver(warm: bool, batched: list[Any]) -> Callable[..., Minimum]:
         either = jax.tree.map(lambda a, b: a or b, batched, outer)
         result = _batch_solver(warm, either)(*jax.tree.map(flatten, list(arguments), batched, outer))
         result = jax.tree.map(lambda leaf: leaf.reshape(outer_size, inner_size, *leaf.shape[1:]), result)
-        return result, Minimum(*[True] * 5)  # type: ignore[arg-type]
+        return result, jax.tree.map(lambda _: True, result)
 
     return solve
 
@@ -111,24 +122,30 @@ def _iterate(advance: Callable[[State, Array], State], state: State, evaluations
 def _solve_batch(warm: bool, batched: list[Any], arguments: list[Any]) -> Minimum:
     size = next(len(a) for a, flag in zip(jax.tree.leaves(arguments), jax.tree.leaves(batched), strict=True) if flag)
     axes = jax.tree.map(lambda flag: 0 if flag else None, batched)
-    objective, given = arguments[0], jax.vmap(newton.begin, tuple(axes[1:]), axis_size=size)(*arguments[1:])
+    objective, given = arguments[0], jax.vmap(newton.begin, tuple(axes), axis_size=size)(*arguments)
     if size == 0:
         return jax.vmap(conclude)(given)
     widest = max(jax.tree.leaves(jax.tree.map(lambda a, flag: a.size // (size if flag else 1), objective, batched[0])))
-    block = size if jax.default_backend() != "cpu" else min(size, 128, max(1, 8 * (_BLOCK_ELEMENTS // widest // 8)))
+    effort = objective.effort(given.point.shape[-1])
+    block = (
+        size
+        if jax.default_backend() != "cpu"
+        else min(size, effort.block, max(1, 8 * (_BLOCK_ELEMENTS // widest // 8)))
+    )
     advance = jax.vmap(_advance, (axes[0], 0, None))
 
     def take(index: Array) -> Objective:
         return jax.tree.map(lambda a, flag: a.at[index].get(mode="clip") if flag else a, objective, batched[0])
 
     def rough(index: Array, running: Array, point: Array) -> Array:
-        part, state = cast((take(index), jax.vmap(newton.begin)(point, running)), jnp.float32)
+        part, point32 = cast((take(index), point), jnp.float32)
+        state = jax.vmap(newton.begin, (axes[0], 0, 0))(part, point32, running)
         end = _iterate(partial(advance, part), state, _ROUGH_EVALUATIONS, 1)
         found = jax.vmap(newton.next_point, (axes[0], 0))(part, end)
         free = jax.vmap(lambda part: part.free(), (axes[0],), axis_size=block)(part)
         return jnp.where(free & jnp.isfinite(end.value)[:, None], found, point)
 
-    close = given.point.dtype == jnp.float64 and size >= _ROUGH_FROM and not warm
+    close = given.point.dtype == jnp.float64 and size >= _ROUGH_FROM and effort.single_precision and not warm
     state = given._replace(point=_on_running(rough, given.running, given.point, block)) if close else given
 
     def one_round(state: State, plan: Array) -> tuple[State, None]:
@@ -145,7 +162,7 @@ def _solve_batch(warm: bool, batched: list[Any], arguments: list[Any]) -> Minimu
         return state._replace(point=point, running=state.running | lost), None
 
     # After the rough steps one evaluation usually meets a loose tolerance, and two a tight one.
-    rounds = (1, 2, *_ROUNDS[2:]) if objective.tolerance() > 1e-12 else _ROUNDS
+    rounds = (1, 2, *effort.rounds[2:]) if close and objective.tolerance() > 1e-12 else effort.rounds
     plans = jnp.array([(i == 0, count) for i, count in enumerate(rounds)], jnp.int32)
     return jax.vmap(conclude)(lax.scan(one_round, state, plans)[0])
 

@@ -1,17 +1,16 @@
-"""Safeguarded Newton-Raphson for one problem, with bounds and a kink on its last coordinate."""
+"""Safeguarded Newton-Raphson for one problem: what it asks of an objective, and one evaluation of its loop."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxev.numerics.linalg import eliminate, restrict
 from jaxev.numerics.taylor import Taylor
 from jaxev.numerics.tree import Node, select
 
 
 class Bounds(NamedTuple):
-    """The range of the last coordinate.
+    """The range of a coordinate, or of each.
 
     An end that is a `barrier` has an infinite objective and is only approached; any other can hold the optimum.
     Where `kink` is positive the slope jumps by that much at 0, and the objective reports the left derivatives there.
@@ -24,8 +23,35 @@ class Bounds(NamedTuple):
     kink: Array | float = 0.0
 
 
+class State(NamedTuple):
+    """The best point so far, its value and Hessian, and the step to try from it."""
+
+    point: Array
+    value: Array
+    hessian: Array
+    step: Array
+    length: Array
+    decrement: Array  # twice the decrease that the whole step should give
+    pressure: Array  # (p,): the slope of each coordinate that a bound or a kink holds, and otherwise 0
+    converged: Array
+    running: Array
+    memory: Any  # whatever the objective's `plan` keeps from one point to the next
+
+
+class Effort(NamedTuple):
+    """How a search is run."""
+
+    rounds: tuple[int, ...]  # the evaluations between packings of a batch; a problem gets their sum
+    shortest: float  # the share of a step at which shortening it is given up
+    block: int  # the most problems that advance together on a CPU
+    single_precision: bool  # the objective can be cast to float32 for the first steps
+
+
 class Objective(Node):
-    """A function to minimise. Its arrays are pytree leaves, so that it can be batched, cast and differentiated."""
+    """A function to minimise. Its arrays are pytree leaves, so that it can be batched, cast and differentiated.
+
+    Subclass `Boxed`, which assumes nothing of the coordinates, or its fast path, `Standardised`.
+    """
 
     def expand(self, point: Array) -> Taylor:
         """Value and derivatives. The value is not finite at a point that is not allowed."""
@@ -39,12 +65,29 @@ class Objective(Node):
         """The number of terms, to which the tolerance is proportional."""
         raise NotImplementedError
 
+    def bounds(self) -> Bounds:
+        """Of each coordinate."""
+        raise NotImplementedError
+
+    def effort(self, p: int) -> Effort:
+        """For p coordinates. It may be asked of a whole batch."""
+        raise NotImplementedError
+
+    def plan(self, point: Array, taylor: Taylor, last: State, tolerance: Array) -> State:
+        """The step from a point, and whether that is a strict local minimum to a decrement under `tolerance`."""
+        raise NotImplementedError
+
+    def first_memory(self, point: Array) -> Any:
+        return None
+
     def tolerance(self) -> float:
         """Of the Newton decrement for each term, in float64. The Hessian is then right to about its square root."""
         return 2e-17
 
-    def bounds(self) -> Bounds:
-        return Bounds()
+    def rounding(self, point: Array, hessian: Array) -> Array | float:
+        """How many standard errors the rounding of the point itself is worth."""
+        terms = jnp.sqrt(jnp.abs(jnp.diagonal(hessian))) * jnp.abs(point)
+        return 2 * jnp.finfo(point.dtype).eps * jnp.sum(jnp.where(self.free() & jnp.isfinite(terms), terms, 0))
 
     def hopeless(self, point: Array, held: Array) -> Array:
         """Whether a search that has come here should give up."""
@@ -55,65 +98,25 @@ class Objective(Node):
         return point
 
     def move(self, point: Array, step: Array) -> Array:
-        """The end of any curve that leaves `point` along `step` and moves the last coordinate in a straight line."""
+        """The end of any curve that leaves `point` along `step`, and is straight in the coordinates with bounds."""
         return point + step
 
 
-class State(NamedTuple):
-    """The best point so far, its value and Hessian, and the step to try from it."""
-
-    point: Array
-    value: Array
-    hessian: Array
-    step: Array
-    length: Array
-    decrement: Array  # twice the decrease that the whole step should give
-    held: Array  # the last coordinate rests on a bound or on the kink
-    converged: Array
-    running: Array
-
-
-def begin(point: Array, running: Array) -> State:
+def begin(objective: Objective, point: Array, running: Array) -> State:
     infinity, no = jnp.full((), jnp.inf, point.dtype), jnp.zeros((), bool)
     hessian = jnp.zeros((len(point), len(point)), point.dtype)
-    return State(point, infinity, hessian, jnp.zeros_like(point), jnp.ones_like(infinity), infinity, no, no, running)
+    step, length = jnp.zeros_like(point), jnp.ones_like(infinity)
+    return State(point, infinity, hessian, step, length, infinity, step, no, running, objective.first_memory(point))
 
 
-def _last_step(x: Array, slope: Array, curvature: Array, bounds: Bounds) -> tuple[Array, Array, Array]:
-    """The last coordinate's step and slope, and whether a bound cut the step short."""
-    kinked = bounds.kink > 0
-    rightward = kinked & (x == 0) & (slope + bounds.kink < 0)
-    slope = jnp.where(rightward, slope + bounds.kink, slope)
-    right = (x > 0) | rightward
-    down = jnp.where(kinked & right, -x, (bounds.lower - x) * jnp.where(bounds.lower_barrier, 0.8, 1))
-    up = jnp.where(kinked & ~right, -x, (bounds.upper - x) * jnp.where(bounds.upper_barrier, 0.8, 1))
-    # Short strides do not leap over a shallow minimum into a region where the objective is unbounded.
-    stride = 0.25 * jnp.maximum(1, jnp.abs(x))
-    wanted = -slope / jnp.maximum(jnp.abs(curvature), jnp.finfo(x.dtype).tiny ** 0.5)
-    step = jnp.clip(wanted, jnp.maximum(down, -stride), jnp.minimum(up, stride)).astype(x.dtype)
-    return step, slope.astype(x.dtype), step != wanted
-
-
-def state_at(objective: Objective, point: Array) -> State:
+def state_at(objective: Objective, point: Array, last: State) -> State:
     """Evaluate the objective, plan the next step and test for a strict local minimum."""
-    value, gradient, hessian = objective.expand(point)
-    free = objective.free()
-    gradient = jnp.where(free, gradient, 0)
-    # With the other coordinates eliminated, the last row holds the slope and curvature of the profile.
-    system, pivots = eliminate(jnp.hstack([restrict(hessian, free), gradient[:, None]]), len(point) - 1)
-    curvature = system[-1, -2]
-    last, slope, cut = _last_step(point[-1], system[-1, -1], curvature, objective.bounds())
-    last = jnp.where(free[-1], last, 0)
-    step = jnp.append(-system[:-1, -1] - system[:-1, -2] * last, last)
-    decrement = jnp.abs(jnp.sum(gradient[:-1] * system[:-1, -1])) + jnp.abs(slope * last)
-    held = free[-1] & cut & (last == 0)
+    taylor = objective.expand(point)
     tolerance = objective.size() * (objective.tolerance() if point.dtype == jnp.float64 else 1e-9)
-    minimum = jnp.all(pivots > 0) & (held | ~free[-1] | ((curvature > 0) & ~cut))
-    usable = jnp.isfinite(value) & jnp.isfinite(decrement)
-    converged = usable & minimum & (decrement < tolerance)
-    value = jnp.where(usable, value, jnp.inf)
-    running = usable & ~converged & ~objective.hopeless(point, held)
-    return State(point, value, hessian, step, jnp.ones_like(value), decrement, held, converged, running)
+    new = objective.plan(point, taylor, last, tolerance + objective.rounding(point, taylor.hessian) ** 2)
+    usable = jnp.isfinite(new.value) & jnp.isfinite(new.decrement)
+    running = usable & new.running & ~new.converged & ~objective.hopeless(point, new.pressure != 0)
+    return new._replace(value=jnp.where(usable, new.value, jnp.inf), converged=usable & new.converged, running=running)
 
 
 def next_point(objective: Objective, state: State, curved: Array | bool = True) -> Array:
@@ -125,9 +128,10 @@ def next_point(objective: Objective, state: State, curved: Array | bool = True) 
 
 def advance(objective: Objective, state: State, curved: Array) -> State:
     """One evaluation, if the state is running: take the step if it descends, otherwise shorten it."""
-    trial = state_at(objective, next_point(objective, state, curved))
+    trial = state_at(objective, next_point(objective, state, curved), state)
     # Close to the minimum the decrease is lost in the rounding of the value, and the step is trusted.
     noise = 64 * jnp.finfo(state.value.dtype).eps * (jnp.abs(state.value) + objective.size())
+    noise += objective.rounding(state.point, state.hessian) / 16
     accept = trial.value < state.value + jnp.where(state.decrement < 1e4 * noise, 1e2 * noise, 0)
-    running = state.running & jnp.isfinite(state.value) & (state.length > 1e-9)
+    running = state.running & jnp.isfinite(state.value) & (state.length > objective.effort(len(state.point)).shortest)
     return select(accept & state.running, trial, state._replace(length=0.3 * state.length, running=running))

@@ -27,3 +27,16 @@ def ranked(x: Array) -> tuple[Array, Array, Array, Array]:
     """For a vector with NaN for missing: the values with 0 there, their ranks with 1 there, the mask, and the count."""
     present = ~jnp.isnan(x)
     return jnp.where(present, x, 0), jnp.where(present, ranks(x), 1), present, jnp.sum(present, dtype=x.dtype)
+
+
+def quantiles(x: Array, p: Array) -> Array:
+    """Of the values that are not NaN, interpolated. Next to an infinite value a quantile is infinite too."""
+    ordered, position = jnp.sort(x), p * (jnp.sum(~jnp.isnan(x)) - 1)
+    low, high = (ordered[nearest(position).astype(int)] for nearest in (jnp.floor, jnp.ceil))
+    share = position - jnp.floor(position)
+    return jnp.where(jnp.isinf(low), low, jnp.where(jnp.isinf(high), high, low + share * (high - low)))
+
+
+def spread(x: Array, ddof: int = 0) -> Array:
+    """The standard deviation of the values that are not NaN."""
+    return jnp.where(jnp.isinf(x).any(), jnp.inf, jnp.nanstd(x, ddof=ddof))

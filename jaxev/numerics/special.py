@@ -35,9 +35,13 @@ def _log_of_sum(t: Array, u: Array) -> Array:
     return s * polynomial([2 / (2 * k + 1) for k in range(terms)], s * s) + power * math.log(2)
 
 
+@jax.custom_jvp
 def fast_log(x: Array) -> Array:
-    """log(x) for positive normal x, without a derivative rule: for inner loops that are never differentiated."""
+    """log(x) for positive normal x."""
     return _log_of_sum(x, x - 1)
+
+
+fast_log.defjvps(lambda tangent, _, x: tangent / x)
 
 
 def _series_plan(order: int, dtype: jnp.dtype) -> tuple[float, int]:

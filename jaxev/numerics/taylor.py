@@ -1,5 +1,6 @@
 """Value, gradient and Hessian by forward-mode autodiff, arranged for sums over many rows."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -9,6 +10,9 @@ import numpy as np
 from jax import Array, lax
 
 from jaxev.numerics.linalg import product
+from jaxev.numerics.tree import stored
+
+FEW = 6  # coordinates, up to which each derivative is a sum of its own
 
 
 class Taylor(NamedTuple):
@@ -34,16 +38,15 @@ def expand(function: Callable[[Array], Array], point: Array) -> Taylor:
     return Taylor(value, slope, hessian)
 
 
-def compose(outer: Callable[[Array], Taylor], inner: Callable[[Array], Array], point: Array) -> Taylor:
-    """outer(inner(point)) by the chain rule, for a cheap `inner`."""
-    centre = inner(point)
-    value, gradient, hessian = outer(centre)
+def expand_forward(function: Callable[[Array], Array], point: Array) -> Taylor:
+    """The same in forward mode alone, where a NaN in a branch that is not taken does no harm. For a cheap function."""
 
-    def quadratic(point: Array) -> Array:
-        d = inner(point) - centre
-        return jnp.sum(d * (gradient + product(hessian, d) / 2))
+    def gradient(point: Array) -> tuple[Array, tuple[Array, Array]]:
+        slope, value = jax.jacfwd(lambda point: (function(point),) * 2, has_aux=True)(point)
+        return slope, (value, slope)
 
-    return expand(quadratic, point)._replace(value=value)
+    hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(point)
+    return Taylor(value, slope, hessian)
 
 
 Partials = dict[tuple[int, ...], Array]  # the value under (), and derivatives under (i,) and (i, j) with i <= j
@@ -104,12 +107,43 @@ def _fused_sums_jvp(primals: tuple[list[Array]], tangents: tuple[list[Array]]) -
     return fused_sums(*primals), jnp.stack([jnp.sum(tangent) for tangent in tangents[0]])
 
 
+def projected(function: Callable[[Array], Array], directions: Array, point: Array) -> tuple[Array, Array]:
+    """The Jacobian (p, p) and the value (p,) of directions.T @ function(point), for directions (m, p)."""
+    if len(point) > FEW:
+        slopes, value = jax.jacfwd(lambda point: (function(point),) * 2, has_aux=True)(point)
+        return jnp.matmul(directions.T, slopes, precision="highest"), product(directions.T, value)
+    rows = [_along(lambda *point: function(jnp.stack(point)), i)(*point) for i in range(len(point))]
+    columns = stored([*(slope for _, slope in rows), rows[0][0]])
+    sums = fused_sums([direction * column for direction in directions.T for column in columns]).reshape(len(point), -1)
+    return sums[:, :-1], sums[:, -1]
+
+
 def total(terms: Partials) -> Taylor:
     """The sum over rows that share their arguments."""
     sums = dict(zip(terms, fused_sums(list(terms.values())), strict=True))
     axis = [key[0] for key in terms if len(key) == 1]
     hessian = jnp.stack([sums[min(i, j), max(i, j)] for i in axis for j in axis]).reshape(len(axis), -1)
     return Taylor(sums[()], jnp.stack([sums[i,] for i in axis]), hessian)
+
+
+def chain(outer: Partials, inner: Callable[..., Sequence[Array]], point: Array) -> Taylor:
+    """The sum over rows of a function of `inner(*point)`, from its derivatives there, for a cheap `inner`."""
+    centre = inner(*point)
+    shared = all(a.size == 1 for a in centre)  # the rows can be summed first
+    outer = dict(zip(outer, fused_sums(list(outer.values())), strict=True)) if shared else stored(outer)
+
+    def quadratic(*point: Array) -> Array:
+        d = [a - b for a, b in zip(inner(*point), centre, strict=True)]
+        parts = [
+            term * math.prod(d[i] for i in key) / (2 if len(set(key)) < len(key) else 1)
+            for key, term in outer.items()
+            if key
+        ]
+        return sum(parts[1:], parts[0])
+
+    if shared:
+        return expand(lambda point: jnp.sum(quadratic(*point)), point)._replace(value=outer[()])
+    return total(partials(quadratic, *point) | {(): outer[()]})
 
 
 def linear_partials(terms: Partials, owner: Sequence[int] | np.ndarray, columns: Sequence[Any]) -> Partials:

@@ -1,65 +1,165 @@
-"""A user's function as it was at one moment, which is what a worker in another process must compute too."""
+"""A user's function as it was at one moment, which is what a compiled program and a worker must compute too."""
 
 import contextlib
+import hashlib
 import pickle
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 
-from jaxev.numerics.tree import default_float, is_traced
+from jaxev.numerics.tree import Node, is_traced, static
+
+UNTRACEABLE = (
+    jax.errors.ConcretizationTypeError,
+    jax.errors.TracerArrayConversionError,
+    jax.errors.TracerIntegerConversionError,
+    jax.errors.NonConcreteBooleanIndexError,
+)
 
 
 class Traced:
-    """The jaxpr of a function with one float result, without the arrays that it closes over.
+    """The jaxpr of a function, without the arrays that it closes over. Two are equal if they compute the same.
 
     A jaxpr cannot be pickled, and a function that is pickled later has the values that its variables have by then. So
-    the function is pickled now, and whoever gets it traces it again and must arrive at the same text.
+    the function is pickled now, and whoever gets it traces it again and must arrive at the same digest.
     """
 
-    def __init__(self, function: Any, arguments: tuple[Any, ...], name: str, text: str) -> None:
-        self.function, self.arguments, self.name, self.text = function, arguments, name, text
-
-    @classmethod
-    def of(cls, function: Callable[..., Any], *arguments: Any) -> tuple[Self, list[Any]]:
-        """With those arrays."""
-        closed = _trace(function, arguments)
-        frozen = function if is_traced(closed.consts) else _frozen(function)
-        traced = cls(frozen, arguments, getattr(function, "__name__", "function"), _text(closed))
-        traced.jaxpr = closed.jaxpr
-        return traced, closed.consts
+    def __init__(self, function: Any, arguments: tuple[Any, ...], name: str, digest: str) -> None:
+        self.function, self.arguments, self.name, self.digest = function, arguments, name, digest
 
     @cached_property
-    def jaxpr(self) -> Any:
-        closed = _trace(
-            pickle.loads(self.function) if isinstance(self.function, bytes) else self.function, self.arguments
-        )
-        if _text(closed) != self.text:
+    def code(self) -> tuple[Jaxpr, Any]:
+        """With the structure of its result."""
+        function = pickle.loads(self.function) if isinstance(self.function, bytes) else self.function
+        closed, structure, digest = _trace(function, self.arguments)
+        if digest != self.digest:
             raise ValueError(
                 f"the function {self.name} is not the same here as where it was given, since a variable of its module"
                 " differs; bind such values with functools.partial, or install the same module everywhere"
             )
-        return closed.jaxpr
+        return closed.jaxpr, structure
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.function, self.arguments, self.name, self.text)
+        return type(self), (self.function, self.arguments, self.name, self.digest)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Traced) and (self.function, self.text) == (other.function, other.text)
+        return isinstance(other, Traced) and (self.digest, self.code[1]) == (other.digest, other.code[1])
 
     def __hash__(self) -> int:
-        return hash(self.text)
+        return hash(self.digest)
 
 
-def _trace(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-    return jax.make_jaxpr(lambda *given: jnp.asarray(function(*given), default_float()))(*arguments)
+class Program(Node):
+    """A traced function. The arrays that it closes over are leaves, so that they batch and differentiate."""
+
+    traced: Traced = static()
+    constants: list[Any]
+
+    @classmethod
+    def trace(cls, function: Callable[..., Any], *example: Any, name: str = "function", travels: bool = True) -> Self:
+        """For arguments with the shapes and types of `example`. Only one that `travels` can be pickled."""
+        arguments = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), example)
+        closed, structure, digest = _trace(function, arguments)
+        frozen = _frozen(function) if travels and not is_traced(closed.consts) else function
+        traced = Traced(frozen if travels else None, arguments, name, digest)
+        traced.code = closed.jaxpr, structure
+        return cls(traced, [_plain(a) for a in closed.consts])
+
+    @property
+    def output(self) -> Any:
+        """The shapes and types of its result."""
+        jaxpr, structure = self.traced.code
+        return structure.unflatten([jax.ShapeDtypeStruct(v.aval.shape, v.aval.dtype) for v in jaxpr.outvars])
+
+    def __call__(self, *arguments: Any) -> Any:
+        jaxpr, structure = self.traced.code
+        given = zip([*self.constants, *jax.tree.leaves(arguments)], [*jaxpr.constvars, *jaxpr.invars], strict=True)
+        values = [
+            jax.random.wrap_key_data(a) if _is_key(v.aval) else jnp.asarray(a, v.aval.dtype).reshape(v.aval.shape)
+            for a, v in given
+        ]
+        count = len(self.constants)
+        return structure.unflatten(jax.core.eval_jaxpr(jaxpr, values[:count], *values[count:]))
+
+    def _event_ndims(self) -> Self:
+        return self._replace(constants=[v.aval.ndim + _is_key(v.aval) for v in self.traced.code[0].constvars])
 
 
-def _text(closed: Any) -> str:
-    return re.sub(r" at 0x\w+", "", str(closed))
+def _is_key(a: Any) -> bool:
+    return jax.dtypes.issubdtype(a.dtype, jax.dtypes.prng_key)
+
+
+def _plain(constant: Any) -> Any:
+    """An array that nobody else can change."""
+    if isinstance(constant, jax.Array):
+        return jax.random.key_data(constant) if _is_key(constant) else constant
+    return np.array(constant)
+
+
+def _trace(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[ClosedJaxpr, Any, str]:
+    # A new function each time, or JAX would answer from its cache, with the values that variables had before.
+    closed, output = jax.make_jaxpr(lambda *given: function(*given), return_shape=True)(*arguments)
+
+    def with_derivative(constants: list[Any], *leaves: Any) -> Any:
+        floats = {i: a for i, a in enumerate(leaves) if jnp.issubdtype(a.dtype, jnp.floating)}
+
+        def run(floats: dict[int, Any]) -> Any:
+            return jax.core.eval_jaxpr(closed.jaxpr, constants, *(floats.get(i, a) for i, a in enumerate(leaves)))
+
+        return jax.jvp(run, (floats,), (floats,))
+
+    # A custom rule for a derivative does not show in the function's own jaxpr.
+    derivative = jax.make_jaxpr(with_derivative)(closed.consts, *jax.tree.leaves(arguments))
+    digest = hashlib.sha256("\n".join(_describe([closed.jaxpr, derivative], {})).encode()).hexdigest()
+    return closed, jax.tree.structure(output), digest
+
+
+def _describe(item: Any, seen: dict[int, str]) -> Iterator[str]:
+    """All that decides what a jaxpr computes. Its printed form is slow to make, and shortens arrays."""
+    if isinstance(item, Jaxpr | ClosedJaxpr):
+        if id(item) not in seen:
+            text = [
+                *_describe(list(getattr(item, "consts", ())), seen),
+                *_equations(getattr(item, "jaxpr", item), seen),
+            ]
+            seen[id(item)] = hashlib.sha256("\n".join(text).encode()).hexdigest()
+        yield seen[id(item)]
+    elif isinstance(item, list | tuple):
+        yield f"{len(item)} items"
+        for part in item:
+            yield from _describe(part, seen)
+    elif isinstance(item, jax.core.Tracer):
+        yield f"tracer {id(item)}"
+    elif hasattr(item, "__array__") and not isinstance(item, type):
+        array = np.asarray(_plain(item))
+        yield f"{array.dtype.str}{array.shape}{array.tobytes().hex()}"
+    else:
+        yield repr(item)
+
+
+def _equations(jaxpr: Jaxpr, seen: dict[int, str]) -> Iterator[str]:
+    numbers: dict[Any, int] = {}
+
+    def variables(given: Any) -> Iterator[str]:
+        for v in given:
+            yield from _describe(v.val, seen) if isinstance(v, Literal) else [str(numbers.setdefault(v, len(numbers)))]
+        yield ";"
+
+    yield str([(v.aval.shape, v.aval.dtype) for v in (*jaxpr.constvars, *jaxpr.invars)])
+    yield from variables([*jaxpr.constvars, *jaxpr.invars])
+    for equation in jaxpr.eqns:
+        name = equation.primitive.name
+        yield name
+        yield from variables([*equation.invars, *equation.outvars])
+        for key, value in sorted(equation.params.items()):
+            if not name.startswith("custom_") or key.endswith("jaxpr") or key == "jaxprs":  # the rest are its rules
+                yield from _describe(value, seen)
+    yield from variables(jaxpr.outvars)
 
 
 def _frozen(function: Callable[..., Any]) -> Any:
@@ -69,3 +169,24 @@ def _frozen(function: Callable[..., Any]) -> Any:
 
         return cloudpickle.dumps(function)
     return function
+
+
+def trace_users(
+    function: Callable[..., Any], *example: Any, what: str, name: str = "function", travels: bool = True
+) -> Program:
+    """`Program.trace`, with what JAX says of a function that it cannot follow put into advice."""
+    try:
+        return Program.trace(function, *example, name=name, travels=travels)
+    except Exception as error:
+        text = str(error).strip().partition("\n")[0]
+        causes = (error, error.__cause__, error.__context__)
+        if any(isinstance(cause, UNTRACEABLE) for cause in causes):
+            raise ValueError(
+                f"{what} must be a JAX function: use jax.numpy and jax.scipy in place of numpy, scipy and math, and"
+                f" jnp.where in place of if ({text})"
+            ) from error
+        if "JVP" in text or "jvp" in text or "ifferentiation rule" in text:
+            raise ValueError(
+                f"JAX cannot differentiate {what} in forward mode; give that step a jax.custom_jvp rule ({text})"
+            ) from error
+        raise

@@ -59,6 +59,13 @@ class Node:
         self.__dict__.update(values)
 
 
+def adopt_hooks(cls: type, **public: str) -> None:
+    """Let a subclass write a hook under its private name, as released programs do, in place of the public one."""
+    for private, name in public.items():
+        if private in vars(cls):
+            setattr(cls, name, vars(cls)[private])
+
+
 def _generated(cls: type) -> bool:
     return hasattr(cls.__repr__, "__wrapped__")
 
@@ -140,3 +147,13 @@ def whole_number(value: Any, name: str, least: int, most: int | None = None) -> 
 def stored(tree: T) -> T:
     """The same values, computed once. XLA's CPU backend repeats cheap work for each use, but never a division."""
     return jax.tree.map(lambda a: a / jnp.where(jnp.isnan(a), 2, 1).astype(a.dtype), tree)
+
+
+def equal(a: Any, b: Any) -> bool:
+    """Wherever two arrays broadcast, with NaN equal to NaN. Traced ones cannot be compared, and pass."""
+    if is_traced((a, b)):
+        return True
+    try:
+        return bool(np.all((np.asarray(a) == np.asarray(b)) | (np.isnan(a) & np.isnan(b))))
+    except ValueError:
+        return False

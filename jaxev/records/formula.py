@@ -182,12 +182,14 @@ def fit_formula(
     family: str = "gev",
     method: str | Method = "mle",
     minima: bool = False,
+    weights: Any = None,
+    groups: Any = None,
 ) -> Fit:
     """`fit` with covariates from formulas over a frame's columns, such as `loc="year + soi"`.
 
     `response` is a column's name, or data for `fit`: matched to the frame's index if it has labels, and otherwise with
     one row for each of the frame's. A formula is evaluated as Python, so never take one from a source that you do not
-    trust. `Fit.at` then takes the variables by name.
+    trust. `Fit.at` then takes the variables by name. `weights` and `groups` may name columns too.
 
     >>> frame = jaxev.example("portpirie").to_frame()
     >>> fit = jaxev.fit_formula(frame, "value", loc="year")
@@ -196,17 +198,23 @@ def fit_formula(
     """
     if not isinstance(frame, pd.DataFrame):
         raise ValueError("fit_formula needs a pandas data frame; a record gives one by .to_frame()")
-    if isinstance(response, str) and response not in frame:
-        raise ValueError(f"there is no column {response!r}; the columns are {', '.join(map(str, frame))}")
+    for name in (response, weights, groups):
+        if isinstance(name, str) and name not in frame:
+            raise ValueError(f"there is no column {name!r}; the columns are {', '.join(map(str, frame))}")
     formulas = {name: text for name, text in {"loc": loc, "scale": scale, "shape": shape}.items() if text is not None}
     design = Formulas(formulas, _with_index(frame))
     x = frame[response] if isinstance(response, str) else response
     data = observations(x)
     index = _index(frame, data._axes[-1].labels) if data._axes else None
-    columns = {name: table if index is None else table.set_axis(index) for name, table in design.columns.items()}
-    result = fit_quietly(x, family, method, covariates=columns, minima=minima)
+
+    def labelled(table: Any) -> Any:
+        return table.reset_index(drop=True) if index is None else table.set_axis(index)
+
+    columns = {name: labelled(table) for name, table in design.columns.items()}
+    weights, groups = (labelled(frame[given]) if isinstance(given, str) else given for given in (weights, groups))
+    result = fit_quietly(x, family, method, covariates=columns, minima=minima, weights=weights, groups=groups)
     warn_of_doubts(x, _dated(data, frame), minima)
-    warn_of_failures(result.status, minima)
+    warn_of_failures(result.status, result._failures)
     return result._replace(_formula=design if design.specs else None)
 
 

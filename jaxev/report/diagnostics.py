@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxev.distributions import standard
+from jaxev.analysis.text import with_units
+from jaxev.estimators.facts import facts
 from jaxev.estimators.result import Fit
-from jaxev.inference.goodness import law_of_residuals
+from jaxev.inference.points import chance_beyond, from_residual, observed_points, one_sample, residual_at, to_residual
 from jaxev.report import style
 from jaxev.report.levels import plot_return_levels
-from jaxev.report.points import chance_beyond, from_residual, observed_points, one_sample, residual_at, to_residual
-from jaxev.report.text import with_units
 
 
 def plot_probability(fit: Fit, ax: Axes | None = None) -> Axes:
@@ -38,7 +37,7 @@ def plot_quantiles(fit: Fit, ax: Axes | None = None, *, units: str = "") -> Axes
     points, ax = observed_points(fit), style.axes(ax)
     expected, observed = residual_at(fit, points.beyond), points.residual
     labels = f"Standard {_residual_law(fit)} quantile", "Residual"
-    if not fit._model.covariates:
+    if not facts(fit).has_covariates:
         expected, observed = from_residual(fit, expected), points.value
         labels = with_units("Fitted quantile", units), with_units("Observed", units)
     if len(expected):
@@ -56,10 +55,10 @@ def plot_density(fit: Fit, ax: Axes | None = None, *, units: str = "") -> Axes:
     'Density (per m)'
     """
     fit = one_sample(fit)
-    points, ax, raw = observed_points(fit), style.axes(ax), not fit._model.covariates
+    points, ax, raw = observed_points(fit), style.axes(ax), not facts(fit).has_covariates
     x = points.value if raw else points.residual
     x, mass = x[np.isfinite(x)], points.mass[np.isfinite(x)]
-    ends = residual_at(fit, np.array([1.0 if law_of_residuals(fit._model) is standard.Excess else 0.998, 0.02]))
+    ends = residual_at(fit, np.array([1.0 if facts(fit).residual_law.of_excesses else 0.998, 0.02]))
     ends = from_residual(fit, ends) if raw else ends
     grid = np.linspace(np.min(x, initial=ends.min()), np.max(x, initial=ends.max()), 401)
     edges = np.linspace(grid[0], grid[-1], int(np.clip(2 * len(x) ** 0.45, 6, 40)) + 1)
@@ -99,4 +98,4 @@ def plot_diagnostics(
 
 
 def _residual_law(fit: Fit) -> str:
-    return "exponential" if law_of_residuals(fit._model) is standard.Excess else "Gumbel"
+    return facts(fit).residual_law.variate_name

@@ -12,11 +12,11 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxev.inference.question import has_likelihood
+from jaxev.analysis.review import Review
+from jaxev.estimators.facts import facts
 from jaxev.inference.thresholds import threshold_diagnostics
 from jaxev.report.diagnostics import plot_density, plot_probability, plot_quantiles
 from jaxev.report.levels import plot_methods, plot_return_levels
-from jaxev.report.review import Review
 from jaxev.report.sensitivity import draw_influence, plot_profile
 from jaxev.report.series import plot_series, plot_thresholds
 
@@ -71,7 +71,7 @@ def _checks(found: Review) -> Iterator[Drawing]:
     yield "Probability", "Points near the line mean a good fit of the common values.", partial(plot_probability, fit)
     caption = "Points near the line mean a good fit of the rare values."
     yield "Quantiles", caption, partial(plot_quantiles, fit, units=units)
-    if has_likelihood(fit):
+    if facts(fit).has_likelihood:
         draw = partial(plot_profile, fit, return_period=period, level=analysis.level, units=units)
         yield "Profile likelihood", "Levels above the dashed line are consistent with the data.", draw
     if found.leave_one_out is not None:

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from jaxev.analysis.text import percent, printable
+from jaxev.analysis.uncertainty import level_intervals
+from jaxev.estimators.facts import facts
 from jaxev.estimators.result import Fit
+from jaxev.inference.points import Points, observed_points, one_sample, period_grid, periods_of
 from jaxev.report import style
-from jaxev.report.points import Points, observed_points, one_sample, period_grid, periods_of
-from jaxev.report.text import percent, printable
-from jaxev.report.uncertainty import level_intervals
 
 _CURVE, _BAND = 128, 32  # points
 
@@ -37,8 +38,8 @@ def plot_return_levels(
     >>> ax.get_ylabel()
     'Return level (m)'
     """
-    where = " at the covariates' means" if getattr(fit, "_placed", True) is False and fit._model.covariates else ""
-    fit = one_sample(fit)
+    given, fit = fit, one_sample(fit)
+    where = " at the covariates' means" * facts(given).at_means
     points = observed_points(fit)
     longest = _longest(fit, points, longest)
     periods, marks = period_grid(fit, longest, _CURVE), period_grid(fit, longest, _BAND)
@@ -95,7 +96,7 @@ def _longest(fit: Fit, points: Points, longest: float) -> float:
 
 def _draw_observations(ax: Axes, fit: Fit, points: Points) -> None:
     periods, ranged = periods_of(fit, points.beyond), points.ends[0] != points.ends[1]
-    label = "Observed, adjusted for covariates" if fit._model.covariates else "Observed"
+    label = "Observed, adjusted for covariates" if facts(fit).has_covariates else "Observed"
     style.dots(ax, periods, points.value, label + f"\n({points.hidden:,} censored not shown)" * bool(points.hidden))
     if ranged.any():
         ax.vlines(periods[ranged], *points.ends[:, ranged], color=style.BLACK, linewidth=0.8)

@@ -6,8 +6,9 @@ import jax
 import jinja2
 
 from jaxev import __version__
-from jaxev.report import figures, tables, text
-from jaxev.report.review import Review
+from jaxev.analysis import text
+from jaxev.analysis.review import Review
+from jaxev.report import figures, tables
 
 
 def render_page(found: Review, command: str) -> str:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from jaxev.analysis.text import percent, with_units
+from jaxev.estimators.facts import facts
 from jaxev.estimators.result import Fit
 from jaxev.inference.influence import influence
 from jaxev.inference.intervals import profile
-from jaxev.inference.question import is_plain_likelihood
+from jaxev.inference.points import one_sample, row_bounds
 from jaxev.report import style
-from jaxev.report.points import one_sample, row_bounds
-from jaxev.report.text import percent, with_units
 
 
 def plot_profile(
@@ -46,7 +46,7 @@ def plot_profile(
     ax = style.axes(ax)
     ax.plot(values[shown], -deviance[shown] / 2, **style.FITTED)
     ax.axhline(-cut / 2, label=f"Limit of the {percent(level)} profile interval", **style.GUIDE)
-    what = "Log-likelihood" if is_plain_likelihood(fit) else "Penalised log-likelihood"
+    what = "Log-likelihood" if facts(fit).is_plain else "Penalised log-likelihood"
     return style.finish(ax, label, f"{what}, less its maximum", "above")
 
 

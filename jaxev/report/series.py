@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from jaxev.analysis.text import with_units
+from jaxev.estimators.facts import facts
 from jaxev.estimators.result import Fit
+from jaxev.inference.points import along_rows, one_sample, row_bounds
 from jaxev.inference.thresholds import ThresholdDiagnostics
-from jaxev.models import Peaks
+from jaxev.models import Censored, Peaks
 from jaxev.report import style
-from jaxev.report.points import along_rows, one_sample, row_bounds
-from jaxev.report.text import with_units
 
 _QUANTITIES = {"mean_excess": "Mean excess", "shape": "Shape", "modified_scale": "Modified scale"}
 
@@ -31,7 +32,7 @@ def plot_series(
     fit = one_sample(fit)
     lower, upper, count = row_bounds(fit)
     x = np.arange(1.0, len(lower) + 1) if times is None else _as_years(times)
-    if x.ndim != 1 or len(x) > len(lower) or (len(x) < len(lower) and not hasattr(fit._model.data, "count")):
+    if x.ndim != 1 or len(x) > len(lower) or (len(x) < len(lower) and not isinstance(facts(fit).data, Censored)):
         raise ValueError(f"times must have shape ({len(lower)},), one for each row of the data, not {x.shape}")
     order = np.argsort(x, kind="stable")
     periods = [2.0, float(return_period)]
@@ -48,8 +49,8 @@ def plot_series(
             style.dots(ax, x[rows], bound[rows], label, marker)
     if (ranged := used & ~exact & ~below & ~above).any():
         ax.vlines(x[ranged], lower[ranged], upper[ranged], color=style.BLACK, linewidth=1.5, label="Range")
-    if isinstance(fit._model.data, Peaks):
-        ax.axhline(float(fit._model.data.threshold), label="Threshold", color=style.GREY, linestyle=":")
+    if isinstance(data := facts(fit).data, Peaks):
+        ax.axhline(float(data.threshold), label="Threshold", color=style.GREY, linestyle=":")
     return style.finish(ax, "Position in the record" if times is None else "Year", with_units("Value", units), "above")
 
 

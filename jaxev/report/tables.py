@@ -4,11 +4,11 @@ import math
 
 import pandas as pd
 
+from jaxev.analysis.comparison import Comparison
+from jaxev.analysis.results import Analysis, Result, in_units
+from jaxev.analysis.text import number, percent
+from jaxev.analysis.uncertainty import KIND_NAMES, RESAMPLES
 from jaxev.models import Censored
-from jaxev.report.analysis import Analysis, Result
-from jaxev.report.comparison import Comparison
-from jaxev.report.text import number, percent
-from jaxev.report.uncertainty import KIND_NAMES, RESAMPLES
 
 _STATISTICS = {"ks": "KS", "cvm": "CvM", "anderson_darling": "A-D", "asae": "ASAE"}
 _METHODS = {
@@ -19,13 +19,13 @@ _METHODS = {
 }
 
 
-def in_units(value: float, result: Result) -> str:
-    return "unbounded" if math.isinf(value) else number(value, beside=result.params["scale"])
-
-
-def levels_caption(analysis: Analysis) -> str:
+def levels_caption(analysis: Analysis, what: str = "Return levels") -> str:
     where = f" at {analysis.subject.where}" if analysis.subject.at else ""
-    return f"Return levels{where}, with {percent(analysis.level)} intervals ({KIND_NAMES[analysis.interval]})"
+    return f"{what}{where}, with {percent(analysis.level)} intervals ({KIND_NAMES[analysis.interval]})"
+
+
+def periods_caption(analysis: Analysis) -> str:
+    return levels_caption(analysis, "Return periods in years")
 
 
 def parameters_caption(analysis: Analysis) -> str:
@@ -53,6 +53,18 @@ def levels_table(result: Result) -> pd.DataFrame:
         {"years": f"{level.period:.10g}"}
         | {title: in_units(getattr(level, name), result) for title, name in names.items()}
         for level in result.levels
+    )
+
+
+def periods_table(analysis: Analysis) -> pd.DataFrame:
+    def years(period: float) -> str:
+        return "unbounded" if math.isinf(period) else f"{period:.2e}" if period >= 1e7 else number(period, 3)
+
+    return pd.DataFrame(
+        ({"station": result.name} if analysis.subject.record.stations else {})
+        | {"value": f"{value:.10g}", "years": years(estimate), "lower": years(lower), "upper": years(upper)}
+        for result in analysis.results
+        for value, estimate, lower, upper in result.periods
     )
 
 

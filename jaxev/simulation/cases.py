@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxev.distributions import Distribution, Params, standard
+from jaxev.distributions import Distribution, Params
 from jaxev.estimators.fitting import fit_quietly
 from jaxev.estimators.method import Method
 from jaxev.estimators.penalties import BetaPenalty
@@ -115,7 +115,7 @@ def _draw(
     truth: Distribution, prior: BetaPenalty | None, seeds: Seeds, index: Array, design: Any, width: int
 ) -> tuple[Array, Array, Distribution]:
     n, events, exceedance = design
-    position, event = jnp.arange(width), standard.variate(truth._law, exceedance, upper_tail=True)
+    position, event = jnp.arange(width), truth._law.variate(exceedance, upper_tail=True)
 
     def one(index: Array) -> tuple[Array, Array, Distribution]:
         data_key, shape_key, method_key = jax.random.split(seeds._replace(index=index).key(), 3)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from jaxev.distributions import FAMILIES, Distribution, Gumbel
+from jaxev.distributions import FAMILIES, Distribution
 from jaxev.estimators.method import Method
 from jaxev.estimators.penalties import BetaPenalty
 from jaxev.estimators.presets import name_of, resolve
@@ -145,7 +145,7 @@ def _truths(truth: Any, prior: Any) -> list[Distribution]:
     if prior is not None:
         if not isinstance(prior, BetaPenalty) or align(prior)[1]:
             raise ValueError("shape_prior must be one BetaPenalty, such as BetaPenalty.from_moments(0.1, 0.1)")
-        if isinstance(truth, Gumbel) or np.size(truth.shape) > 1:
+        if not truth._law.has_shape or np.size(truth.shape) > 1:
             raise ValueError("shape_prior replaces the true shape; give a GEV or GPD, and leave its shape out")
     leaves, structure = jax.tree.flatten(truth)
     values = np.stack(np.broadcast_arrays(*leaves), axis=-1).reshape(-1, len(leaves))

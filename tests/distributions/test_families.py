@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 import jaxev
-from jaxev.distributions.lmoments import lmoment, order_statistics
+from jaxev.distributions.lmoments import order_statistics
 
 SHAPES = [-0.6, -0.03, -1e-4, -1e-11, 0.0, 1e-11, 1e-7, 0.004, 0.019, 0.021, 0.3, 1.5]
 
@@ -106,7 +106,7 @@ def test_minima_mirror_and_samples_put_observations_last():
 def test_lmoments_match_quadrature_at_the_removable_singularities(family, trim):
     shapes = np.array([-0.3, 0, 1e-9, 0.45, 1, 1 + 1e-9, 2])
     shapes = shapes[shapes < trim[1] + 0.5]
-    found = jax.jit(jax.vmap(lambda c: jnp.stack([lmoment(family._law, r, trim, c) for r in (1, 2, 3)])))(shapes)
+    found = jax.jit(jax.vmap(lambda c: jnp.stack([family._law.lmoment(r, trim, c) for r in (1, 2, 3)])))(shapes)
     y = np.linspace(-5 if family is jaxev.GEV else 0, 80, 16001)
     standard = stats.gumbel_r if family is jaxev.GEV else stats.expon
     x = np.array([np.expm1(c * y) / c if c else y for c in shapes])

@@ -19,7 +19,7 @@ import zarr
 
 import jaxev
 from jaxev.cli import main
-from jaxev.grid import _cells, _fit, _resuming
+from jaxev.grid import cells, fitting, resuming
 from tests.grid.samples import annual, daily, with_hard_cells
 
 
@@ -255,8 +255,8 @@ def test_resume_fits_only_the_unfinished_and_the_damaged_blocks(run, interrupted
     assert json.loads((partial / "state.json").read_text())["version"] == 1
     finished = os.listdir(partial / "done")
     (partial / "draft" / "scale" / finished[0]).unlink()
-    fitted, fit_batch = [], _cells._fit_batch
-    monkeypatch.setattr(_cells, "_fit_batch", lambda *batch: fitted.append(1) or fit_batch(*batch))
+    fitted, fit_batch = [], cells._fit_batch
+    monkeypatch.setattr(cells, "_fit_batch", lambda *batch: fitted.append(1) or fit_batch(*batch))
     code, _, err = run("in.nc out.zarr --resume")
     assert (code, len(finished), len(fitted)) == (0, 3, 2)
     assert "Resuming with 2 of 4 blocks" in err
@@ -270,7 +270,7 @@ def test_resume_refuses_other_settings_other_input_and_a_second_writer(run, inte
     interrupted("in.nc out.zarr")
     before = contents(tmp_path / "out.zarr.partial")
     assert "the family was gev and is now gumbel" in run("in.nc out.zarr --resume --family gumbel")[2]
-    with _resuming._claimed(tmp_path / "out.zarr.partial"):
+    with resuming._claimed(tmp_path / "out.zarr.partial"):
         assert "another run is writing" in run("in.nc out.zarr")[2]
     annual(seed=1).to_netcdf("in.nc", engine="h5netcdf")
     code, _, err = run("in.nc out.zarr --resume")
@@ -281,7 +281,7 @@ def test_resume_refuses_other_settings_other_input_and_a_second_writer(run, inte
 
 def test_a_run_resumes_in_the_blocks_that_it_began_with(run, interrupted, monkeypatch):
     interrupted("in.nc out.zarr")
-    monkeypatch.setattr(_fit, "tile_shape", lambda *given: (3, 7))
+    monkeypatch.setattr(fitting, "tile_shape", lambda *given: (3, 7))
     assert "Resuming with 3 of 4 blocks" in run("in.nc out.zarr --resume")[2]
     xr.testing.assert_identical(load("out.zarr"), expected(with_hard_cells(annual())))
 
@@ -322,7 +322,7 @@ def test_the_lock_is_released_before_its_folder_goes(tmp_path, monkeypatch):
     monkeypatch.setattr(
         locket._Locker, "release", lambda lock: seen.append((folder / "lock").exists()) or release(lock)
     )
-    with _resuming._claimed(folder):
+    with resuming._claimed(folder):
         (folder / "done").mkdir()
     assert (seen, folder.exists()) == ([True], False)
 

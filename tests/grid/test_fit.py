@@ -12,7 +12,7 @@ import xarray as xr
 
 import jaxev
 from jaxev import Status
-from jaxev.grid import _cells
+from jaxev.grid import cells
 from tests.grid.samples import YEARS, annual, rows, with_hard_cells
 
 WARMING = xr.DataArray(np.linspace(0, 1.2, 30) ** 2, {"year": YEARS}, name="warming")
@@ -25,8 +25,8 @@ def forbidden(*arguments, **options):
 @pytest.fixture
 def batches(monkeypatch):
     """The shape of each array that the engine is given."""
-    seen, results = [], _cells._results
-    monkeypatch.setattr(_cells, "_results", lambda values, *rest: seen.append(values.shape) or results(values, *rest))
+    seen, results = [], cells._results
+    monkeypatch.setattr(cells, "_results", lambda values, *rest: seen.append(values.shape) or results(values, *rest))
     return seen
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import jaxev
-from jaxev.report.analysis import Level, analyse
-from jaxev.report.cautions import add_cautions
-from jaxev.report.export import fit_document
-from jaxev.report.extremes import History, take_extremes
-from jaxev.report.subject import Subject
+from jaxev.analysis.cautions import add_cautions
+from jaxev.analysis.export import fit_document
+from jaxev.analysis.extremes import History, take_extremes
+from jaxev.analysis.results import Level, analyse
+from jaxev.analysis.subject import Subject
 from jaxev.report.tables import levels_table
 
 

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from jaxev.distributions import Params
+from jaxev.estimators.facts import facts
 from jaxev.estimators.fitting import fit_quietly
 from jaxev.estimators.presets import resolve
 from jaxev.estimators.result import Fit
 from jaxev.inference import bootstrap, goodness_of_fit
 from jaxev.inference.intervals import interval_quietly
-from jaxev.inference.question import Question, has_likelihood
+from jaxev.inference.question import Question
 from jaxev.models.status import Status
 from jaxev.simulation.papers.cells import Cell, Finding, last_digit
 from jaxev.simulation.papers.paper import Reproduction
@@ -103,7 +104,7 @@ class _Quantities:
     @cached_property
     def _shape_limits(self) -> list[Measured]:
         """By the profile likelihood, or else by the percentile bootstrap, whose limits have a Monte Carlo error."""
-        if has_likelihood(self._fit):
+        if facts(self._fit).has_likelihood:
             limits = interval_quietly(Question(self._fit, "shape", None), "profile")
             return [Measured(float(end), 0.0) for end in (limits.lower, limits.upper)]
         shapes = np.asarray(bootstrap(self._fit, self._key, _RESAMPLES, parametric=False).params.shape)

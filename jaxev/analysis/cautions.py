@@ -1,0 +1,169 @@
+"""What a reader should know before trusting a fit, in plain words."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from jaxev.analysis.results import Analysis, Level, Result
+from jaxev.analysis.subject import Subject
+from jaxev.analysis.text import number
+from jaxev.analysis.uncertainty import RESAMPLES
+from jaxev.models.status import explain
+from jaxev.records.record import Record, each_station
+from jaxev.wording import counted, listed, option
+
+SHORT_RECORD = 25
+PLAUSIBLE_SHAPE = 0.5
+EXTRAPOLATION = 3  # times the record's length
+SIGNIFICANCE = 0.05
+
+
+def add_cautions(analysis: Analysis) -> None:
+    """Those that need no further fit."""
+    subject = analysis.subject
+    for result, of_record in zip(analysis.results, record_cautions(subject, analysis.results), strict=True):
+        if not result.converged:
+            result.warnings += _of_the_data(subject, result)
+            result.warnings.append(f"No estimate by {analysis.method}: {explain(result.status, subject.minima)}.")
+            continue
+        result.warnings += [
+            *of_record,
+            *fit_cautions(subject, result, analysis.method),
+            *_interval_cautions(analysis, result),
+            *_period_cautions(analysis, result),
+        ]
+
+
+def record_cautions(subject: Subject, results: list[Result]) -> list[list[str]]:
+    """For each station, those that hold whatever the method."""
+    lengths = subject.by_station(subject.data.years) if subject.is_peaks else [result.n_obs for result in results]
+    return [
+        [
+            *_of_the_data(subject, result),
+            *_length_cautions(subject, result, float(years)),
+            *_covariate_cautions(subject, result),
+            *_zeros(rows),
+            *_trend(subject, rows),
+        ]
+        for result, years, rows in zip(results, lengths, each_station(subject.record), strict=True)
+    ]
+
+
+def _of_the_data(subject: Subject, result: Result) -> list[str]:
+    own = [text for text in subject.record.warnings if getattr(text, "station", None) in (None, result.name)]
+    return [text.removeprefix(f"{result.name}: ") if getattr(text, "station", None) else text for text in own]
+
+
+def fit_cautions(subject: Subject, result: Result, method: str) -> Iterator[str]:
+    shape = result.params["shape"]
+    if abs(shape) > PLAUSIBLE_SHAPE * (1 + 1e-9):
+        effect = (
+            "so heavy a tail has no finite variance, and the rare levels may be far too extreme"
+            if shape > 0
+            else "the fit ends close to the most extreme value seen, and likelihood errors and intervals are unreliable"
+        )
+        remedy = "Compare lmom, which assumes nothing of the shape"
+        if shape > 0 and not subject.minima:
+            remedy = "For floods and rain, a penalised method such as gml keeps it in that range"
+        elif method == "lmom" or subject.covariates or subject.has_history:
+            remedy = "A quantity with a natural limit, such as a low flow, can have such a tail"
+        yield (
+            f"Implausible shape: {shape:.2f} is outside -{PLAUSIBLE_SHAPE} to {PLAUSIBLE_SHAPE}, where most natural"
+            f" records lie; {effect}. {remedy}."
+        )
+    if subject.minima and method == "gml":
+        yield "The prior of gml is for floods. It expects a heavy tail, and can put levels far too low; compare lmom."
+    if result.n_outside_support:
+        yield (
+            f"The fit calls {counted(result.n_outside_support, 'observed value')} impossible, as outside its support."
+            " A likelihood method such as mle never does."
+        )
+    if under := [level for level in result.levels if math.isnan(level.estimate)]:
+        yield f"There is no level for {_years(under)}: it would be under the threshold, where the fit says nothing."
+    if (negative := [level for level in result.levels if level.estimate < 0]) and not np.any(subject.record.values < 0):
+        yield f"The level for {_years(negative)} is negative, though no observed value is; the fit has no floor."
+
+
+def _years(levels: Iterable[Level]) -> str:
+    return f"{listed(f'{level.period:g}' for level in levels)} years"
+
+
+def _length_cautions(subject: Subject, result: Result, years: float) -> Iterator[str]:
+    if min(years, result.n_obs) < SHORT_RECORD:
+        size = f"{counted(result.n_obs, 'peak')} in {years:.1f} years" if subject.is_peaks else counted(years, "year")
+        yield f"Short record: with only {size}, the estimates can change much as more are observed."
+    if far := [level for level in result.levels if level.period > EXTRAPOLATION * years]:
+        yield (
+            f"Long extrapolation: the level for {_years(far)} looks more than {EXTRAPOLATION} times as far as the"
+            f" {years:.0f} years of record, and rests on the assumed form of the tail."
+        )
+
+
+def _covariate_cautions(subject: Subject, result: Result) -> Iterator[str]:
+    if result.n_dropped:
+        yield f"Left out {counted(result.n_dropped, 'value')} for a missing covariate."
+    for name, (low, high) in subject.ranges.items():
+        if not low <= subject.at[name] <= high:
+            yield (
+                f"{name} = {subject.at[name]:g} is outside the record's {low:g} to {high:g}, so the levels assume that"
+                " the fitted relation carries on."
+            )
+
+
+def _zeros(rows: Record) -> Iterator[str]:
+    if (count := np.count_nonzero(rows.values == 0)) > 1 and not np.any(rows.values < 0):
+        yield f"Zeros: {count:,} values are exactly 0. They are fitted as ordinary values, not as dry years."
+
+
+def _trend(subject: Subject, rows: Record) -> Iterator[str]:
+    """Spearman's test of the gauged values against time."""
+    if rows.years is None or "year" in subject.at:
+        return
+    table = pd.DataFrame({"year": rows.years, "value": rows.values})[~rows.historic].dropna()
+    if len(table) < 10 or table.nunique().min() < 2:
+        return
+    correlation = np.corrcoef(table.rank().to_numpy().T)[0, 1]
+    p_value = math.erfc(abs(correlation) * math.sqrt((len(table) - 1) / 2))
+    if p_value < SIGNIFICANCE:
+        remedy = (
+            "" if subject.has_history else f"; {option('scale' if subject.has_rate else 'loc', 'year')} fits a trend"
+        )
+        yield (
+            f"Trend: the values {'rise' if correlation > 0 else 'fall'} with time (Spearman's correlation"
+            f" {correlation:.2f}, p = {number(p_value, 2)}), and this fit assumes that they do not{remedy}."
+        )
+
+
+def _interval_cautions(analysis: Analysis, result: Result) -> Iterator[str]:
+    for end in ("lower", "upper"):
+        if levels := [level for level in result.levels if end in level.unbounded]:
+            yield f"The interval for {_years(levels)} is unbounded: the data set no {end} limit to the level."
+    if lost := [level for level in result.levels if math.isnan(level.lower) and not math.isnan(level.estimate)]:
+        others = f"{option('interval')} or {option('method')}"
+        yield f"No {analysis.interval} interval was found for {_years(lost)}; try another {others}."
+    if astray := [level for level in result.levels if level.lower > level.estimate or level.upper < level.estimate]:
+        yield (
+            f"The interval for {_years(astray)} does not hold its own estimate. Unless {option('level')} is low, the"
+            " record is too short for this kind of interval: do not rely on it."
+        )
+    if result.n_failed:
+        bias = ", which can bias the errors and intervals" if result.n_failed > RESAMPLES / 100 else ""
+        yield f"{result.n_failed:,} of {RESAMPLES:,} bootstrap refits failed and were left out{bias}."
+    if result.n_divergent:
+        yield f"The sampler took {counted(result.n_divergent, 'divergent step')}, and may have missed part of the tail."
+
+
+def _period_cautions(analysis: Analysis, result: Result) -> Iterator[str]:
+    for value, estimate, lower, upper in result.periods:
+        if math.isnan(estimate):
+            yield f"There is no return period for {value:.10g}: it is under the threshold, where the fit says nothing."
+        elif math.isinf(estimate):
+            least = f"; the interval allows one as short as {number(lower, 3)} years" if math.isfinite(lower) else ""
+            yield f"The fit calls {value:.10g} impossible, as beyond its end, so its return period is unbounded{least}."
+        elif math.isinf(upper):
+            yield f"The data set no upper limit to the return period of {value:.10g}: it may be beyond the tail's end."
+        if math.isnan(lower) and not math.isnan(estimate):
+            others = f"{option('interval')} or {option('method')}"
+            yield f"No {analysis.interval} interval was found for the return period of {value:.10g}; try another {others}."

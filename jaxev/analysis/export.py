@@ -1,0 +1,91 @@
+"""Results for other programs, at full precision: the objects of the JSON and the rows of the CSV."""
+
+from typing import Any
+
+import pandas as pd
+
+from jaxev.analysis.comparison import Comparison, Entry
+from jaxev.analysis.results import Analysis, Result
+from jaxev.analysis.subject import Subject
+
+
+def fit_document(analysis: Analysis) -> dict[str, Any]:
+    settings = {name: getattr(analysis, name) for name in ("method", "interval", "level", "seed", "se_from")}
+    stations = [
+        {
+            "name": result.name,
+            "n_obs": result.n_obs,
+            **_estimates(result),
+            "se": result.se,
+            "coefficients": [coefficient._asdict() for coefficient in result.coefficients],
+            "return_levels": [level._asdict() | {"unbounded": level.unbounded} for level in result.levels],
+            "return_periods": [period._asdict() | {"unbounded": period.unbounded} for period in result.periods],
+            "warnings": result.warnings,
+        }
+        for result in analysis.results
+    ]
+    return _document(analysis.subject, settings, stations)
+
+
+def comparison_document(comparison: Comparison, seed: int) -> dict[str, Any]:
+    def method(entry: Entry) -> dict[str, Any]:
+        levels = [{"period": level.period, "estimate": level.estimate} for level in entry.result.levels]
+        return {
+            "method": entry.method,
+            **_estimates(entry.result),
+            "return_levels": levels,
+            "statistics": entry.statistics,
+        }
+
+    stations = [
+        {"name": name, "n_obs": entries[0].result.n_obs, "methods": list(map(method, entries)), "warnings": warnings}
+        for name, entries, warnings in zip(
+            comparison.subject.names, comparison.stations, comparison.warnings, strict=True
+        )
+    ]
+    return _document(comparison.subject, {"seed": seed}, stations)
+
+
+def _estimates(result: Result) -> dict[str, Any]:
+    return {name: getattr(result, name) for name in ("status", "params", "rate", "log_likelihood", "n_outside_support")}
+
+
+def _document(subject: Subject, settings: dict[str, Any], stations: list[dict[str, Any]]) -> dict[str, Any]:
+    threshold = subject.data.threshold.flat[0] if subject.is_peaks else None
+    head = {"family": subject.family, **settings, "minima": subject.minima, "threshold": threshold}
+    body = {"name": subject.record.name, "stations": stations} if subject.record.stations else stations[0]
+    notes = [*subject.notes, subject.sign_convention, subject.definition]
+    return head | {"at": subject.at, "units": subject.record.units} | body | {"notes": notes}
+
+
+def fit_rows(analysis: Analysis) -> pd.DataFrame:
+    """A row for each station."""
+    rows = []
+    for result in analysis.results:
+        row = _row(analysis.subject, analysis.method, result) | {f"{name}_se": se for name, se in result.se.items()}
+        for parameter, term, estimate, se in result.coefficients:
+            row |= {f"{parameter}_{term}": estimate, f"{parameter}_{term}_se": se}
+        for level in result.levels:
+            name = f"level_{level.period:.10g}"
+            row |= {name: level.estimate, f"{name}_lower": level.lower, f"{name}_upper": level.upper}
+        for period in result.periods:
+            name = f"period_{period.value:.10g}"
+            row |= {name: period.estimate, f"{name}_lower": period.lower, f"{name}_upper": period.upper}
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def comparison_rows(comparison: Comparison) -> pd.DataFrame:
+    """A row for each station and method."""
+    return pd.DataFrame(
+        _row(comparison.subject, method, result)
+        | {f"level_{level.period:.10g}": level.estimate for level in result.levels}
+        | {"log_likelihood": result.log_likelihood, **statistics}
+        for entries in comparison.stations
+        for method, result, statistics in entries
+    )
+
+
+def _row(subject: Subject, method: str, result: Result) -> dict[str, Any]:
+    head = {"name": result.name, "method": method, "status": result.status.name.lower(), "n_obs": result.n_obs}
+    return head | result.params | ({"rate": result.rate} if subject.has_rate else {})

@@ -1,0 +1,195 @@
+"""One method's results for each station, in plain numbers, for the terminal, the JSON and the page alike."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxev.analysis.subject import Subject
+from jaxev.analysis.text import number
+from jaxev.analysis.uncertainty import RANDOM_KINDS, RESAMPLES, level_intervals, period_intervals
+from jaxev.estimators.facts import facts
+from jaxev.estimators.result import Fit
+from jaxev.inference.errors import bootstrap_errors
+from jaxev.inference.intervals import choose_kind
+from jaxev.inference.question import Question
+from jaxev.models.status import Status
+
+
+class Level(NamedTuple):
+    period: float
+    estimate: float
+    se: float
+    lower: float
+    upper: float
+
+    @property
+    def unbounded(self) -> list[str]:
+        return [end for end in ("lower", "upper") if np.isinf(getattr(self, end))]
+
+
+class Period(NamedTuple):
+    """The return period of a given value, in years."""
+
+    value: float
+    estimate: float
+    lower: float
+    upper: float
+
+    @property
+    def unbounded(self) -> list[str]:
+        return [name for name in ("estimate", "lower", "upper") if np.isinf(getattr(self, name))]
+
+
+class Coefficient(NamedTuple):
+    parameter: str
+    term: str
+    estimate: float
+    se: float
+
+
+@dataclass(kw_only=True)
+class Result:
+    """Of one station. Every estimate is NaN unless it converged."""
+
+    name: str
+    status: Status
+    n_obs: int
+    n_dropped: int
+    n_outside_support: int
+    log_likelihood: float
+    params: dict[str, float]
+    rate: float
+    se: dict[str, float] = field(default_factory=dict)
+    coefficients: list[Coefficient] = field(default_factory=list)
+    levels: list[Level] = field(default_factory=list)
+    periods: list[Period] = field(default_factory=list)
+    n_failed: int = 0  # bootstrap refits
+    n_divergent: int = 0
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def converged(self) -> bool:
+        return self.status == Status.CONVERGED
+
+
+def in_units(value: float, result: Result) -> str:
+    return "unbounded" if math.isinf(value) else number(value, beside=result.params["scale"])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis:
+    subject: Subject
+    method: str
+    fit: Fit
+    interval: str
+    level: float
+    seed: int
+    se_from: str
+    results: list[Result]
+
+    @property
+    def converged(self) -> bool:
+        """At any station."""
+        return any(result.converged for result in self.results)
+
+    @property
+    def key(self) -> Any:
+        """For the intervals."""
+        return jax.random.key(self.seed) if self.interval in RANDOM_KINDS else None
+
+    @property
+    def description(self) -> str:
+        return self.subject.describe(sum(result.n_obs for result in self.results), f"by {self.method}")
+
+
+def estimates(subject: Subject, fit: Fit) -> list[Result]:
+    """Each station's parameters, without their errors."""
+    each = subject.by_station
+    params = {name: each(value) for name, value in fit.params._asdict().items()}
+    rate = each(fit.rate) if subject.has_rate else np.full(len(subject.names), np.nan)
+    names = ("n_obs", "n_dropped", "n_outside_support", "log_likelihood")
+    counts, status = {name: each(getattr(fit, name)) for name in names}, each(fit.status)
+    return [
+        Result(
+            name=name,
+            status=Status(int(status[i])),
+            params={key: float(value[i]) for key, value in params.items()},
+            rate=float(rate[i]),
+            **{key: value[i].item() for key, value in counts.items()},
+        )
+        for i, name in enumerate(subject.names)
+    ]
+
+
+def analyse(
+    subject: Subject,
+    method: str,
+    periods: Sequence[float],
+    interval: str,
+    level: float,
+    seed: int,
+    values: Sequence[float] = (),
+) -> Analysis:
+    """Fit, with standard errors and intervals for the levels and for the periods of `values`.
+
+    The warnings are left for `cautions` to add.
+    """
+    fit = subject.fit(method, seed)
+    Question(fit, None, periods)  # refuses an impossible period, whether or not there is an estimate
+    kind, results = choose_kind(fit, interval), estimates(subject, fit)
+    se_from = "hessian" if facts(fit).has_likelihood else "bootstrap"
+    analysis = Analysis(
+        subject=subject, method=method, fit=fit, interval=kind, level=level, seed=seed, se_from=se_from, results=results
+    )
+    if analysis.converged:
+        _add_errors(analysis)
+        _add_levels(analysis, periods)
+        _add_periods(analysis, values)
+    else:
+        for result in results:
+            result.se = dict.fromkeys(result.params, np.nan)
+            result.levels = [Level(period, *[np.nan] * 4) for period in periods]
+            result.periods = [Period(value, *[np.nan] * 3) for value in values]
+    return analysis
+
+
+def _add_errors(analysis: Analysis) -> None:
+    subject, fit = analysis.subject, analysis.fit
+    found: Any = (fit.se, fit.coefficient_se if subject.terms else {}, np.zeros(fit.status.shape, int))
+    if analysis.se_from == "bootstrap":
+        found = bootstrap_errors(fit, jax.random.key(analysis.seed), RESAMPLES)
+    se, coefficient_se, failed = jax.tree.map(subject.by_station, found)
+    coefficients = jax.tree.map(subject.by_station, fit.coefficients) if subject.terms else {}
+    for i, result in enumerate(analysis.results):
+        result.se = {name: float(value[i]) for name, value in se._asdict().items()}
+        result.n_failed = int(failed[i])
+        for name, terms in subject.terms.items():
+            rows = zip(["intercept", *terms], coefficients[name][i], coefficient_se[name][i], strict=True)
+            label = "log_scale" if name == "scale" else name
+            result.coefficients += [Coefficient(label, term, float(value), float(error)) for term, value, error in rows]
+
+
+def _add_levels(analysis: Analysis, periods: Sequence[float]) -> None:
+    found = level_intervals(analysis.fit, periods, analysis.interval, analysis.level, analysis.key)
+    each = analysis.subject.by_station
+    table = np.stack([each(column) for column in (found.estimate, found.se, found.lower, found.upper)], axis=-1)
+    failed = np.max(each(found.n_failed), axis=-1, initial=0, where=~np.isnan(each(found.estimate)))
+    for result, rows, count in zip(analysis.results, table.tolist(), failed.tolist(), strict=True):
+        result.levels = [Level(period, *row) for period, row in zip(periods, rows, strict=True)]
+        if analysis.interval == "bayes":
+            result.n_divergent = count
+        else:
+            result.n_failed = max(result.n_failed, count)
+
+
+def _add_periods(analysis: Analysis, values: Sequence[float]) -> None:
+    if not values:
+        return
+    found = period_intervals(analysis.fit, values, analysis.interval, analysis.level, analysis.key)
+    columns = [analysis.subject.by_station(column) for column in (found.estimate, found.lower, found.upper)]
+    for result, rows in zip(analysis.results, np.stack(columns, axis=-1).tolist(), strict=True):
+        result.periods = [Period(value, *row) for value, row in zip(values, rows, strict=True)]

@@ -1,0 +1,143 @@
+"""What is fitted, whatever the method: the extremes, the family and any covariates."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxev.analysis.extremes import Extremes
+from jaxev.analysis.text import percent
+from jaxev.distributions import FAMILIES, Law
+from jaxev.estimators.fitting import fit_quietly
+from jaxev.estimators.presets import resolve, suitable
+from jaxev.estimators.result import Fit
+from jaxev.models import Censored, Peaks
+from jaxev.models.model import Model
+from jaxev.records.formula import Formulas
+from jaxev.wording import Caution, counted, listed, option
+
+
+class Subject:
+    """The extremes of one station or of many, with `at`, the values of the variables for which levels are wanted."""
+
+    def __init__(
+        self,
+        extremes: Extremes,
+        family: str | None = None,
+        formulas: Mapping[str, str] | None = None,
+        at: Mapping[str, float] | None = None,
+    ) -> None:
+        self.record, self.data, self.minima, self.what, self.row_years = extremes
+        self.family = family or ("gpd" if self.is_peaks else "gev")
+        self.names = self.record.stations or (self.record.name,)
+        self.notes = [note for note in self.record.notes if not isinstance(note, Caution)]
+        self.formulas = dict(formulas or {})
+        self.covariates: dict[str, Any] = {}
+        self.terms: dict[str, list[str]] = {}
+        self.at: dict[str, float] = {}
+        self.ranges: dict[str, tuple[float, float]] = {}
+        if formulas:
+            self._add_covariates(at or {})
+        if unknown := [name for name in at or {} if name not in self.at]:
+            raise ValueError(
+                f"{option('at')} names {listed(unknown)}, which no {option('loc')} or {option('scale')} formula uses"
+            )
+
+    @property
+    def law(self) -> type[Law]:
+        return FAMILIES[self.family]._law
+
+    @property
+    def is_peaks(self) -> bool:
+        return isinstance(self.data, Peaks)
+
+    @property
+    def has_rate(self) -> bool:
+        return self.is_peaks and self.law.of_excesses
+
+    @property
+    def has_history(self) -> bool:
+        return isinstance(self.data, Censored) and self.data.count.shape != self.record.values.shape
+
+    def fit(self, method: str, seed: int) -> Fit:
+        key = jax.random.key(seed) if resolve(method)._RANDOM else None
+        fit = fit_quietly(self.data, self.family, method, covariates=self.covariates, minima=self.minima, key=key)
+        return fit.at(self._place) if self.covariates else fit
+
+    def suitable_methods(self) -> list[str]:
+        return suitable(Model.build(self.data, self.family, self.covariates, self.minima))
+
+    def by_station(self, array: Any) -> np.ndarray:
+        """An array that starts with the batch's axes, as one with a single axis of stations."""
+        return np.asarray(array) if self.record.stations else np.asarray(array)[None]
+
+    def describe(self, n_obs: int, by: str) -> str:
+        """Such as "GEV by mle: 65 annual maxima, 1923 to 1987, in m"."""
+        record = self.record
+        family = self.law.title + " point process" * (self.is_peaks and not self.has_rate)
+        text = f"{family} {by}: {n_obs:,} {self.what}"
+        text += f" at {counted(len(record.stations), 'station')}" if record.stations else ""
+        if self.has_history:
+            text += ", historical years included"
+        elif record.years is not None and (dated := record.years[~record.historic & ~np.isnan(record.years)]).size:
+            text += f", {dated.min():.0f} to {dated.max():.0f}"
+        return text + (f" [{record.units}]" if record.units else "")
+
+    @property
+    def where(self) -> str:
+        return ", ".join(f"{name} = {value:.6g}" for name, value in self.at.items())
+
+    @property
+    def definition(self) -> str:
+        """Of the return period."""
+        if self.has_rate:
+            return "The T-year level is exceeded by a peak once in T years on average."
+        passes = "the annual minimum falls below" if self.minima else "the annual maximum exceeds"
+        return f"In any one year, {passes} the T-year level with probability 1/T ({percent(0.01)} for 100 years)."
+
+    @property
+    def sign_convention(self) -> str:
+        if not self.law.has_shape:
+            return f"The {self.law.title}'s shape is fixed at 0."
+        name, sign = self.law.scipy or ("", 0)
+        other = {1: f"; scipy's {name} has the same sign", -1: "; scipy's c is its negative", 0: ""}[sign]
+        tail = "lower" if self.minima else "upper"
+        return f"A positive shape is a heavy {tail} tail, a negative one a bounded tail (as in Coles{other})."
+
+    def _add_covariates(self, at: Mapping[str, float]) -> None:
+        if self.has_history:
+            raise ValueError(
+                f"historical years have no covariates; drop {option('loc')} and {option('scale')}, or fit the"
+                " gauged years alone"
+            )
+        frame = self.record.to_frame()
+        used = frame["value"].notna() & ~self.record.historic.ravel()
+        frame = frame.drop(columns=["value", "time", "station", "censored", "historic"], errors="ignore").where(used)
+        if frame.columns.empty:
+            raise ValueError("the file has no years and no other numeric columns for a formula to use")
+        with np.errstate(all="ignore"):  # such as the log of a negative: that row is left out, and counted
+            design = Formulas(self.formulas, frame)
+        for name, table in design.columns.items():
+            self.terms[name] = [str(term) for term in table]
+            batched = table.to_numpy(float).reshape(*self.record.values.shape, -1)
+            self.covariates[name] = batched if self.record.stations else table
+        if not self.covariates:
+            return
+        chosen = []
+        for name in sorted(design.variables):
+            column = frame[name]
+            self.ranges[name] = column.min(), column.max()
+            self.at[name] = float(at.get(name, column.max() if name == "year" else column.mean()))
+            chosen += [] if name in at else ["the last year" if name == "year" else f"the mean of {name}"]
+        if chosen:
+            self.notes.append(
+                f"The levels are for {listed(chosen)} ({self.where}); {option('at')} chooses other values."
+            )
+        if self.has_rate:
+            self.notes.append("The covariates change the size of the peaks; their rate is taken to be constant.")
+        try:
+            with np.errstate(all="ignore"):
+                self._place = {name: x[0] if len(x) == 1 else x for name, x in design.evaluate(self.at).items()}
+        except ValueError as error:
+            raise ValueError(f"there are no levels for {option('at')} {self.where}: {error}") from None

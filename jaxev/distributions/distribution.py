@@ -1,0 +1,146 @@
+"""A distribution: a standard law moved, scaled and, for minima, mirrored."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxev.distributions import standard
+from jaxev.distributions.law import Law
+from jaxev.numerics.tree import Node, Numbers, as_float, require, static
+
+
+class Params(NamedTuple):
+    """Location, scale and shape, each of a batch's shape. `shape > 0` is a heavy tail.
+
+    >>> jaxev.Params(0.0, 1.0, 0.1).shape
+    0.1
+    """
+
+    loc: Array
+    scale: Array
+    shape: Array
+
+
+class Distribution(Node):
+    """What the families share. Parameters and arguments broadcast against each other as in NumPy."""
+
+    loc: Any = 0.0
+    scale: Any = 1.0
+    shape: Any = 0.0
+    minima: bool = static(default=False, kw_only=True)
+
+    _law: ClassVar[type[Law]]
+
+    def __init_subclass__(cls, law: type[Law] | None = None) -> None:
+        super().__init_subclass__()
+        if law is not None:
+            cls._law = law
+
+    def __post_init__(self) -> None:
+        self._set(**{name: as_float(getattr(self, name), name) for name in Params._fields})
+        require(lambda scale: ~(scale <= 0), self.scale, "scale must be positive")
+
+    @property
+    def _sign(self) -> int:
+        return -1 if self.minima else 1
+
+    @jax.jit
+    def _reduce(self, x: Array) -> Array:
+        x, loc, scale, shape = jnp.broadcast_arrays(x, self.loc, self.scale, self.shape)
+        y = standard.reduce(self._sign * x, self._sign * loc, 1 / scale, shape)
+        return jnp.where(jnp.isnan(x) | jnp.isnan(loc + scale + shape), jnp.nan, y)
+
+    @jax.jit
+    def _restore(self, y: Array) -> Array:
+        y, loc, scale, shape = jnp.broadcast_arrays(y, self.loc, self.scale, self.shape)
+        z = standard.restore(y, shape)
+        infinite = jnp.isinf(z)  # kept out of the product, whose derivative in the scale it would be
+        return loc + self._sign * (scale * jnp.where(infinite, 0, z) + jnp.where(infinite, z, 0))
+
+    def log_prob(self, x: Numbers) -> Array:
+        """The log density; -inf outside the support."""
+        y = self._reduce(as_float(x, "x"))
+        y, shape, scale = jnp.broadcast_arrays(y, self.shape, self.scale)
+        density = self._law.log_density(y, shape)
+        return jnp.where(density == -jnp.inf, -jnp.inf, density - jnp.log(scale))
+
+    def cdf(self, x: Numbers) -> Array:
+        """P(X <= x)."""
+        return (self._law.sf if self.minima else self._law.cdf)(self._reduce(as_float(x, "x")))
+
+    def sf(self, x: Numbers) -> Array:
+        """P(X > x), accurate where 1 - cdf would round to zero."""
+        return (self._law.cdf if self.minima else self._law.sf)(self._reduce(as_float(x, "x")))
+
+    def quantile(self, p: Numbers) -> Array:
+        """The value with probability p below it; 0 and 1 give the ends of the support."""
+        return self._restore(self._law.variate(probability(p), upper_tail=self.minima))
+
+    def sample(self, key: Array, sample_shape: int | tuple[int, ...] = ()) -> Array:
+        """Random values, shaped as the parameters followed by `sample_shape`: observations last, as `fit` wants."""
+        extra = (sample_shape,) if isinstance(sample_shape, int | np.integer) else tuple(sample_shape)
+        batch = jnp.broadcast_shapes(*map(jnp.shape, (self.loc, self.scale, self.shape)))
+        return self._outer(len(extra))._restore(self._law.draw(key, batch + extra))
+
+    def _outer(self, ndim: int) -> Self:
+        """With trailing axes, so that results have the parameters' shape followed by an argument's."""
+        return jax.tree.map(lambda a: a.reshape(a.shape + (1,) * ndim), self)
+
+    def _moment(self, order: int, formula: Callable[[Array], Array], otherwise: float) -> Array:
+        shape = jnp.broadcast_arrays(self.shape, self.loc, self.scale)[0]
+        missing = shape >= 1 / order
+        return jnp.where(missing, otherwise, formula(jnp.where(missing, 0, shape)))
+
+    def mean(self) -> Array:
+        """Infinite for shape >= 1."""
+        mean, loc, scale = jnp.broadcast_arrays(self._moment(1, self._law.mean, jnp.inf), self.loc, self.scale)
+        return loc + self._sign * scale * mean
+
+    def variance(self) -> Array:
+        """Infinite for shape >= 1/2."""
+        variance, scale = jnp.broadcast_arrays(self._moment(2, self._law.variance, jnp.inf), self.scale)
+        return scale**2 * variance
+
+    def skewness(self) -> Array:
+        """NaN for shape >= 1/3."""
+        return self._sign * self._moment(3, self._law.skewness, jnp.nan)
+
+    def _log_between(self, lower: Array, upper: Array) -> Array:
+        """log P(lower < X <= upper)."""
+        return self._law.log_between(*(self._reduce(end) for end in (lower, upper)[:: self._sign]))
+
+    @classmethod
+    def _scipy(cls) -> tuple[str, int]:
+        if cls._law.scipy is None:
+            raise ValueError(f"scipy has no counterpart of {cls.__name__}")
+        return cls._law.scipy
+
+    def to_scipy(self) -> Any:
+        """The same distribution, frozen, from `scipy.stats`, with the shape's sign converted."""
+        from scipy import stats
+
+        name, sign = self._scipy()
+        if self.minima:
+            raise ValueError("scipy has no mirrored form of this family; fit the negated data as maxima instead")
+        shape = [sign * np.asarray(self.shape)] if sign else []
+        return getattr(stats, name)(*shape, loc=np.asarray(self.loc), scale=np.asarray(self.scale))
+
+    @classmethod
+    def from_scipy(cls, frozen: Any) -> Self:
+        """From a frozen `scipy.stats` distribution of the same family."""
+        name, sign = cls._scipy()
+        if getattr(getattr(frozen, "dist", None), "name", None) != name:
+            raise ValueError(f"{cls.__name__}.from_scipy needs a frozen scipy.stats.{name}(...)")
+        given = dict(zip(["c", "loc", "scale"][not sign :], frozen.args, strict=False)) | frozen.kwds
+        shape = [sign * np.asarray(given["c"])] if sign else []
+        return cls(given.get("loc", 0.0), given.get("scale", 1.0), *shape)
+
+
+def probability(p: Numbers) -> Array:
+    value = as_float(p, "p")
+    require(lambda p: ~((p < 0) | (p > 1)), value, "p must be a probability in [0, 1]; the 100-year level has 0.99")
+    return value

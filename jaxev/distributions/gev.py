@@ -1,0 +1,151 @@
+"""The generalized extreme-value distribution."""
+
+import math
+from collections import defaultdict
+from fractions import Fraction
+
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import gammaln
+
+from jaxev.distributions.distribution import Distribution
+from jaxev.distributions.law import Law, exponential
+from jaxev.distributions.lmoments import Trim, order_statistics
+from jaxev.distributions.standard import expected_above, log_intensity_inside, overflows
+from jaxev.numerics.special import expm1_over, fast_log, log1mexp, log_gamma_difference, one_minus_exp, polynomial
+from jaxev.numerics.tree import stored
+
+
+class BlockMaximum(Law):
+    """y is standard Gumbel."""
+
+    name, title, variate_name, scipy = "gev", "GEV", "Gumbel", ("genextreme", -1)
+    of_process = True
+    lowest_shape_by_skewness = -10
+
+    @classmethod
+    def draw(cls, key: Array, shape: tuple[int, ...]) -> Array:
+        return stored(-fast_log(stored(exponential(key, shape))))
+
+    @staticmethod
+    def log_density_inside(y: Array, shape: Array) -> Array:
+        return log_intensity_inside(y, shape) - jnp.exp(-y)
+
+    @classmethod
+    def has_no_density(cls, y: Array) -> Array:
+        return overflows(y) | (y == jnp.inf)
+
+    @staticmethod
+    def cdf(y: Array) -> Array:
+        return jnp.exp(-jnp.exp(-jnp.maximum(y, -10)))  # below -10 it is 0 already
+
+    @staticmethod
+    def sf(y: Array) -> Array:
+        return one_minus_exp(jnp.exp(-jnp.maximum(y, -10)))
+
+    @classmethod
+    def log_between(cls, low: Array, high: Array) -> Array:
+        """log P(low < Y <= high)."""
+        empty = (low >= high) | (high == -jnp.inf)
+        above_low, above_high = expected_above(low), expected_above(jnp.where(empty, 0, high))
+        open_below = empty | (above_low - above_high > 1e3)
+        within = jnp.where(open_below, 0, log1mexp(jnp.where(open_below, 1, above_low - above_high)))
+        return jnp.where(empty, -jnp.inf, within - above_high)
+
+    @staticmethod
+    def from_log_cdf(log_cdf: Array) -> Array:
+        return -jnp.log(-log_cdf)
+
+    @staticmethod
+    def mean(shape: Array) -> Array:
+        return expm1_over(shape, log_gamma_difference({1: 1}, 1, shape))
+
+    @staticmethod
+    def variance(shape: Array) -> Array:
+        return (1 + shape * BlockMaximum.mean(shape)) ** 2 * _spread(shape)
+
+    @staticmethod
+    def skewness(shape: Array) -> Array:
+        # With g_k = Gamma(1 - k*shape), a = g_2/g_1^2 - 1 and b = g_3*g_1^3/g_2^3 - 1 vanish as shape^2 and shape^3,
+        # and g_3/g_1^3 - 3*g_2/g_1^2 + 2 = (1 + a)^3*b + a^2*(3 + a) has no cancellation left.
+        spread = _spread(shape)
+        a = shape**2 * spread
+        b_over_cube = expm1_over(shape**3, log_gamma_difference({3: 1, 2: -3, 1: 3}, 3, shape))
+        return ((1 + a) ** 3 * b_over_cube + shape * spread**2 * (3 + a)) / spread**1.5
+
+    @classmethod
+    def lmoment(cls, r: int, trim: Trim, shape: Array) -> Array:
+        if not _closed_form_is_accurate(trim):  # with heavy trimming its alternating weights cancel
+            return super().lmoment(r, trim, shape)
+        t = trim[1]
+        pole, total = _power_sum(r, trim, shape)
+        # Gamma(-shape)*(pole - shape), with the pole's factor cancelled by hand.
+        factor = jnp.exp(gammaln(t + 1 - shape))
+        for j in range(t + 1 if t else 0):
+            factor /= jnp.where(pole == j, 1, j - shape)
+        if r > 1:
+            return factor * total
+        near_zero = pole == 0
+        return factor * total + jnp.where(
+            near_zero, cls.mean(jnp.where(near_zero, shape, 0)), -1 / jnp.where(near_zero, 1, shape)
+        )
+
+    @classmethod
+    def lmoment_ratio(cls, r: int, trim: Trim, shape: Array) -> Array:
+        if r > 2 and _closed_form_is_accurate(trim):  # the gamma function cancels
+            return _power_sum(r, trim, shape)[1] / _power_sum(r - 1, trim, shape)[1]
+        return super().lmoment_ratio(r, trim, shape)
+
+    @staticmethod
+    def first_shape(compactness: Array, lopsidedness: Array) -> Array:
+        heavy, light = (compactness - 1.275) / 0.52, (lopsidedness - 0.277) / 1.05  # the tails that each suits
+        return light + jnp.clip(0.55 + 1.3 * light, 0.1, 1) * (heavy - light)
+
+    @staticmethod
+    def first_loc_and_scale(mean: Array, deviation: Array, low: Array, shape: Array) -> tuple[Array, Array]:
+        # The standard GEV's mean absolute deviation and mean, to a few percent.
+        scale = deviation / polynomial([0.981, 0.833, 1.312, 2.385, 2.314], shape)
+        return mean - scale * polynomial([0.576, 0.942, 0.905, 1.57, 1.428], shape), scale
+
+
+class GEV(Distribution, law=BlockMaximum):
+    """The generalized extreme-value distribution, F(x) = exp(-(1 + shape*z)^(-1/shape)) with z = (x - loc)/scale.
+
+    Parameters are arrays that broadcast. `minima=True` mirrors it about `loc`.
+
+    >>> round(float(jaxev.GEV(0, 1, 0.1).quantile(0.99)), 4)
+    5.841
+    """
+
+
+def _spread(shape: Array) -> Array:
+    return expm1_over(shape**2, log_gamma_difference({2: 1, 1: -2}, 2, shape))
+
+
+def _power_weights(r: int, trim: Trim) -> dict[int, Fraction]:
+    """c such that L_r is the sum over v of c[v] * (Gamma(1 - shape) * v**shape - 1)/shape."""
+    weights: dict[int, Fraction] = defaultdict(Fraction)
+    for weight, i, m in order_statistics(r, trim):
+        for j in range(m - i + 1):
+            weights[i + j] += weight * i * math.comb(m, i) * (-1) ** j * math.comb(m - i, j) / (i + j)
+    return weights
+
+
+def _closed_form_is_accurate(trim: Trim) -> bool:
+    return sum(map(abs, _power_weights(3, trim).values())) < 1e6 or trim[1] == 0
+
+
+def _power_sum(r: int, trim: Trim, shape: Array) -> tuple[Array, Array]:
+    """The pole k of Gamma(-shape) nearest the shape, and sum(c[v] * v**shape)/(shape - k).
+
+    The sum vanishes at each pole, so it can be written with expm1, and the singularity is gone.
+    """
+    pole = jnp.clip(jnp.round(shape), 0, trim[1])
+    terms = [
+        float(c)
+        * (jnp.exp(pole * math.log(v)) if trim[1] else 1)
+        * expm1_over(shape - pole, jnp.full_like(shape, math.log(v)))
+        for v, c in _power_weights(r, trim).items()
+        if v > 1
+    ]
+    return pole, sum(terms, 0 * shape)

@@ -1,0 +1,77 @@
+"""The generalized Pareto distribution."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxev.distributions.distribution import Distribution
+from jaxev.distributions.law import Law, exponential
+from jaxev.distributions.lmoments import Trim, order_statistics
+from jaxev.distributions.standard import log_intensity_inside
+from jaxev.numerics.special import log1mexp, one_minus_exp
+
+
+class Excess(Law):
+    """y is standard exponential."""
+
+    name, title, variate_name, scipy = "gpd", "Generalized Pareto", "exponential", ("genpareto", 1)
+    of_excesses = True
+    lowest_shape_by_skewness = -1e7
+
+    log_density_inside = staticmethod(log_intensity_inside)
+
+    @classmethod
+    def draw(cls, key: Array, shape: tuple[int, ...]) -> Array:
+        return exponential(key, shape)
+
+    @staticmethod
+    def cdf(y: Array) -> Array:
+        return one_minus_exp(jnp.where(y < 0, 0, y))
+
+    @staticmethod
+    def sf(y: Array) -> Array:
+        return jnp.exp(-jnp.where(y < 0, 0, y))
+
+    @staticmethod
+    def from_log_cdf(log_cdf: Array) -> Array:
+        return -log1mexp(-log_cdf)
+
+    @staticmethod
+    def mean(shape: Array) -> Array:
+        return 1 / (1 - shape)
+
+    @staticmethod
+    def variance(shape: Array) -> Array:
+        return 1 / ((1 - shape) ** 2 * (1 - 2 * shape))
+
+    @staticmethod
+    def skewness(shape: Array) -> Array:
+        return 2 * (1 + shape) * jnp.sqrt(1 - 2 * shape) / (1 - 3 * shape)
+
+    @classmethod
+    def lmoment(cls, r: int, trim: Trim, shape: Array) -> Array:
+        return sum((float(w) * _order_mean(i, m, shape) for w, i, m in order_statistics(r, trim)), 0 * shape)
+
+    @staticmethod
+    def first_shape(compactness: Array, lopsidedness: Array) -> Array:
+        return (compactness - 1.43) / 0.3
+
+    @staticmethod
+    def first_loc_and_scale(mean: Array, deviation: Array, low: Array, shape: Array) -> tuple[Array, Array]:
+        return low, mean * (1 - shape)
+
+
+class GPD(Distribution, law=Excess):
+    """The generalized Pareto distribution, F(x) = 1 - (1 + shape*z)^(-1/shape) for x >= loc.
+
+    Parameters are arrays that broadcast.
+
+    >>> round(float(jaxev.GPD(0, 1, 0.5).sf(2.0)), 4)
+    0.25
+    """
+
+
+def _order_mean(i: int, m: int, shape: Array) -> Array:
+    mean = 0 * shape
+    for v in range(m, m - i, -1):
+        mean = (v * mean + 1) / (v - shape)
+    return mean

@@ -1,0 +1,54 @@
+"""What may be asked of a fit of a built-in family: the names of its quantities, and the kinds of interval for them."""
+
+from typing import Any
+
+from jaxev.distributions import Params
+from jaxev.estimators.contract import Result
+from jaxev.estimators.target import Target
+from jaxev.models import Censored, Peaks
+
+
+def held_parameters(fit: Result) -> set[str]:
+    """Those that were given and not estimated."""
+    form, held = fit._model.form, set(getattr(fit._method, "fixed", ()))
+    return held | (set() if form.law.has_shape else {"shape"}) | ({"loc"} if form.has_rate else set())
+
+
+def named(fit: Any, parameter: Any) -> tuple[Any, Target]:
+    if not isinstance(parameter, tuple):
+        return fit, Target(None, _parameter(fit, parameter))
+    names = fit.coefficient_names.get(parameter[0], ()) if len(parameter) == 2 else ()
+    if not names or (parameter[1] not in names and parameter[1] not in range(len(names))):
+        raise ValueError(f"unknown coefficient {parameter!r}; give (parameter, term) from {fit.coefficient_names}")
+    name, term = parameter
+    if index := names.index(term) if isinstance(term, str) else term:
+        return fit, Target(None, "slope", fit._model.form.layout.slopes(Params._fields.index(name)).start + index - 1)
+    fit = fit._replace(_estimate=fit._estimate._replace(offset=-fit._estimate.center), _placed=True)
+    return fit, Target(None, _parameter(fit, name).replace("scale", "log scale"))
+
+
+def _parameter(fit: Any, name: Any) -> str:
+    form = fit._model.form
+    known = (*Params._fields, "rate") if form.has_rate else Params._fields
+    if not isinstance(name, str) or name not in known:
+        raise ValueError(
+            f'unknown parameter {name!r}; give one of {", ".join(known)}, a coefficient such as ("loc", 1), '
+            "a function of the fit, or return_period="
+        )
+    if name in held_parameters(fit):
+        raise ValueError(f"the {name} was not estimated in this fit, so it has no interval")
+    if name == "loc" and form.at_minimum and fit._has_likelihood():
+        raise ValueError('the Pareto location by likelihood is the sample minimum, and has no interval; fit by "pwm"')
+    if name in fit._model.covariates:
+        fit._require_placed()
+    return name
+
+
+def refusal(fit: Result, kind: str) -> str | None:
+    form, data, held = fit._model.form, fit._model.data, held_parameters(fit)
+    at_minimum = form.at_minimum and "loc" not in held
+    if kind == "rstar" and (
+        at_minimum or isinstance(data, Censored) or (isinstance(data, Peaks) and not form.has_rate)
+    ):
+        return "is not defined for censored data, the point process or the three-parameter Pareto"
+    return None

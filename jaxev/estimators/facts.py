@@ -1,0 +1,30 @@
+"""What the layers above inference may know of a fit beyond its public attributes."""
+
+from typing import NamedTuple
+
+from jaxev.distributions import Law
+from jaxev.estimators.result import Fit
+from jaxev.models.observations import Observations
+
+
+class Facts(NamedTuple):
+    data: Observations
+    n_rows: int
+    has_covariates: bool
+    at_means: bool  # it has covariates, and nobody has said for which values results are wanted
+    residual_law: type[Law]
+    has_likelihood: bool
+    is_plain: bool  # maximum likelihood with no penalty
+
+
+def facts(fit: Fit) -> Facts:
+    model, varies = fit._model, bool(fit._model.covariates)
+    return Facts(
+        data=model.data,
+        n_rows=model.data._length(),
+        has_covariates=varies,
+        at_means=varies and not fit._placed,
+        residual_law=model.residual_law,
+        has_likelihood=fit._has_likelihood(),
+        is_plain=fit._is_plain(),
+    )

@@ -1,0 +1,217 @@
+"""`maximize` and `fit_model`: trace the user's function, run the search over the batch, and say what failed."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxev.distributions import Distribution
+from jaxev.estimators.fitting import warn_of_failures
+from jaxev.estimators.own.inputs import (
+    column_names,
+    example,
+    gather_rows,
+    gather_search,
+    name_of,
+    one_sample,
+    with_given_types,
+)
+from jaxev.estimators.own.result import Maximum
+from jaxev.estimators.own.sample import cost_of
+from jaxev.estimators.own.search import Search, find
+from jaxev.models import Censored
+from jaxev.models.doubts import about_codes
+from jaxev.models.inputs import is_record
+from jaxev.models.own import OwnModel, Rows, log_terms
+from jaxev.models.weighting import Weighting
+from jaxev.numerics.batching import align, map_samples, on_host
+from jaxev.numerics.compilation import ordinary_jax
+from jaxev.numerics.traced import Program, trace_users
+from jaxev.numerics.tree import is_traced
+from jaxev.wording import warn
+
+Start = Mapping[str, Any] | Callable[..., Mapping[str, Any]]
+
+
+def maximize(
+    log_likelihood: Callable[..., Array],
+    start: Start,
+    x: Any,
+    covariates: Any = None,
+    *,
+    bounds: Mapping[str, Any] | None = None,
+    penalty: Callable[[Any], Any] | None = None,
+    weights: Any = None,
+    groups: Any = None,
+) -> Maximum:
+    """Maximise your own likelihood for each sample of a batch, by safeguarded Newton steps.
+
+    Args:
+        log_likelihood: a JAX function `(params, x)`, or `(params, x, covariates)`, of one sample. It returns one term
+            for each row, which depends on that row alone.
+        start: a dict of numbers or vectors, or a JAX function from one sample's `x` (and covariates) to one.
+        x: an array, or a dict or a tuple of arrays, each (..., n). A row with a NaN is left out.
+        covariates: (n,) or (..., n, k), or a dict of those.
+        bounds: such as `{"a": (0, np.inf)}`. An optimum may lie on one, and equal ends fix a parameter.
+        penalty: a JAX function of `params`, which is added to the negative log-likelihood.
+        weights, groups: as for `fit`.
+
+    The result has `params` and `se` shaped as `start`, `cov`, `names`, `on_bound`, `status`, `converged`,
+    `log_likelihood`, `aic`, `bic` and `n_obs`. A sample with no maximum gets a `Status` and NaN.
+
+    >>> def log_likelihood(params, x):
+    ...     return jax.scipy.stats.expon.logpdf(x, scale=params["mean"])
+    >>> found = jaxev.maximize(log_likelihood, {"mean": 1.0}, [3.0, 5.0, np.nan, 10.0])
+    >>> round(float(found.params["mean"]), 6), round(float(found.se["mean"]), 3)
+    (6.0, 3.464)
+    """
+    return _run(log_likelihood, False, start, x, covariates, bounds, penalty, weights, groups)
+
+
+def fit_model(
+    model: Callable[..., Any],
+    start: Start,
+    x: Any,
+    covariates: Any = None,
+    *,
+    bounds: Mapping[str, Any] | None = None,
+    penalty: Callable[[Any], Any] | None = None,
+    weights: Any = None,
+    groups: Any = None,
+) -> Maximum:
+    """`maximize` for a JAX function `model(params)`, or `model(params, covariates)`, that returns a distribution.
+
+    That is one of ours, or anything with `log_prob`. `x` may also be `Censored`, for which it needs `cdf` too. The
+    result has `distribution_at(covariates)`.
+
+    >>> def model(params, t):
+    ...     return jaxev.Gumbel(params["loc"] + params["trend"] * t, params["scale"])
+    >>> start, decade = {"loc": 4.0, "trend": 0.0, "scale": 0.3}, np.arange(65) / 10
+    >>> found = jaxev.fit_model(model, start, jaxev.example("portpirie").values, decade)
+    >>> round(float(found.distribution_at(6.4).quantile(0.99)), 2)
+    4.76
+    """
+    return _run(model, True, start, x, covariates, bounds, penalty, weights, groups)
+
+
+def _run(
+    function: Callable[..., Any],
+    is_model: bool,
+    start: Start,
+    x: Any,
+    covariates: Any,
+    bounds: Any,
+    penalty: Any,
+    *weighted: Any,
+) -> Maximum:
+    rows, axes = gather_rows(x, covariates)
+    if isinstance(rows.x, Censored) and not is_model:
+        raise ValueError("Censored data need a distribution; use fit_model, or pass their arrays as a dict")
+    _require_arguments(function, ["params", *["x"] * (not is_model), *["covariates"] * (covariates is not None)])
+    weighting = Weighting.gather(*weighted, rows.length(), axes)  # type: ignore[call-arg]
+    build = partial(_build, function, is_model, start, bounds, penalty, weighting)
+    try:
+        model, search = build(rows)
+    except (TypeError, IndexError):  # whole numbers are floats, so that they differentiate, unless that will not do
+        if (typed := with_given_types(rows, x, covariates)) is None:
+            raise
+        model, search = build(typed)
+    (model, search), batch = align(on_host((model, search)))
+    found = map_samples(find, (model, search), batch, cost_of(model))
+    result = Maximum(
+        model, search, found, function if is_model and model.distribution is None else None, column_names(covariates)
+    )
+    if is_record(x):
+        warn(*(text for text in x.warnings if not text.given))
+    elif isinstance(model.rows.x, np.ndarray):
+        warn(*about_codes(model.rows.x))
+    warn_of_failures(result.status, result._failures)
+    return result
+
+
+@ordinary_jax()
+def _build(
+    function: Callable[..., Any],
+    is_model: bool,
+    start: Start,
+    bounds: Any,
+    penalty: Any,
+    weighting: Weighting,
+    rows: Rows,
+) -> tuple[OwnModel, Search]:
+    (search, parameters), one = gather_search(start, bounds, penalty, rows), one_sample(rows)
+    what, params = "the model" if is_model else "the log-likelihood", example(parameters)
+    whole = partial(_model_terms if is_model else _own_terms, function)
+    terms = trace_users(whole, params, one.x, one.covariates, what=what, name=name_of(function))
+    if not isinstance(terms.output, Distribution) and (shape := terms.output.shape) != (rows.length(),):
+        remedy = (
+            "do not sum them"
+            if not shape
+            else "a covariate of shape (n, 1) needs [:, 0]"
+            if len(shape) > 1
+            else "give it rows"
+        )
+        raise ValueError(f"{what} must give one term for each row, ({rows.length()},), and gave {shape}; {remedy}")
+    known = not is_traced((rows, weighting))
+    gaps = not known or bool(weighting) or any(np.isnan(a).any() for a in jax.tree.leaves(on_host(rows)))
+    distribution = _for_one_row(function, params, one) if is_model else None
+    return OwnModel(parameters, terms, distribution, rows, weighting, None, gaps), search
+
+
+def _require_arguments(function: Any, names: list[str]) -> None:
+    if not callable(function):
+        raise ValueError(
+            f"the first argument must be a function of ({', '.join(names)}), not a {type(function).__name__}"
+        )
+    try:
+        inspect.signature(function).bind(*names)
+    except TypeError:
+        advice = "" if "covariates" in names else "; to have it get covariates, pass them"
+        raise ValueError(f"{name_of(function)} must take ({', '.join(names)}){advice}") from None
+
+
+def _given(covariates: Any) -> tuple[Any, ...]:
+    return () if covariates is None else (covariates,)
+
+
+def _own_terms(function: Callable[..., Any], params: Any, x: Any, covariates: Any) -> Array:
+    terms = function(params, x, *_given(covariates))
+    if not isinstance(terms, jax.Array | np.ndarray | np.number | float | int):
+        remedy = "use fit_model for a distribution" if hasattr(terms, "log_prob") else "return one term for each row"
+        raise ValueError(f"the log-likelihood must return an array, not a {type(terms).__name__}; {remedy}")
+    return jnp.asarray(terms, float)
+
+
+def _model_terms(model: Callable[..., Any], params: Any, x: Any, covariates: Any) -> Any:
+    distribution = model(params, *_given(covariates))
+    if not hasattr(distribution, "log_prob"):
+        raise ValueError(
+            f"the model must return a distribution with log_prob, such as jaxev.GEV(...), not a"
+            f" {type(distribution).__name__}; use maximize for a log-likelihood"
+        )
+    terms = jnp.asarray(log_terms(distribution, x), float)
+    built_in = isinstance(distribution, Distribution) and type(distribution).log_prob is Distribution.log_prob
+    if built_in and isinstance(x, jax.Array) and terms.shape == x.shape:
+        return jax.tree.map(lambda a: jnp.asarray(a, float), distribution)
+    return terms
+
+
+def _row_distribution(model: Callable[..., Any], params: Any, covariates: Any) -> Any:
+    """The model sees a sample of one row."""
+    distribution = model(params, *_given(jax.tree.map(lambda a: a[None], covariates)))
+    return jax.tree.map(lambda a: jnp.asarray(a)[0] if np.shape(a)[:1] == (1,) else jnp.asarray(a), distribution)
+
+
+def _for_one_row(model: Callable[..., Any], params: Any, one: Rows) -> Program | None:
+    """None unless what the model returns is a pytree of arrays, and it can do without the other rows."""
+    row = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape[1:], a.dtype), one)
+    try:
+        program = Program.trace(partial(_row_distribution, model), params, row.covariates, name=name_of(model))
+        return program if one.covariates is None or not jax.eval_shape(log_terms, program.output, row.x).shape else None
+    except (TypeError, ValueError, IndexError, AttributeError):
+        return None

@@ -1,0 +1,180 @@
+"""The data, the start and the bounds of a user's likelihood: checked, and matched by their labels."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxev.distributions import Params
+from jaxev.estimators.own.search import Search
+from jaxev.estimators.penalties import Penalty, trace_penalty
+from jaxev.models import Censored
+from jaxev.models.inputs import Axis, Labelled, alike, along_rows, is_frame
+from jaxev.models.model import observations
+from jaxev.models.observations import Values
+from jaxev.models.own import Parameters, Rows
+from jaxev.numerics.traced import trace_users
+from jaxev.numerics.tree import as_float, default_float, is_traced, namespace, require
+from jaxev.wording import listed
+
+
+def gather_rows(x: Any, covariates: Any) -> tuple[Rows, tuple[Axis, ...]]:
+    """As floats, with the data's axes."""
+    x, axes = _data(x)
+    n = jax.tree.leaves(x)[0].shape[-1]
+    if not n:
+        raise ValueError("the data have no rows")
+    if isinstance(covariates, Mapping):
+        covariates = {name: _covariate(given, n, axes, f"the covariate {name}") for name, given in covariates.items()}
+    elif covariates is not None:
+        covariates = _covariate(covariates, n, axes, "covariates")
+    return Rows(x, covariates, tuple(min(a.ndim, 2) for a in jax.tree.leaves(covariates))), axes
+
+
+def _is_several(x: Any) -> bool:
+    return isinstance(x, Mapping) or (isinstance(x, tuple) and bool(x) and all(np.shape(part) for part in x))
+
+
+def _data(x: Any) -> tuple[Any, tuple[Axis, ...]]:
+    if not _is_several(x):
+        data = observations(x)
+        if not isinstance(data, Values | Censored):
+            raise ValueError(f"{type(data).__name__} data have a likelihood of their own; pass their arrays")
+        return data if isinstance(data, Censored) else data.values, data._axes
+    parts = {key: observations(part) for key, part in (x.items() if isinstance(x, Mapping) else enumerate(x))}
+    if not parts or not all(isinstance(part, Values) for part in parts.values()):
+        raise ValueError("x must be an array, or a dict or a tuple of arrays, with the rows on their last axis")
+    axes = max((part._axes for part in parts.values()), key=len)
+    arrays = {
+        key: part._values()
+        if part._axes is axes or not part._axes
+        else alike(Labelled(part._values(), part._axes), axes, f"x[{key!r}]")
+        for key, part in parts.items()
+    }
+    if len({a.shape[-1] for a in arrays.values()}) > 1:
+        shapes = listed(a.shape for a in arrays.values())
+        raise ValueError(f"the arrays of x must have the same rows on their last axis, and have the shapes {shapes}")
+    if isinstance(x, Mapping):
+        return arrays, axes
+    return type(x)(*arrays.values()) if hasattr(x, "_fields") else tuple(arrays.values()), axes
+
+
+def _covariate(given: Any, n: int, axes: tuple[Axis, ...], what: str) -> Any:
+    """(n,), or (..., n, k)."""
+    values, terms = along_rows(given, axes, what)
+    if values.ndim < 2 or values.shape[-2] != n:
+        raise ValueError(
+            f"{what} has shape {np.shape(given)}, and must be ({n},) or (..., {n}, k) to match the data; for one"
+            " covariate that differs between samples, add a last axis with [..., None]"
+        )
+    single = np.ndim(given) == 1 if not hasattr(given, "ndim") else given.ndim == 1
+    return values[:, 0] if single and values.ndim == 2 and terms is None else values
+
+
+def column_names(covariates: Any) -> tuple[tuple[str, ...] | None, ...]:
+    parts = [covariates[name] for name in sorted(covariates)] if isinstance(covariates, Mapping) else [covariates]
+    return tuple(tuple(map(str, part.columns)) if is_frame(part) else None for part in parts if part is not None)
+
+
+def with_given_types(rows: Rows, x: Any, covariates: Any) -> Rows | None:
+    """With the arrays that were given as integers or as truth values such again, if there are any."""
+
+    def restore(own: Any, given: Any) -> Any:
+        if _is_several(given) and not hasattr(own, "shape"):
+            keys = list(own) if isinstance(own, Mapping) else range(len(own))
+            parts = {key: restore(own[key], given[key]) for key in keys}
+            return parts if isinstance(own, Mapping) else jax.tree.structure(own).unflatten(list(parts.values()))
+        if not hasattr(own, "shape") or not (is_traced(own) or np.isfinite(own).all()):
+            return own
+        dtype = given.dtype if isinstance(given, jax.Array) else np.asarray(given).dtype
+        return own.astype(jax.dtypes.canonicalize_dtype(dtype)) if dtype.kind in "biu" else own
+
+    new = rows._replace(x=restore(rows.x, x), covariates=restore(rows.covariates, covariates))
+    return None if all(a.dtype == default_float() for a in jax.tree.leaves(new)) else new
+
+
+def one_sample(rows: Rows) -> Rows:
+    """The shapes and types of one."""
+    return jax.tree.map(lambda a, k: jax.ShapeDtypeStruct(a.shape[a.ndim - k :], a.dtype), rows, rows._event_ndims())
+
+
+def gather_search(start: Any, bounds: Any, penalty: Any, rows: Rows) -> tuple[Search, Parameters]:
+    if callable(start):
+        one, found = one_sample(rows), []
+
+        def first_point(x: Any, covariates: Any) -> Any:
+            params = _checked_start(start(x, covariates) if _takes_covariates(start) else start(x))
+            found.append(Parameters.of(params))
+            return found[0].join(params)
+
+        point: Any = trace_users(first_point, one.x, one.covariates, what="start", name=name_of(start))
+        parameters = found[0]
+    else:
+        params = _checked_start(start)
+        parameters = Parameters.of(params)
+        point = parameters.join(params, namespace(params))
+        require(np.isfinite, point, "start must be finite")
+    lower, upper = _bounds(bounds, parameters)
+    if penalty is not None:
+        if not callable(penalty) or isinstance(penalty, type):
+            raise ValueError("penalty must be a function of the dict of parameters")
+        penalty = trace_penalty(partial(_of_parameters, penalty), example(parameters), name_of(penalty))
+    n_fixed = 0 if is_traced((lower, upper)) else int(np.sum(np.asarray(lower) == np.asarray(upper)))
+    if n_fixed == len(parameters.names):
+        raise ValueError("the bounds fix every parameter; leave one free")
+    return Search(point, lower, upper, penalty, n_fixed), parameters
+
+
+def _of_parameters(penalty: Callable[[Any], Any], params: dict[str, Any]) -> Any:
+    """Our own penalties read `params.shape`."""
+    if not isinstance(penalty, Penalty):
+        return penalty(params)
+    if "shape" not in params:
+        raise ValueError(f'{type(penalty).__name__} needs a parameter called "shape"; or give a function of the dict')
+    return penalty(Params(*(params.get(name, jnp.nan) for name in Params._fields)))
+
+
+def name_of(function: Any) -> str:
+    return getattr(function, "__name__", "function")
+
+
+def example(parameters: Parameters) -> dict[str, Any]:
+    return {key: jax.ShapeDtypeStruct(shape, default_float()) for key, shape in zip(*parameters, strict=True)}
+
+
+def _takes_covariates(start: Callable[..., Any]) -> bool:
+    try:
+        inspect.signature(start).bind(None)
+    except TypeError:
+        return True
+    return False
+
+
+def _checked_start(start: Any) -> dict[str, Any]:
+    if not isinstance(start, Mapping) or not start or not all(isinstance(key, str) for key in start):
+        raise ValueError('start must be a dict of numbers or vectors, as in {"a": 1.0}, or a function that returns one')
+    params = {key: as_float(value, f'start["{key}"]') for key, value in start.items()}
+    if not sum(value.size for value in params.values()):
+        raise ValueError("start holds no number")
+    return params
+
+
+def _bounds(bounds: Any, parameters: Parameters) -> tuple[Any, Any]:
+    bounds = {} if bounds is None else bounds
+    if not isinstance(bounds, Mapping) or not set(bounds) <= set(parameters.keys):
+        raise ValueError(f'bounds must be a dict with keys among {listed(parameters.keys)}, as in {{"a": (0, np.inf)}}')
+    ends: tuple[dict[str, Any], ...] = ({}, {})
+    for key, shape in zip(*parameters, strict=True):
+        try:
+            for side, end, none in zip(ends, bounds.get(key, (None, None)), (-np.inf, np.inf), strict=True):
+                end = as_float(none if end is None else end, key)
+                side[key] = namespace(end).broadcast_to(end, shape)
+        except (TypeError, ValueError):
+            raise ValueError(f'bounds["{key}"] must be (lower, upper), each a number or shaped as its start') from None
+        pair = (ends[0][key], ends[1][key])
+        require(lambda a: a[0] <= a[1], pair, f'bounds["{key}"] must be (lower, upper), in that order and not NaN')
+    return parameters.join(ends[0], namespace(ends)), parameters.join(ends[1], namespace(ends))

@@ -1,0 +1,124 @@
+"""A user's penalised negative log-likelihood of one sample, in the parameters as they wrote them."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxev.distributions import Distribution
+from jaxev.estimators.criterion import Criterion
+from jaxev.models.observations import Row, Values
+from jaxev.models.own import Parameters, Rows, is_unbounded, row_terms
+from jaxev.models.weighting import Weighting
+from jaxev.numerics import taylor
+from jaxev.numerics.boxed import Boxed
+from jaxev.numerics.linalg import inverse, product, restrict
+from jaxev.numerics.minimize import Minimum
+from jaxev.numerics.newton import Bounds
+from jaxev.numerics.taylor import Taylor
+from jaxev.numerics.traced import Program
+from jaxev.numerics.tree import static
+
+
+class OwnObjective(Boxed, Criterion):
+    parameters: Parameters = static()
+    function: Program
+    penalty: Program | None
+    data: Rows  # with no gaps
+    counts: Array
+    weighting: Weighting
+    lower: Array
+    upper: Array
+    first_damping: Array
+
+    def terms(self, point: Array | tuple[Array, ...]) -> Array:
+        terms = row_terms(self.function, self.parameters.split(point), self.data)
+        weights = self.weighting.times(self.counts)
+        return jnp.where(weights > 0, -terms, 0) * weights
+
+    def penalty_at(self, point: Array) -> Array:
+        return jnp.zeros((), point.dtype) if self.penalty is None else self.penalty(self.parameters.split(point))
+
+    def value(self, point: Array) -> Array:
+        return jnp.sum(self.terms(point)) + self.penalty_at(point)
+
+    def expand(self, point: Array) -> Taylor:
+        if len(point) > taylor.FEW:
+            return taylor.expand(self.value, point)
+        if isinstance(self.function.output, Distribution):
+            total = self._through_the_family(point)
+        else:
+            terms = taylor.partials(lambda *point: self.terms(point), *point)
+            total = taylor.total(terms)
+        return total if self.penalty is None else taylor.add(total, taylor.expand(self.penalty_at, point))
+
+    def _through_the_family(self, point: Array) -> Taylor:
+        """The derivatives in the location, the log scale and the shape are those of a built-in fit."""
+        family, weights = self.function.output, self.weighting.times(self.counts)
+
+        def distribution(point: tuple[Array, ...]) -> Distribution:
+            return self.function(self.parameters.split(point), self.data.x, self.data.covariates)
+
+        def row(*point: Array) -> Row:
+            own = distribution(point)
+            return Row(own._sign * own.loc, jnp.log(own.scale), own.shape)
+
+        centre, x = row(*point), jnp.where(weights > 0, family._sign * self.data.x, jnp.nan)
+        terms = {key: term * weights for key, term in Values(x)._partials(family._law, centre).items()}
+        terms[()] = jnp.where(is_unbounded(distribution(tuple(point))) & (weights > 0), jnp.inf, terms[()])
+        return taylor.chain(terms, row, point)
+
+    def rows(self) -> tuple[Array, Weighting]:
+        return self.counts, self.weighting
+
+    def free(self) -> Array:
+        return self.lower < self.upper
+
+    def size(self) -> Array:
+        return jnp.sum(self.weighting.times(self.counts))
+
+    def bounds(self) -> Bounds:
+        return Bounds(self.lower, self.upper)
+
+    def pin(self, point: Array) -> Array:
+        return jnp.where(point <= self.lower, self.lower, jnp.where(point >= self.upper, self.upper, point))
+
+    def caution(self) -> Array:
+        return self.first_damping
+
+    def on_profile(self, found: Minimum) -> Array:
+        # The other parameters may be best at infinity, and the profile is then the limit.
+        return found.converged | ((found.memory.calm > 0) & ~found.memory.saddle)
+
+    def sampler(self, best: Array) -> Callable[[Array], tuple[Array, Array]]:
+        """Parameters with bounds go through a softplus or a logistic, and then all are whitened by the Hessian."""
+        free, (_, gradient, hessian) = self.free(), self.expand(best)
+        below, above = free & jnp.isfinite(self.lower), free & jnp.isfinite(self.upper)
+        lower, upper = jnp.where(below, self.lower, 0), jnp.where(above, self.upper, 0)
+        # A slope is left only on a bound, from which the posterior falls off at that rate.
+        on_bound = free & ((best <= self.lower) | (best >= self.upper))
+        alone = 1 / jnp.sqrt(jnp.abs(jnp.diagonal(hessian)) + gradient**2)
+        cov = inverse(hessian, free & ~on_bound)[0] + jnp.diag(jnp.where(on_bound, alone**2, 0))
+        cov = restrict(cov, free)
+        sd = jnp.sqrt(jnp.diagonal(cov))
+        root = jnp.linalg.cholesky(cov / sd[:, None] / sd[None, :])
+        span = jnp.where(below & above, upper - lower, 1)
+        inset = jnp.where(below & above, jnp.minimum(sd, span / 4), sd)
+        middle = jnp.clip(best, self.lower + inset, self.upper - inset)
+
+        def from_line(u: Array) -> Array:
+            one_sided = jnp.where(below, lower + sd * jax.nn.softplus(u), upper - sd * jax.nn.softplus(-u))
+            return jnp.where(below & above, lower + span * jax.nn.sigmoid(u), jnp.where(below | above, one_sided, u))
+
+        distance = jnp.where(below, middle - lower, upper - middle) / sd
+        one_sided = jnp.where(below, 1, -1) * (distance + jnp.log(-jnp.expm1(-distance)))
+        two_sided = jnp.log(middle - lower) - jnp.log(upper - middle)
+        centre = jnp.where(below & above, two_sided, jnp.where(below | above, one_sided, best))
+        width = inset / jax.jvp(from_line, (centre,), (jnp.ones_like(centre),))[1]
+
+        def place(v: Array) -> tuple[Array, Array]:
+            point, slopes = jax.jvp(from_line, (centre + width * product(root, v),), (jnp.ones_like(v),))
+            return jnp.where(free, point, best), jnp.sum(jnp.log(slopes))
+
+        return place

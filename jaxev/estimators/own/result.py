@@ -1,0 +1,199 @@
+"""The result of `maximize` and `fit_model`."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxev.distributions import Distribution
+from jaxev.estimators.contract import Function, Quantity, Result, standard_error
+from jaxev.estimators.own.sample import Coordinate, OwnSample, View
+from jaxev.estimators.own.search import Found, Search
+from jaxev.estimators.summary import describe
+from jaxev.models import Censored
+from jaxev.models.inputs import by_name
+from jaxev.models.own import OwnModel
+from jaxev.models.status import failures
+from jaxev.numerics.batching import broadcast_map, insert_axes
+from jaxev.numerics.tree import as_float, require, static
+from jaxev.wording import listed
+
+
+class Maximum(Result):
+    """The maximum of your own likelihood, for one sample or a batch. Made by `jaxev.maximize` and `jaxev.fit_model`.
+
+    Every attribute starts with the batch's axes, and is NaN for a sample that did not converge. `found[i]` picks
+    samples from a batch.
+    """
+
+    _model: OwnModel
+    _method: Search
+    _estimate: Found
+    _function: Any = static(default=None)  # the model, if what it returns cannot pass through JAX
+    _columns: tuple[tuple[str, ...] | None, ...] = static(default=())  # of each covariate that was a data frame
+
+    @property
+    def params(self) -> dict[str, Array]:
+        """Shaped as `start`."""
+        return self._model.parameters.split(self._estimate.point)
+
+    @property
+    def se(self) -> dict[str, Array]:
+        """Shaped as `start`. It is NaN for a parameter on a bound, where a standard error means nothing."""
+        se = standard_error(jnp.diagonal(self.cov, axis1=-2, axis2=-1))
+        return self._model.parameters.split(jnp.where(self._estimate.on_bound, jnp.nan, se))
+
+    @property
+    def cov(self) -> Array:
+        """(..., p, p): the inverse of the exact Hessian, or with groups the sandwich. A bound holds what is on it."""
+        return self._estimate.cov
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the rows of `cov`, in the order of `start`."""
+        return self._model.parameters.names
+
+    @property
+    def on_bound(self) -> dict[str, Array]:
+        """Shaped as `start`: whether the optimum has the parameter on one of its bounds."""
+        return self._model.parameters.split(self._estimate.on_bound)
+
+    @property
+    def n_params(self) -> int:
+        return len(self.names) - self._method.n_fixed
+
+    def distribution_at(self, covariates: Any = None) -> Any:
+        """What the model of `fit_model` returns at the estimate, for covariates laid out as one row's were.
+
+        Its arrays have the batch's shape, and then any leading axes of the covariates.
+        """
+        model, batch = self._model, self.status.shape
+        if model.distribution is None and self._function is None:
+            raise ValueError("only the result of fit_model has a distribution; build one from .params")
+        if model.distribution is None:
+            if batch:
+                raise ValueError(
+                    "this model's distribution is no pytree, so it has no batch; pick a sample, as found[0]"
+                )
+            return self._function(self.params, *jax.tree.map(jnp.asarray, () if covariates is None else (covariates,)))
+        where, points = self._points(covariates)
+        message = "the model draws on all rows at once, so it has no value at one; take any means before the call"
+        require(lambda sound: sound, self._estimate.row_by_row, message)
+        view = self._sample().view(self._estimate.point)
+        arguments = (insert_axes(view, len(batch), len(points)), insert_axes(where, 0, len(batch)))
+        return broadcast_map(_Placed(model.parameters), arguments, batch + points)
+
+    def _points(self, given: Any) -> tuple[Any, tuple[int, ...]]:
+        """The covariates, broadcast to one shape of points."""
+        assert self._model.distribution is not None
+        row = self._model.distribution.traced.arguments[1]
+        if (given is None) != (row is None):
+            raise ValueError("this model has no covariates" if row is None else "say at which covariates you want it")
+        if isinstance(row, Mapping) and not (hasattr(given, "keys") and set(row) <= set(given.keys())):
+            raise ValueError(f"give a dict with the covariates {listed(row)}")
+        wanted, structure = jax.tree.flatten(row)
+        parts, shapes = [], []
+        values = [given[name] for name in sorted(row)] if isinstance(row, Mapping) else [given][: len(wanted)]
+        for value, one, columns in zip(values, wanted, self._columns, strict=True):
+            value = by_name(value, columns, "the covariates") if columns else as_float(value, "the covariates")
+            value = value[..., None] if one.shape == (1,) and value.shape[-1:] != (1,) else value
+            if one.shape and value.shape[-1:] != one.shape:
+                raise ValueError(
+                    f"a row has {one.shape[0]} covariates, so give (..., {one.shape[0]}), not {value.shape}"
+                )
+            parts.append(value)
+            shapes.append(value.shape[: value.ndim - one.ndim])
+        points = np.broadcast_shapes(*shapes)
+        return structure.unflatten(
+            [jnp.broadcast_to(a, points + b.shape) for a, b in zip(parts, wanted, strict=True)]
+        ), points
+
+    def __repr__(self) -> str:
+        if not self._is_printable():
+            return "Maximum(traced)"
+        join, held = partial(self._model.parameters.join, xp=np), np.asarray(self._estimate.on_bound)
+        point = np.moveaxis(np.asarray(self._estimate.point), -1, 0)
+        rows = zip(self.names, point, point if self.status.ndim else join(self.se), strict=True)
+        lines = describe("Maximum likelihood" + ", penalised" * (self._method.penalty is not None), self, list(rows))
+        for name, count in zip(self.names, held.reshape(-1, len(self.names)).sum(axis=0), strict=True):
+            lines += [f"{name} is on a bound" + f" in {count} samples" * bool(self.status.ndim)] * bool(count)
+        return "\n".join(lines)
+
+    def _sample(self, fixed_rate: bool = False) -> OwnSample:
+        return OwnSample(self._model, self._method, self._estimate)
+
+    def _of_view(self, view: View) -> Self:
+        model = self._sample().without_data().model._replace(distribution=view.distribution)
+        found = jax.tree.map(lambda _: None, self._estimate)
+        found = found._replace(point=view.point, status=view.status, row_by_row=view.row_by_row)
+        return self._replace(_model=model, _method=None, _estimate=found)
+
+    def _named(self, parameter: Any) -> tuple[Self, Quantity]:
+        positions = self._model.parameters.split(np.arange(len(self.names)))
+        known = {name: np.asarray(i) for i, name in enumerate(self.names)} | positions
+        if isinstance(parameter, tuple) and parameter:
+            parameter = f"{parameter[0]}[{', '.join(map(str, parameter[1:]))}]"
+        if not isinstance(parameter, str) or parameter not in known:
+            raise ValueError(
+                f"unknown parameter {parameter!r}; give one of {listed(known)}, or a function of the result"
+            )
+        at = np.asarray(known[parameter])
+        ends = (self._method.lower[..., at], self._method.upper[..., at])
+        require(lambda a: a[0] < a[1], ends, f"{parameter} is fixed by its bounds, so it has no interval")
+        return self, Coordinate(at)
+
+    def _levels(self, return_period: Any, annual_maximum: bool = False) -> Quantity:
+        program = self._model.distribution
+        if program is None or not isinstance(program.output, Distribution) or self._model.rows.covariates is not None:
+            raise ValueError(
+                "name a parameter or a function of the result; for the 100-year level of a model that is"
+                " lambda found: found.distribution_at(covariates).quantile(0.99)"
+            )
+        period = as_float(return_period, "the return period")
+        require(lambda t: t > 1, period, "a return period must be more than 1 year; the 100-year level has 100")
+        p = 1 / period if program.output.minima else 1 - 1 / period
+        return Function.trace(lambda found: found.distribution_at().quantile(p), self)
+
+    def _why_not_simulated(self) -> str | None:
+        x, program = self._model.rows.x, self._model.distribution
+        if isinstance(x, Censored):
+            return x._NOT_SIMULATED
+        if program is not None and hasattr(x, "shape") and _draws_one_value(program):
+            return None
+        return "simulation needs fit_model, and a distribution that is a pytree with sample(key)"
+
+    def _failures(self, status: Any) -> str:
+        return failures(status, own=True)
+
+    def _observed(self) -> list[Any]:
+        return jax.tree.leaves(self._model.rows.x)
+
+    def _directions_of(self, small: Self) -> Any:
+        if not set(small.names) <= set(self.names):
+            raise ValueError("with groups, give the smaller model's parameters the names that they have in the larger")
+        shared = np.array([[one == other for one in small.names] for other in self.names], self.cov.dtype)
+        return shared * (small._method.lower < small._method.upper)[..., None, :]
+
+    def _rows(self) -> tuple[int, Any]:
+        return self._model.rows.length(), None
+
+
+class _Placed(NamedTuple):
+    parameters: Any
+
+    def __call__(self, view: View, covariates: Any) -> Any:
+        assert view.distribution is not None
+        return view.distribution(self.parameters.split(jnp.where(view.row_by_row, view.point, jnp.nan)), covariates)
+
+
+def _draws_one_value(program: Any) -> bool:
+    if isinstance(program.output, Distribution):
+        return True
+    try:
+        return jax.eval_shape(lambda one: one.sample(jax.random.key(0)), program.output).shape == ()
+    except (AttributeError, TypeError, ValueError):
+        return False

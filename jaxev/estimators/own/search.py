@@ -1,0 +1,139 @@
+"""The search for the maximum of one sample's likelihood, and the cause if there is none."""
+
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxev.distributions import Distribution
+from jaxev.estimators.criterion import sandwich
+from jaxev.estimators.own.objective import OwnObjective
+from jaxev.models import Censored
+from jaxev.models.own import OwnModel
+from jaxev.models.status import Status, first_that_holds
+from jaxev.numerics.implicit import differentiable, only_if
+from jaxev.numerics.linalg import inverse, quadratic
+from jaxev.numerics.minimize import Minimum, minimize, unsolved
+from jaxev.numerics.traced import Program
+from jaxev.numerics.tree import Node, select, static
+
+_CAUTIONS = (0.0, 10.0)  # the first damping of each attempt
+
+
+class Search(Node):
+    start: Any  # (p,), or a Program of the data and the covariates
+    lower: Any  # (p,)
+    upper: Any
+    penalty: Program | None
+    n_fixed: int = static()  # the parameters whose bounds are equal
+
+    def _event_ndims(self) -> Self:
+        start = self.start._event_ndims() if isinstance(self.start, Program) else 1
+        penalty = None if self.penalty is None else self.penalty._event_ndims()
+        return self._replace(start=start, lower=1, upper=1, penalty=penalty)
+
+    def objective(self, model: OwnModel) -> OwnObjective:
+        counts = model.counts().astype(self.lower.dtype)
+        return OwnObjective(
+            *(model.parameters, model.terms, self.penalty, model.filled(), counts, model.weighting),
+            *(self.lower, self.upper, jnp.zeros((), counts.dtype)),
+        )
+
+
+class Found(Node):
+    """What the search found for one sample."""
+
+    point: Array
+    cov: Array
+    on_bound: Array
+    status: Array
+    n_obs: Array
+    log_likelihood: Array
+    effective: Any
+    row_by_row: Array  # the model gives a row alone what it gives it among the others
+
+
+def find(model: OwnModel, search: Search) -> Found:
+    objective = search.objective(model)
+    counts, x, constant = objective.counts, model.rows.x, lax.stop_gradient(objective)
+    n_obs = jnp.sum(counts).astype(jnp.int32)
+    unusable = {
+        Status.INVALID_DATA: model.weighting.is_invalid() | (isinstance(x, Censored) and x._is_invalid()),
+        Status.NO_DATA: n_obs == 0,
+        Status.TOO_FEW_GROUPS: model.weighting.has_one_group(counts > 0),
+    }
+    start = lax.stop_gradient(search.start)
+    start = start(constant.data.x, constant.data.covariates) if isinstance(start, Program) else start
+    start = jnp.where(constant.free(), start, constant.lower)
+    within = jnp.all((start >= constant.lower) & (start <= constant.upper))
+    found, cause = _attempts(lax.stop_gradient(model), constant, start, (first_that_holds(unusable) == 0) & within)
+    of_gaps, alone = lax.stop_gradient(model).independence(found.point)
+    failed = ~found.converged
+    checks = {
+        Status.TOO_FEW_VALUES: failed & (n_obs < len(start) - search.n_fixed),
+        Status.ROWS_INTERACT: ~failed & ~jnp.asarray(of_gaps),
+    }
+    status = first_that_holds(unusable | checks, cause)
+    ok = status == 0
+
+    point, value, hessian = differentiable(objective, found._replace(converged=ok))
+    objective, point = only_if(ok, (objective, point))
+    on_bound = objective.free() & ((point <= objective.lower) | (point >= objective.upper))
+    cov, effective = sandwich(objective, point, inverse(only_if(ok, hessian), objective.free() & ~on_bound)[0], ok)
+    numbers = (point, cov, objective.penalty_at(point) - value, effective)
+    point, cov, log_likelihood, effective = jax.tree.map(lambda a: jnp.where(ok, a, jnp.nan), numbers)
+    return Found(point, cov, ok & on_bound, status, n_obs, log_likelihood, effective, ~ok | alone)
+
+
+def _attempts(model: OwnModel, objective: OwnObjective, start: Array, wanted: Array) -> tuple[Minimum, Array]:
+    """Bold steps can leap past a maximum to where the likelihood has no bound, so a failure is tried again."""
+
+    def unfinished(state: tuple[Array, Minimum]) -> Array:
+        count, best = state
+        at_rest = best.converged | ((best.memory.calm > 0) & ~best.memory.creeping & best.memory.saddle)
+        return wanted & (count < len(_CAUTIONS)) & ~at_rest & ((count == 0) | jnp.isfinite(best.value))
+
+    def attempt(state: tuple[Array, Minimum]) -> tuple[Array, Minimum]:
+        count, best = state
+        found = minimize(objective._replace(first_damping=jnp.asarray(_CAUTIONS)[count]), start, unfinished(state))
+        return count + 1, select((count == 0) | found.converged, found, best)
+
+    found = lax.while_loop(unfinished, attempt, (jnp.int32(0), unsolved(objective, start)))[1]
+    edge = jnp.where(found.pressure > 0, objective.lower, objective.upper)
+    found = found._replace(point=jnp.where(found.held & found.converged, edge, objective.pin(found.point)))
+    far = _is_far(start, found) & objective.free()
+    # So far out, rounding in the derivatives can mimic a maximum. A true one is as round as its Hessian says.
+    further = 0.1 * jnp.sign(found.point - start) / jnp.sqrt(jnp.abs(jnp.diagonal(found.hessian)))
+    step = jnp.where(far, objective.pin(found.point + further) - found.point, 0)
+    rise, expected = objective.value(found.point + step) - found.value, quadratic(found.hessian, step) / 2
+    found = found._replace(converged=found.converged & ((expected < 1e-6) | (jnp.abs(rise / expected - 1) < 0.3)))
+    return found, jnp.where(found.converged, 0, _cause(model, objective, start, found))
+
+
+def _is_far(start: Array, found: Minimum) -> Array:
+    """Whether each parameter has grown a hundredfold, to where all that distance is within its error."""
+    travel = jnp.abs(found.point - start)
+    curvature = jnp.abs(jnp.diagonal(found.hessian))
+    return ~found.held & (start != 0) & (travel > 100 * jnp.abs(start)) & (curvature * travel**2 < 10)
+
+
+def _cause(model: OwnModel, objective: OwnObjective, start: Array, found: Minimum) -> Array:
+    memory, travel = found.memory, jnp.where(objective.free() & ~found.held, jnp.abs(found.point - start), 0)
+    calm, curvature = memory.calm > 0, jnp.abs(jnp.diagonal(found.hessian))
+    # A parameter has moved far, to where all that distance makes no difference.
+    lost_hold = jnp.any((travel > 1e-3 * jnp.abs(start)) & (travel > 1e-6) & (curvature * travel**2 < 1e-6))
+    size = jnp.abs(found.point) / jnp.where(start == 0, 1, jnp.abs(start))
+    ran_off = jnp.any(size > 1e12) | jnp.any((size < 1e-12) & (start != 0)) | jnp.any(curvature > 1e100)
+    checks = {Status.START_OUTSIDE_SUPPORT: ~jnp.isfinite(found.value)}
+    if model.distribution is not None and isinstance(model.distribution.output, Distribution):
+        shape = model.on_each_row(found.point).shape
+        checks[Status.SHAPE_TO_MINUS_ONE] = ~calm & jnp.any(shape < -0.9)
+        checks[Status.SHAPE_RAN_AWAY] = ~calm & jnp.any(shape > 2)
+    checks |= {
+        Status.MAXIMUM_AT_INFINITY: jnp.where(calm, memory.creeping | lost_hold, ran_off) | _is_far(start, found).any(),
+        Status.SADDLE: calm & memory.saddle,
+        Status.UNIDENTIFIED: calm,
+        Status.OUT_OF_STEPS: found.cut_short,
+    }
+    return first_that_holds(checks, Status.NO_SMOOTH_MAXIMUM)

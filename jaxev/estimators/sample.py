@@ -1,0 +1,97 @@
+"""One sample of a fit of a built-in family, as inference sees it."""
+
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxev.estimators.contract import Sample
+from jaxev.estimators.estimate import Estimate, estimate
+from jaxev.estimators.method import Method
+from jaxev.estimators.mle import penalised
+from jaxev.estimators.objective import PenalisedLikelihood
+from jaxev.models.model import Model
+from jaxev.numerics.batching import on_host, padded_length
+from jaxev.numerics.tree import static, stored
+
+
+def padded(model: Model, samples: int, traced: bool) -> tuple[Model, int]:
+    """An aligned model at one of a few lengths, and about how many values one fit of it works on."""
+    model = model.compact()
+    n = padded_length(model.data._length(), samples, traced)
+    return model.padded(n), n * (1 + model.form.layout.n_slopes)
+
+
+class FitSample(Sample):
+    model: Model
+    method: Method
+    fitted: Estimate
+    fixed_rate: bool = static(default=False)
+
+    def prepared(self, samples: int, traced: bool) -> tuple[Self, int]:
+        model, size = padded(on_host(self.model), samples, traced)
+        return self._replace(model=model), size
+
+    def objective(self) -> tuple[PenalisedLikelihood, Array]:
+        """A chosen penalty is taken as given."""
+        likelihood = self.model.likelihood()
+        fixed = dict(getattr(self.method, "fixed", {}))
+        if self.fixed_rate:
+            fixed["rate"] = jnp.exp(likelihood.log_rate())
+        objective = penalised(likelihood, getattr(self.method, "penalty", self.fitted.chosen), fixed)
+        return objective, objective.pin(likelihood.standardize(self.fitted.point))
+
+    def in_objective(self, directions: Array) -> Array:
+        return directions / self.model.likelihood().conversion()[1][:, None]
+
+    def view(self, point: Array) -> Estimate:
+        hidden = ("cov", "n_obs", "n_dropped", "n_outside", "log_likelihood", "chosen", "effective")
+        return self.fitted._replace(point=point, **dict.fromkeys(hidden))
+
+    def cov(self) -> Array:
+        return self.fitted.cov.at[-3, -3].set(0) if self.fixed_rate else self.fitted.cov  # the rate is independent
+
+    def refit(self, model: Model, key: Array | None) -> Self:
+        """With results wanted at the same covariates."""
+        new, old = estimate(model, self.method, key), self.fitted
+        if self.fixed_rate:
+            new = new._replace(point=new.point.at[-3].set(old.point[-3]))
+        return self._replace(model=model, fitted=new._replace(offset=old.center + old.offset - new.center))
+
+    def resampled(self, key: Array, parametric: bool) -> Model:
+        model = self.model._replace(data=self.model.complete())
+        if parametric:
+            likelihood = model.likelihood()
+            rows = likelihood.rows(likelihood.standardize(self.fitted.point))
+            drawn = likelihood.data._simulate(model.form.law, rows, key)
+            origin, unit = likelihood.origin, likelihood.unit
+            return model._replace(data=stored(drawn._standardized(-origin / unit, 1 / unit)))
+        if model.weighting:
+            keys, data = jax.random.split(key), model.data
+            weighting = model.weighting.resampled(keys[0], model.form.counts(data))
+            data = data._in_random_time(keys[1], 1.0) if model.form.has_rate else data  # type: ignore[attr-defined]
+            return model._replace(data=data, weighting=weighting)
+        drawn, index = model.data._resample(key)
+        return model._replace(data=drawn, covariates={name: x[index] for name, x in model.covariates.items()})
+
+    def without(self, rows: Array) -> Model:
+        return self.model._replace(data=self.model.complete()._leave_out(rows))
+
+    def values(self) -> Array:
+        return self.model.data._values()
+
+    def shifted(self, shift: Any) -> Model:
+        return self.model._replace(data=self.model.data._shifted(shift))
+
+    def counts(self) -> Array:
+        return self.model.complete()._weights()
+
+    def cost(self) -> int:
+        return self.method._cost()
+
+    def for_estimates_only(self) -> Self:
+        return self._replace(method=self.method._for_estimates_only())
+
+    def without_data(self) -> Self:
+        return self._replace(model=None, method=None)

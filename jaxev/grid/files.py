@@ -1,0 +1,139 @@
+"""A grid from files to a file: what the command does."""
+
+import hashlib
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import xarray as xr
+
+from jaxev import __version__
+from jaxev.grid.cluster import connect
+from jaxev.grid.dataset import summary
+from jaxev.grid.fitting import fit
+from jaxev.grid.maxima import NOTE, block_maxima
+from jaxev.grid.origin import open_dataset
+from jaxev.grid.output import check_target
+from jaxev.grid.reading import Source, open_variable, stamps
+from jaxev.grid.resuming import write_zarr
+from jaxev.grid.times import dates_of
+from jaxev.grid.writing import Progress, write_netcdf
+from jaxev.models.dates import describe
+from jaxev.models.doubts import KIND
+from jaxev.wording import counted, quoted
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything but the input that the result depends on. A year's rules are None unless the user gave them."""
+
+    variable: str | None
+    dim: str | None
+    family: str
+    method: str
+    return_periods: Sequence[float]
+    minima: bool
+    interval: str | None
+    level: float
+    seed: int
+    min_obs: int
+    year_start: str | None
+    season: str | None
+    min_coverage: float | None
+
+
+def fit_files(
+    inputs: Sequence[Path],
+    output: Path,
+    settings: Settings,
+    *,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    resume: bool = False,
+    note: Callable[[str], None],
+    progress: Progress,
+) -> tuple[str, bool]:
+    """Write the fit of every cell. Returns its summary, and whether any cell has an estimate."""
+    check_target(inputs, output, resume)
+    with open_variable(inputs, settings.variable, settings.dim) as source:
+        result = _fit(_annual(source, settings, note), source, settings)
+        static = _static(result, source)
+        with connect(scheduler, workers) as client:
+            if client is not None and not client.nthreads():
+                note("The scheduler has no workers yet; waiting for one.")
+            if output.suffix.lower() == ".zarr":
+                state = {
+                    "jaxev_version": __version__,
+                    "input": hashlib.sha256(repr(list(stamps(inputs))).encode()).hexdigest(),
+                    **asdict(settings),
+                    "precision": str(result["scale"].dtype),
+                }
+                write_zarr(result, static, output, client, progress, settings=state, resume=resume, note=note)
+            else:
+                write_netcdf(result, static, output, client, progress)
+    with open_dataset(output) as written:
+        statuses = written[[name for name in ("status", "interval_status") if name in written]].load()
+        return summary(statuses), bool((statuses["status"] == 0).any())
+
+
+def _annual(source: Source, settings: Settings, note: Callable[[str], None]) -> xr.DataArray:
+    data, dim = source.data, source.dim
+    dates = dates_of(data[dim])
+    if dates is not None and dates.within_years:
+        coverage = 0.9 if settings.min_coverage is None else settings.min_coverage
+        data = block_maxima(
+            data, settings.year_start, coverage, dim=dim, season=settings.season, minima=settings.minima
+        )
+        note(f"{data.name} is {describe(dates.step)}. {data.attrs[NOTE]}")
+        return data
+    if dates is None:
+        _require_years(data[dim])
+    if any(rule is not None for rule in (settings.year_start, settings.season, settings.min_coverage)):
+        raise ValueError(f"{data.name} has one value a year; leave out --year-start, --season and --min-coverage")
+    kind = "minima" if settings.minima else "maxima"
+    if data.attrs.get(KIND, kind) != kind:
+        raise ValueError(f"{data.name} holds {data.attrs[KIND]}; {'leave out' if settings.minima else 'pass'} --minima")
+    undated = f", as {dim} has no dates" if dates is None else ""
+    note(f"Took the {counted(data.sizes[dim], 'value')} of {data.name} in each cell as annual {kind}{undated}.")
+    return data
+
+
+def _require_years(axis: xr.DataArray) -> None:
+    """Days without dates must not pass for years."""
+    units = str(axis.attrs.get("units", "")).lower()
+    in_years = "year" in str(axis.name).lower() or units.startswith(("year", "yr"))
+    fractions = axis.dtype.kind == "f" and axis.size > 1 and np.median(np.abs(np.diff(axis.values))) < 0.9
+    if fractions or not (in_years or (units in ("", "1") and axis.size <= 1000)):
+        raise ValueError(
+            f"cannot tell the years of {axis.name}, with {axis.size:,} steps in the units {quoted(units)}; give it"
+            " units such as 'days since 1950-01-01' or, for one value a year, 'year'"
+        )
+
+
+def _fit(data: xr.DataArray, source: Source, settings: Settings) -> xr.Dataset:
+    names = ("family", "method", "return_periods", "minima", "interval", "level", "min_obs")
+    key = jax.random.key(settings.seed)
+    return fit(data, source.dim, key=key, **{name: getattr(settings, name) for name in names})
+
+
+def _static(result: xr.Dataset, source: Source) -> xr.Dataset:
+    """All but the results, in memory and free of the input's chunks and compression."""
+    static = result.drop_vars(list(result.data_vars)).assign(source.companions).compute(scheduler="synchronous")
+    static = static.drop_encoding()
+    for variable in (*static.variables.values(), *result.variables.values()):
+        variable.attrs = {name: _storable(value) for name, value in variable.attrs.items()}
+    for variable in static.variables.values():
+        if variable.dtype.kind == "f" and not variable.isnull().any():
+            variable.encoding["_FillValue"] = None  # CF allows none on a coordinate
+    return static
+
+
+def _storable(value: Any) -> Any:
+    """An attribute that NetCDF has no type for, such as a dict from a Zarr store, as JSON."""
+    kinds = {type(item) is str for item in value} if isinstance(value, list) else set()
+    nested = isinstance(value, list) and (len(kinds) > 1 or not all(type(item) in (str, int, float) for item in value))
+    return json.dumps(value, default=str) if nested or value is None or isinstance(value, dict | bool) else value

@@ -1,0 +1,121 @@
+"""`fit` for a labelled grid: check the call, and fit the cells now or lazily."""
+
+import math
+from collections.abc import Hashable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from dask.system import CPU_COUNT
+
+from jaxev.estimators.method import Method
+from jaxev.estimators.presets import resolve
+from jaxev.grid.cells import fit_block, result_type
+from jaxev.grid.covariates import design
+from jaxev.grid.dataset import labelled, summary
+from jaxev.grid.packing import unpacked
+from jaxev.grid.recipe import Recipe
+from jaxev.grid.tiles import tile_shape
+from jaxev.grid.times import dates_of, time_dimension, with_dates
+from jaxev.models.dates import describe
+from jaxev.models.doubts import KIND, about_attributes, about_spacing
+from jaxev.models.inputs import dimension_labels
+from jaxev.wording import warn
+
+_BATCHES = 8  # in a block, or else as few as leave the grid this many blocks
+
+
+def fit(
+    data: xr.DataArray,
+    dim: Hashable | None = None,
+    method: str | Method = "mle",
+    return_periods: Any = None,
+    *,
+    family: str = "gev",
+    covariates: Mapping[str, Any] | None = None,
+    at: Mapping[str, Any] | None = None,
+    minima: bool = False,
+    interval: str | None = None,
+    level: float = 0.95,
+    key: Any = None,
+    min_obs: int = 3,
+) -> xr.Dataset:
+    """Fit every cell of a grid of block maxima, as `jaxev.fit` would. Dask input stays lazy, whatever its chunks.
+
+    Args:
+        data: One value a year along `dim`, with any other dimensions and NaN for a missing value.
+        dim: The time dimension, if it is not the only one that has dates or is named time or year.
+        method, family, minima: As for `jaxev.fit`.
+        return_periods: In years. By default 100, or none if there are covariates and no `at`.
+        covariates: For any of "loc", "scale" and "shape": a DataArray along `dim` or `year`, matched by its labels
+            and free to vary between cells; a Dataset of several; or an array (n,) or (n, k).
+        at: For each of those parameters, the values of its covariates at which results are wanted.
+        interval: A kind of interval for the return levels, as for `jaxev.interval`, and `level` its coverage.
+        key: One JAX key, for a random method or interval. A cell's draws depend on its position, not on the chunks.
+        min_obs: A cell with fewer values gets the status `TOO_FEW_VALUES`.
+
+    Returns:
+        On the other dimensions: `loc`, `scale`, `shape`, their `*_se`, `log_likelihood`, `n_obs` and `status`. With
+        `return_period` before them: `return_level` and its `_se` and, for an interval, its `_lower` and `_upper` and
+        `interval_status`. With covariates: `loc_coefficient` and its `_se`, along `loc_term`, and so on. Unless the
+        result is lazy, a `FitWarning` gives its `summary` if any cell failed.
+
+    >>> import xarray as xr
+    >>> sea_level = jaxev.example("portpirie").values
+    >>> grid = xr.DataArray([sea_level, 2 * sea_level], dims=("site", "year"))
+    >>> jaxev.grid.fit(grid, method="lmom").return_level.sel(return_period=100).values.round(2)
+    array([4.71, 9.41])
+    """
+    dim = time_dimension(data, dim)
+    data = unpacked(with_dates(data, dim))
+    _require_extremes(data, dim, minima)
+    layout, columns = design(covariates, data, dim)
+    values = data.transpose(..., dim).data
+    shape, n = values.shape[:-1], values.shape[-1]
+    recipe = Recipe(family, resolve(method), bool(minima), layout, at, return_periods, interval, level, min_obs)
+    recipe = recipe.checked(math.prod(shape), n, key)
+    offsets = [np.arange(size) * math.prod(shape[axis + 1 :]) for axis, size in enumerate(shape)]
+    if isinstance(values, da.Array) or isinstance(columns, da.Array):
+        return labelled(_lazily(da.asarray(values), columns, offsets, recipe), data, dim, recipe)
+    with ThreadPoolExecutor(CPU_COUNT) as threads:
+        result = labelled(fit_block(values, columns, *offsets, recipe=recipe, run=threads.map), data, dim, recipe)
+    if result["status"].any() or (interval and result["interval_status"].any()):
+        warn(summary(result))
+    return result
+
+
+def _require_extremes(data: xr.DataArray, dim: Hashable, minima: bool) -> None:
+    if not data.size:
+        raise ValueError(f"the grid is empty, with sizes {dict(data.sizes)}; check how it was selected")
+    if (dates := dates_of(data[dim])) is not None and dates.within_years:
+        raise ValueError(
+            f"this is {describe(dates.step)}, and return periods need one value a year; use jaxev.grid.block_maxima"
+            f" first or, to count periods in its own steps, drop_vars({dim!r})"
+        )
+    if data.attrs.get(KIND) == "minima" and not minima:
+        raise ValueError(f"this grid holds minima; pass minima=True, or delete its attribute {KIND} to fit maxima")
+    warn(*about_spacing(dimension_labels(data, dim)), *about_attributes(data.attrs, minima))
+
+
+def _lazily(values: da.Array, columns: Any, offsets: list[np.ndarray], recipe: Recipe) -> da.Array:
+    """One task for each block of cells. Blocks are regular, as Zarr needs them, and hold a few whole batches."""
+    shape, rank = values.shape[:-1], values.ndim - 1
+    batches = min(max(math.prod(shape) // (_BATCHES * recipe.batch), 1), _BATCHES)
+    tile = tile_shape(shape, [max(lengths) for lengths in values.chunks[:-1]], batches * recipe.batch)
+    chunked = da.rechunk if isinstance(columns, da.Array) else da.from_array
+    values, columns, cells = values.rechunk((*tile, -1)), chunked(columns, (*tile, -1, -1)), range(rank)
+    arguments = [values, (*cells, rank), columns, (*cells, rank, rank + 1)]
+    for axis, offset in enumerate(offsets):
+        arguments += [da.from_array(offset, tile[axis]), (axis,)]
+    return da.blockwise(
+        partial(fit_block, recipe=recipe),
+        tuple(cells),
+        *arguments,
+        name=f"jaxev-fit-{tokenize(values, columns, recipe)}",
+        concatenate=True,
+        meta=np.empty((0,) * rank, result_type(recipe)),
+    )

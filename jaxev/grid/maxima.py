@@ -1,0 +1,165 @@
+"""A grid of daily or hourly values into the maximum or minimum of each year or season."""
+
+from collections.abc import Hashable
+from itertools import pairwise
+from typing import Any
+
+import dask.array as da
+import distributed
+import numpy as np
+import xarray as xr
+
+from jaxev.grid.packing import unpacked
+from jaxev.grid.times import dates_of, month_starts, time_dimension, with_dates
+from jaxev.models.dates import SECOND, Dates
+from jaxev.models.doubts import KIND
+from jaxev.records.observed import Observed
+from jaxev.records.years import Blocks, is_covered, mostly_missing, none_covered, only_bounds, shares
+from jaxev.wording import Caution, FitWarning, counted, listed, warn
+
+NOTE = "jaxev_blocks"
+_FAN_IN = 8  # the partial results that one task combines, which bounds its memory
+
+
+def block_maxima(
+    data: xr.DataArray,
+    year_start: str | int | None = None,
+    min_coverage: float = 0.9,
+    *,
+    dim: Hashable | None = None,
+    season: str | None = None,
+    minima: bool = False,
+) -> xr.DataArray:
+    """The largest value of each year in each cell, by the rules of `jaxev.block_maxima`. Dask input stays lazy.
+
+    Args:
+        data: Values along dates of any CF calendar, with any other dimensions.
+        year_start: The first month, such as "oct" or 10. A year or season is named for the year in which it ends.
+        min_coverage: The fraction of a year or season that a cell must have observed, or else its maximum is NaN.
+        dim: The time dimension, if it is not the only one with dates.
+        season: Only these months of each year, such as "DJF", "nov-mar" or "jul".
+        minima: Take the smallest value instead.
+
+    Returns:
+        The same dimensions. `dim` holds the start of each block, and the coordinate `year` its name. A year that the
+        time axis itself does not cover is left out, and listed in the attribute `jaxev_blocks`.
+
+    >>> import xarray as xr
+    >>> days = xr.date_range("2000-01-01", periods=800, calendar="360_day")
+    >>> maxima = jaxev.grid.block_maxima(xr.DataArray(np.arange(800.0), {"time": days}))
+    >>> maxima.year.values, maxima.values
+    (array([2000, 2001], dtype=int32), array([359., 719.]))
+    """
+    dim, blocks = time_dimension(data, dim), Blocks.parse(year_start, season)
+    data, dates = _in_order(unpacked(with_dates(data, dim)), dim)
+    # A run is a block, or the months between two seasons.
+    observed = Observed.of(dates)
+    year, month = observed.months // 12, observed.months % 12 + 1
+    label, inside = blocks.label(year, month), blocks.contains(month)
+    run = np.cumsum(np.append(False, (np.diff(label) != 0) | np.diff(inside)))
+    first, weight = np.unique(run, return_index=True)[1], observed.weight.astype(float)
+    years, in_season = label[first], inside[first]
+    length = np.maximum(observed.scheduled(*blocks.bounds(years)), 1)
+    coverage = np.bincount(run, weight) / length
+    kept = in_season & is_covered(coverage, 1.0, min_coverage)
+    short = shares(years[in_season & ~kept], coverage[in_season & ~kept])
+    if not kept.any():
+        raise none_covered(short, min_coverage)
+    bound = only_bounds(minima)
+    cautions = [*observed.cautions(blocks, bound), *mostly_missing(years[kept], coverage[kept], bound)]
+    if min_coverage < 0.9 and coverage[kept].min() >= 0.9:  # the cells are not known yet, if they are lazy
+        cautions += [
+            Caution(f"Gaps: a cell's year counts from {min_coverage:.0%} observed. Where much is missing, {bound}.")
+        ]
+    warn(*cautions)
+    ordered = data.transpose(dim, ...)
+    runs = _reduce_runs(ordered.data, run, weight, np.fmin if minima else np.fmax)[np.flatnonzero(kept)]
+    covered = is_covered(runs["observed"], length[kept].reshape(-1, *[1] * (data.ndim - 1)), min_coverage)  # type: ignore[arg-type]
+    kind = "minima" if minima else "maxima"
+    note = f"Took the {kind} of {counted(kept.sum(), 'year')}, in {blocks} that are {min_coverage:.0%} observed."
+    if short:
+        note += f" Left out {counted(len(short), 'year')} under {min_coverage:.0%} observed: {listed(short)}."
+    methods = f"{data.attrs.get('cell_methods', '')} {dim}: {'minimum' if minima else 'maximum'}".strip()
+    coords: dict[Hashable, Any] = {name: c.variable for name, c in data.coords.items() if dim not in c.dims}
+    coords["year"] = (dim, years[kept].astype(np.int32), {"long_name": "year in which the block ends"})
+    coords[dim] = (
+        dim,
+        month_starts(data[dim], blocks.bounds(years[kept])[0]),
+        {"standard_name": "time", "long_name": "start of the block"},
+    )
+    attrs = data.attrs | {"cell_methods": methods, KIND: kind, NOTE: note}
+    values = (
+        _where_covered(runs["extreme"], covered)
+        if data.chunks is None
+        else da.map_blocks(_where_covered, runs["extreme"], covered, meta=runs["extreme"]._meta)
+    )
+    return xr.DataArray(values, coords, ordered.dims, data.name, attrs).transpose(*data.dims)
+
+
+def _where_covered(extremes: np.ndarray, covered: np.ndarray) -> np.ndarray:
+    if not covered.any() and not np.isnan(extremes).all():
+        distributed.warn(
+            "In some years no cell is observed enough, though there are values. If a closed season or weekends are"
+            " stored as NaN, drop those times, or name the season that is observed.",
+            FitWarning,
+        )
+    return np.where(covered, extremes, np.nan)
+
+
+def _in_order(data: xr.DataArray, dim: Hashable) -> tuple[xr.DataArray, Dates]:
+    dates = dates_of(data[dim])
+    if dates is None:
+        raise ValueError(f"{dim} has no dates, so it has no years; give it a coordinate of dates")
+    if not dates.within_years:
+        raise ValueError(f"{dim} has about one value a year already; fit the grid as it is")
+    if (np.diff(dates.elapsed) > 0 * SECOND).all():
+        return data, dates
+    order = np.argsort(dates.elapsed, kind="stable")
+    if (repeated := np.diff(dates.elapsed[order]) == 0 * SECOND).any():
+        when = data[dim].values[order[np.argmax(repeated)]]
+        raise ValueError(f"{dim} repeats {when}, as overlapping files do; keep each time once")
+    return _in_order(data.isel({dim: order}), dim)
+
+
+def _reduce_runs(values: Any, run: np.ndarray, weight: np.ndarray, pick: np.ufunc) -> Any:
+    """The extreme and the time observed, (runs, ...), of values (times, ...) in ascending runs.
+
+    Each chunk is reduced where it lies, so that nothing as large as the input is ever moved.
+    """
+    if isinstance(values, np.ndarray):
+        return _reduce(values, run, weight, pick)
+    meta = np.empty((0,) * values.ndim, _partial(values.dtype))
+    axes = tuple(range(values.ndim))
+    weights: tuple[Any, Any] = (da.from_array(weight, values.chunks[:1]), (0,))
+    while True:
+        edges = np.cumsum((0, *values.chunks[0]))
+        pieces = [np.unique(run[a:b]) for a, b in pairwise(edges)]
+        arguments = (values, axes, da.from_array(run, values.chunks[:1]), (0,), *weights)
+        sizes = {0: tuple(map(len, pieces))}
+        values = da.blockwise(_reduce, axes, *arguments, pick=pick, adjust_chunks=sizes, meta=meta, align_arrays=False)
+        run, weights = np.concatenate(pieces), (None, None)
+        if len(run) == run[-1] + 1:
+            return values
+        # Move each edge back to the start of its run, but keep a run's pieces in small groups.
+        start = np.searchsorted(run, run)
+        old = np.cumsum((0, *sizes[0]))
+        old = old[old < len(run)]
+        new = np.unique(old - (old - start[old]) % _FAN_IN)
+        values = values.rechunk({0: tuple(np.diff(new, append=len(run)).tolist())}, method="tasks")
+
+
+def _partial(dtype: np.dtype) -> np.dtype:
+    return dtype if dtype.names else np.dtype([("extreme", dtype), ("observed", np.float64)])
+
+
+def _reduce(block: np.ndarray, run: np.ndarray, weight: np.ndarray | None, pick: np.ufunc) -> np.ndarray:
+    """Of values that each stand for the time `weight`, or else of earlier partial results."""
+    edges = np.append(np.unique(run, return_index=True)[1], len(run))
+    result = np.empty((len(edges) - 1, *block.shape[1:]), _partial(block.dtype))
+    for i, (a, b) in enumerate(pairwise(edges)):
+        if weight is None:
+            extreme, observed = block["extreme"][a:b], block["observed"][a:b].sum(axis=0)
+        else:
+            extreme, observed = block[a:b], np.einsum("t,t...->...", weight[a:b], ~np.isnan(block[a:b]))
+        result["extreme"][i], result["observed"][i] = pick.reduce(extreme, axis=0), observed
+    return result

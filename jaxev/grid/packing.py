@@ -1,0 +1,107 @@
+"""Packed and masked values into plain floats, with NaN for a missing one."""
+
+from typing import Any
+
+import distributed
+import numpy as np
+import xarray as xr
+
+from jaxev.grid.origin import is_as_stored
+from jaxev.models.codes import declared_codes, ends_in_code, find_codes, without
+from jaxev.wording import FitWarning, listed, warn
+
+_CODES = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
+_RANGES = ("valid_range", "valid_min", "valid_max")
+_UNWRITTEN = 9.9e36  # NetCDF fills a float variable with 9.97e36, whether or not an attribute says so
+
+
+def unpacked(data: xr.DataArray, as_stored: bool = False) -> xr.DataArray:
+    """Apply what xarray's reader was told to leave alone, and the valid range and the codes, which it never does.
+
+    `as_stored` vouches that the values are a file's own.
+    """
+    given = data
+    if any(name in data.attrs for name in _CODES):
+        stored = data.variable.copy(deep=False)
+        stored.encoding = {name: value for name, value in stored.encoding.items() if name not in (*_CODES, "dtype")}
+        decoded = xr.decode_cf(
+            xr.Dataset({"x": stored}), decode_times=False, decode_coords=False, decode_timedelta=False
+        )
+        data = data.copy(deep=False, data=decoded["x"].data)
+        data.attrs, data.encoding = decoded["x"].attrs, decoded["x"].encoding
+    if data.dtype.kind not in "iuf":
+        raise ValueError(f"a grid must hold real numbers, and {data.name or 'this one'} holds {data.dtype}")
+    dtype = np.result_type(data.dtype, np.float32)
+    low, high = _valid_range(data)
+    # Arithmetic in place keeps both the range and the encoding, so only the file can say whether the range still holds.
+    if np.isfinite([low, high]).any() and not as_stored and not (unchanged := is_as_stored(given)):
+        if unchanged is None and (data.chunks is not None or ((data < low) | (data > high)).any()):
+            warn(
+                f"The valid range of {data.name}, {low:g} to {high:g}, was not applied, as its file could not show that"
+                " the values are still in those units. If they are, make those outside it NaN; if not, delete it."
+            )
+        low, high = -np.inf, np.inf
+    rules = (low, high, _declared(data), str(data.name or "the grid"))
+    if data.chunks is None:
+        values = _masked(data.values, *rules)
+    else:
+        values = data.data.map_blocks(_masked, *rules, meta=np.empty((0,) * data.ndim, dtype))
+    result = data.copy(deep=False, data=values)
+    result.attrs = {name: value for name, value in data.attrs.items() if name not in (*_RANGES, "actual_range")}
+    result.encoding = {}
+    if "grid_mapping" in data.encoding:
+        result.attrs["grid_mapping"] = data.encoding["grid_mapping"]
+    return result
+
+
+def _valid_range(data: xr.DataArray) -> tuple[float, float]:
+    """In unpacked units. Arithmetic keeps attributes but drops the encoding, and a range means nothing after it."""
+    attrs, encoding = data.attrs, data.encoding
+    if "dtype" not in encoding:
+        return -np.inf, np.inf
+    given: Any = attrs.get("valid_range", (attrs.get("valid_min"), attrs.get("valid_max")))
+    if np.shape(given) != (2,):
+        raise ValueError(f"the attribute valid_range of {data.name} is not two numbers; correct it or delete it")
+    scale, offset = float(encoding.get("scale_factor", 1)), float(encoding.get("add_offset", 0))
+    stored = np.dtype(encoding["dtype"])
+    limits = [-np.inf, np.inf]
+    for end, (limit, outward) in enumerate(zip(given, (-1, 1), strict=True)):
+        if limit is None:
+            continue
+        if stored.kind == "f":
+            limits[end] = float(limit) * scale + offset
+        elif np.asarray(limit).dtype.kind == "f":  # against CF, but common: the range of the unpacked values
+            limits[end] = float(limit) + outward * abs(scale) / 2
+        else:  # half a step outward, so that rounding cannot mask the limit itself
+            wrapped = int(limit) % 256**stored.itemsize if encoding.get("_Unsigned") == "true" else int(limit)
+            limits[end if scale > 0 else 1 - end] = (wrapped + outward / 2) * scale + offset
+    return limits[0], limits[1]
+
+
+def _declared(data: xr.DataArray) -> tuple[float, ...]:
+    """In unpacked units, those that xarray leaves: under another name, or a double where the values are single."""
+    encoding, stored_as_floats = data.encoding, np.dtype(data.encoding.get("dtype", float)).kind == "f"
+    codes = declared_codes(data.attrs) + [code for code in declared_codes(encoding) if code and stored_as_floats]
+    return tuple(float(code * encoding.get("scale_factor", 1) + encoding.get("add_offset", 0)) for code in codes)
+
+
+def _masked(values: np.ndarray, low: float, high: float, declared: tuple[float, ...], name: str) -> np.ndarray:
+    values = np.ma.filled(values.astype(np.result_type(values.dtype, np.float32), copy=False), np.nan)
+    least, most = (float(pick.reduce(values, axis=None, initial=np.nan)) for pick in (np.fmin, np.fmax))
+    if least < low or most > min(high, _UNWRITTEN):
+        values = np.where((values < low) | (values > high) | ((values > _UNWRITTEN) & (values < 1e37)), np.nan, values)
+    values = without(values, (code for code in declared if least - 2e-7 * abs(code) <= code <= most + 2e-7 * abs(code)))
+    if not ends_in_code(values):
+        return values
+    # The warnings name no counts, so that those of many blocks are one and the same. A worker's reaches the client.
+    sure, doubtful = find_codes(values)
+    for codes, text in (
+        (list(sure), "was read as missing, as it lies far from all other values"),
+        (
+            [code for code, count in doubtful.items() if count >= 10 and abs(code) >= 99],
+            "was kept; if it means missing, declare it as the missing_value",
+        ),
+    ):
+        if codes:
+            distributed.warn(f"In {name}, {listed(f'{code:.7g}' for code in sorted(codes))} {text}.", FitWarning)
+    return np.where(np.isin(values, list(sure)), np.nan, values) if sure else values

@@ -1,0 +1,121 @@
+"""One variable of NetCDF files or Zarr stores, opened lazily in chunks that suit how it is stored."""
+
+import math
+import os
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from jaxev.grid.origin import open_dataset
+from jaxev.grid.packing import unpacked
+from jaxev.grid.tiles import tile_shape
+from jaxev.grid.times import time_dimension, with_dates
+from jaxev.wording import listed, option, quoted
+
+_CELLS = 2**16  # as many as the largest block that is fitted
+_READ_VALUES = 2**22
+_HELD_VALUES = 2**26  # annual values that may wait in memory, to spare decompressing a stored chunk many times
+
+
+@dataclass(frozen=True)
+class Source:
+    """A variable, its time dimension, and the cell bounds and map projection that it refers to."""
+
+    data: xr.DataArray
+    dim: Hashable
+    companions: dict[Hashable, xr.Variable]
+
+
+@contextmanager
+def open_variable(paths: Sequence[Path], variable: str | None, dim: Hashable | None) -> Iterator[Source]:
+    """Several files are joined along time, in any order. Each is unpacked by its own attributes."""
+    with ExitStack() as stack:
+        sources = []
+        for path in paths:
+            dataset = stack.enter_context(open_dataset(path))
+            sources.append(source := _source(dataset, path, variable, dim, len(paths)))
+            variable, dim = str(source.data.name), source.dim
+        yield sources[0] if len(sources) == 1 else _joined(sources, paths)
+
+
+def _source(dataset: xr.Dataset, path: Path, variable: str | None, dim: Hashable | None, files: int) -> Source:
+    referred = {v.attrs.get(name) for v in dataset.variables.values() for name in ("bounds", "grid_mapping")}
+    choices = [name for name, v in dataset.data_vars.items() if v.ndim and name not in referred]
+    choices = [name for name in choices if not str(name).endswith(("_bnds", "_bounds"))] or choices
+    if variable not in dataset.data_vars and (variable is not None or len(choices) != 1):
+        problem = "does not say which variable to fit" if variable is None else f"has no variable {quoted(variable)}"
+        raise ValueError(f"{path} {problem}; {option('variable')} takes one of: {listed(choices)}")
+    data = dataset[choices[0] if variable is None else variable]
+    dim = time_dimension(data, dim)
+    if not data.size:
+        raise ValueError(f"{data.name} in {path} is empty, with sizes {dict(data.sizes)}")
+    data = with_dates(_stamped_within(data, dataset, dim), dim)
+    years = files * (np.unique(data[dim].dt.year).size if data[dim].dtype == object else data.sizes[dim])
+    data = unpacked(
+        data.copy(deep=False, data=data.variable.chunk(_chunks(data, dim, years, path.is_dir())).data), as_stored=True
+    )
+    names = [c.attrs.get("bounds") for c in data.coords.values() if dim not in c.dims]
+    names += str(data.attrs.get("grid_mapping", "")).replace(":", " ").split()
+    return Source(data, dim, {name: dataset.variables[name].load() for name in names if name in dataset.data_vars})
+
+
+def _stamped_within(data: xr.DataArray, dataset: xr.Dataset, dim: Hashable) -> xr.DataArray:
+    """Some models stamp a value with the end of its interval, which would put 31 December in the next year."""
+    bounds = dataset.get(data[dim].attrs.get("bounds"))
+    if bounds is None or bounds.shape != (data.sizes[dim], 2) or not np.array_equal(bounds[:, 1], data[dim]):
+        return data
+    return data.assign_coords({dim: (dim, bounds.values[:, 0], data[dim].attrs)})
+
+
+def _chunks(data: xr.DataArray, dim: Hashable, years: int, is_zarr: bool) -> dict[Hashable, int]:
+    """Blocks of cells that are read straight from the file, so that memory does not grow with the grid.
+
+    A compressed chunk is read whole, so there the blocks follow the stored chunks as far as memory allows.
+    """
+    cells = [name for name in data.dims if name != dim]
+    shape = [data.sizes[name] for name in cells]
+    filters = ("zlib", "szip", "bzip2", "blosc", "zstd", "compression", "fletcher32")
+    whole = is_zarr or any(data.encoding.get(name) for name in filters)
+    stored = data.encoding.get("preferred_chunks", {}) if whole else {}
+    given, steps = [stored.get(name, data.sizes[name]) for name in cells], stored.get(dim, 1)
+    size = max(1, min(_CELLS, _READ_VALUES // steps))
+    if stored:
+        size = max(size, min(math.prod(given), _HELD_VALUES // years))
+    tile = tile_shape(shape, given, size)
+    return dict(zip(cells, tile, strict=True)) | {dim: steps * max(1, _READ_VALUES // (math.prod(tile) * steps))}
+
+
+def _joined(sources: list[Source], paths: Sequence[Path]) -> Source:
+    first, dim = sources[0].data, sources[0].dim
+    if dim not in first.indexes:
+        raise ValueError(f"{dim} has no coordinate, so the files cannot be put in order; join them into one first")
+
+    def traits(data: xr.DataArray) -> dict[str, object]:
+        calendar = getattr(data[dim].values[0], "calendar", data[dim].attrs.get("units"))
+        cells = {name: size for name, size in data.sizes.items() if name != dim}
+        return {"units": data.attrs.get("units"), "calendars": calendar, "dimensions": cells}
+
+    for source, path in zip(sources, paths, strict=True):
+        for trait, value in traits(source.data).items():
+            if value != traits(first)[trait]:
+                raise ValueError(f"{paths[0]} and {path} have different {trait}: {traits(first)[trait]} and {value}")
+        for name, coordinate in first.coords.items():
+            if dim not in coordinate.dims and not coordinate.variable.equals(source.data.coords.variables.get(name)):
+                raise ValueError(f"{paths[0]} and {path} differ in {name}; files must be parts of one grid in time")
+    parts = sorted((source.data for source in sources), key=lambda data: data[dim].values[0])
+    data = xr.concat(parts, dim, coords="minimal", compat="override", join="exact", combine_attrs="override")
+    if not (index := data.indexes[dim]).is_unique:
+        raise ValueError(f"the files overlap: {dim} {index[index.duplicated()][0]} is in two; give each time once")
+    return Source(data, dim, sources[0].companions)
+
+
+def stamps(paths: Sequence[Path]) -> Iterator[tuple[str, int, int]]:
+    """The name, size and time of last change of every file of the input."""
+    for path in sorted(path.resolve() for path in paths):
+        for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
+            if file.is_file():
+                yield os.fspath(file), file.stat().st_size, file.stat().st_mtime_ns

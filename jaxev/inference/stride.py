@@ -1,0 +1,144 @@
+"""The geometry of a profile at one point, and a stride from it: where it lands, and the spring that holds it there."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxev.inference.tether import Spring, Tethered
+from jaxev.numerics.linalg import inverse, product, quadratic
+from jaxev.numerics.minimize import Minimum
+
+_STIFFNESS = 30  # times the curvature of the profile; a stiffer spring makes a narrow curved valley
+_HALVINGS = 30
+_PROBES = 512
+
+
+class Place(NamedTuple):
+    """A point of the profile. Derivatives are in the distance along `tangent`."""
+
+    point: Array
+    tangent: Array
+    psi: Array
+    unit: Array  # psi's derivative
+    rise: Array  # the objective's
+    curvature: Array
+    root: Array  # signed, and rising with psi
+    shift: Array  # r*'s correction to it
+    slope: Array  # of the corrected root
+
+
+class Landing(NamedTuple):
+    point: Array
+    spring: Spring
+    leeway: Array  # how far the spring may give
+    size: Array  # of the stride, in the root
+    # The target's value where it stops changing, on a bound or on a plateau, if that is just ahead; otherwise NaN.
+    last: Array
+
+
+def place_of(problem: Tethered, found: Minimum) -> tuple[Place, Array, Array]:
+    """Without its root. Also the target's gradient, for a unit of the tangent, and the coordinates that move."""
+    base, spring = problem.base, problem.spring
+    gradient, before = jax.jacfwd(lambda point: (problem.psi(point),) * 2, has_aux=True)(found.evaluated)
+    size = jnp.max(jnp.abs(jnp.where(base.free(), gradient, 0)))
+    normal = gradient / size
+    # Bounds keep what they hold, unless the target depends on nothing else.
+    released = jnp.all(~base.free() | found.held | (normal == 0))
+    moving = base.free() & (~found.held | (released & (normal != 0)))
+    normal = jnp.where(moving, normal, 0)
+    # The tangent keeps the objective's gradient parallel to the target's. On it the whole curvature is 1.
+    along = product(inverse(found.hessian, moving)[0], normal)
+    width = jnp.sqrt(jnp.sum(normal * along))
+    tangent, unit, psi = along / width, size * width, problem.psi(found.point)
+    slack = spring.stiffness == 0
+    curvature = 1 - jnp.where(slack, 0, spring.stiffness * jax.jvp(spring.stretch, (before,), (unit,))[1] ** 2)
+    u, du = jax.jvp(spring.stretch, (psi,), (unit,))
+    rise = jnp.where(slack, 0, (spring.force - spring.stiffness * u) * du) + jnp.sum(found.pressure * tangent)
+    return Place(found.point, tangent, psi, unit, rise, curvature, *[jnp.zeros_like(psi)] * 3), normal / width, moving
+
+
+def stride(problem: Tethered, place: Place, wanted: Array, reach: Array, trust: Array, far: Array) -> Landing:
+    """About `wanted` further but no more than `reach` or a safe stride, and with the target short of `far`."""
+    base, point, heading = problem.base, place.point, jnp.sign(wanted)
+    lower, upper, lower_barrier, upper_barrier, kink = base.bounds()
+    # Go no further than to a bound, nor all the way to one that is a barrier. One that is reached holds its coordinate.
+    upward = heading * place.tangent > 0
+    edge = jnp.where(upward, upper, lower)
+    room = jnp.abs((edge - point) / place.tangent) * jnp.where(jnp.where(upward, upper_barrier, lower_barrier), 0.7, 1)
+    blocked = (place.tangent != 0) & (room < _tiny(point))
+    tangent = jnp.where(blocked, 0, place.tangent)
+    safe = 1 / jnp.maximum(jnp.abs(place.slope) / 1.3, base.strides(point, tangent))
+    length = trust * jnp.minimum(jnp.abs(wanted), jnp.minimum(reach, safe))
+    length = jnp.minimum(length, jnp.min(jnp.where(tangent == 0, jnp.inf, room)))
+
+    def path(s: Array) -> Array:
+        return jnp.where(base.free(), base.move(point, s * tangent), point)
+
+    def with_slope(s: Array) -> tuple[Array, Array]:
+        return jax.jvp(lambda s: problem.psi(path(s)), (s,), (jnp.ones_like(s),))
+
+    def attempt(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        count, s = state[0], state[2] / 2
+        (psi, unit), (_, second) = jax.jvp(with_slope, (s,), (jnp.ones_like(s),))
+        flat = jnp.isinf(psi) | (jnp.isfinite(psi) & ((unit == 0) | ~jnp.isfinite(second)))
+        # A plateau ends the profile only if it is so near that the goal cannot lie before it.
+        ends = flat & jnp.isinf(far) & (jnp.abs(s) < jnp.abs(wanted) / 4) & (jnp.abs(s * place.slope) < 0.02)
+        short_stride = jnp.abs(s * unit) < 1e4 * jnp.finfo(s.dtype).eps * jnp.abs(psi)
+        between = short_stride | ((heading * (psi - place.psi) > 0) & (heading * (far - psi) > 0))
+        last = jnp.where(ends, jnp.where(unit == 0, psi, heading * jnp.inf), jnp.nan)
+        # Near a turning point of the target along the path, its slope there says nothing of the profile.
+        steady = jnp.abs(s * second / unit) < 0.5 + 1.5 * jnp.abs(jnp.log(unit / place.unit))
+        return count + 1, ~(ends | (~flat & between & steady)), s, psi, unit, second, last
+
+    first = (jnp.int32(0), length > 0, 2 * heading * length, *[jnp.full_like(length, jnp.nan)] * 4)
+    _, _, s, psi, unit, second, last = lax.while_loop(lambda state: state[1] & (state[0] < _HALVINGS), attempt, first)
+    jump = jnp.sum(jnp.where(upward & (point == 0) & jnp.isfinite(kink), kink * tangent, 0))
+    stiffness = _STIFFNESS * jnp.maximum(1 / jnp.minimum(reach, safe) ** 2, jnp.abs(place.curvature)) / trust
+    spring = Spring(psi, unit, second / unit, place.rise + jump + place.curvature * s, stiffness)
+    return Landing(
+        jnp.where(blocked, edge, jnp.clip(path(s), lower, upper)),
+        spring,
+        jnp.abs(s) / 2 + 0.05 / jnp.sqrt(stiffness),
+        jnp.abs(s * place.slope),
+        last,
+    )
+
+
+def _tiny(point: Array) -> float:
+    return 1e-9 if point.dtype == jnp.float64 else 1e-4
+
+
+def reach(place: Place, best: Array, information: Array) -> Array:
+    """The longest stride, which lets the distance from the maximum double, in standard errors."""
+
+    def norm(step: Array) -> Array:
+        return jnp.sqrt(jnp.abs(quadratic(information, step)))
+
+    return jnp.maximum(1.3, 2 * norm(place.point - best)) / norm(place.tangent)
+
+
+def off_the_plateau(problem: Tethered, best: Array, wanted: Array) -> Landing:
+    """For an estimate at which the target is infinite or flat, the likeliest of some points at which it is not.
+
+    If there is none, `last` is the target's one value, or NaN if too few points were inside the support to tell.
+    """
+    base, place = problem.base, problem.base.sampler(best)
+
+    def probe(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        count, inside, lowest, found, centre, unit = state
+        v = jax.random.normal(jax.random.fold_in(jax.random.key(0), count), best.shape) * (0.5 + count % 8 / 2)
+        point = place(v)[0]
+        psi, along = jax.linearize(lambda v: problem.psi(place(v)[0]), v)
+        change, value = jnp.max(jnp.abs(jax.vmap(along)(jnp.eye(len(v))))), base.value(point)
+        better = (value < lowest) & jnp.isfinite(psi) & (change > 1e-50) & (change < 1e50)
+        new = (value, point, psi, change)
+        kept = (jnp.where(better, a, b) for a, b in zip(new, (lowest, found, centre, unit), strict=True))
+        return count + 1, inside + (jnp.isfinite(value) & (count % 8 > 3)), *kept
+
+    zero = jnp.zeros((), best.dtype)
+    first = (jnp.int32(0), jnp.int32(0), zero + jnp.inf, best, zero, zero + 1)
+    _, inside, lowest, point, centre, unit = lax.while_loop(lambda state: wanted & (state[0] < _PROBES), probe, first)
+    last = jnp.where(jnp.isinf(lowest) & (inside > _PROBES // 16), problem.psi(best), jnp.nan)
+    return Landing(point, Spring(centre, unit, zero, zero, zero + 100), zero + jnp.inf, zero + 1, last)

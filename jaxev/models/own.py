@@ -1,0 +1,191 @@
+"""A user's own likelihood: its parameters, its data, and its function as a traced program."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxev.distributions import Distribution
+from jaxev.models.censored import Censored
+from jaxev.models.weighting import Weighting
+from jaxev.numerics.traced import Program
+from jaxev.numerics.tree import Node, static
+
+
+class Parameters(NamedTuple):
+    """The names and shapes of a dict of parameters, in the user's order, which is that of a point."""
+
+    keys: tuple[str, ...]
+    shapes: tuple[tuple[int, ...], ...]
+
+    @classmethod
+    def of(cls, params: Mapping[str, Any]) -> Self:
+        return cls(tuple(params), tuple(tuple(value.shape) for value in params.values()))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """One for each number: "a", "b[0]", "b[1]"."""
+        return tuple(
+            f"{key}[{', '.join(map(str, index))}]" if shape else key
+            for key, shape in zip(self.keys, self.shapes, strict=True)
+            for index in np.ndindex(shape)
+        )
+
+    def join(self, params: Mapping[str, Any], xp: Any = jnp) -> Any:
+        return xp.concatenate([xp.reshape(params[key], -1) for key in self.keys])
+
+    def split(self, point: Any) -> dict[str, Any]:
+        """From (..., p), or from a sequence of p numbers."""
+        params, at = {}, 0
+        for key, shape in zip(self.keys, self.shapes, strict=True):
+            size = math.prod(shape)
+            if isinstance(point, tuple):
+                params[key] = jnp.stack(point[at : at + size]).reshape(shape) if shape else point[at]
+            else:
+                params[key] = point[..., at : at + size].reshape(point.shape[:-1] + shape)
+            at += size
+        return params
+
+
+class Rows(Node):
+    """Arrays with a value for each row, in any dicts and tuples: data (..., n), and covariates (..., n) or (..., n, k)."""
+
+    x: Any
+    covariates: Any
+    ranks: tuple[int, ...] = static()  # the axes that each covariate has in one sample
+
+    def _event_ndims(self) -> Self:
+        return self._replace(x=jax.tree.map(lambda _: 1, self.x), covariates=_like(self.covariates, self.ranks))
+
+    def on_rows(self, change: Callable[[Any, int], Any]) -> Self:
+        return jax.tree.map(change, self, self._event_ndims())
+
+    def length(self) -> int:
+        return jax.tree.leaves(self.x)[0].shape[-1]
+
+    def missing(self) -> Array:
+        """One sample's rows that have a NaN."""
+        return jnp.stack([jnp.isnan(a).reshape(len(a), -1).any(axis=1) for a in jax.tree.leaves(self)]).any(axis=0)
+
+    def filled(self, absent: Array, source: Array) -> Self:
+        """With a copy of the row `source` in each absent one, so that no NaN reaches the function or its derivatives."""
+        return jax.tree.map(lambda a: jnp.where(absent.reshape(-1, *[1] * (a.ndim - 1)), a[source][None], a), self)
+
+
+def _like(tree: Any, leaves: Any) -> Any:
+    return jax.tree.structure(tree).unflatten(leaves)
+
+
+class OwnModel(Node):
+    """Apart from `on_rows`, methods see a single sample."""
+
+    parameters: Parameters = static()
+    terms: Program  # (params, x, covariates) to what `row_terms` takes
+    distribution: Program | None  # (params, one row's covariates) to what the model returns, if that is a pytree
+    rows: Rows
+    weighting: Weighting
+    dropped: Any  # rows (n,) that a refit leaves out, or None
+    has_gaps: bool = static()  # False if it is known that every row is there
+
+    def _event_ndims(self) -> Self:
+        parts = {name: getattr(self, name) for name in ("terms", "distribution", "rows", "weighting")}
+        ranks = {name: None if part is None else part._event_ndims() for name, part in parts.items()}
+        return self._replace(**ranks, dropped=None if self.dropped is None else 1)
+
+    def on_rows(self, change: Callable[[Any, int], Any]) -> Self:
+        return self._replace(rows=self.rows.on_rows(change), weighting=self.weighting.on_rows(change))
+
+    def absent(self) -> Array:
+        """The rows that the user left out."""
+        return self.rows.missing() | self.weighting.absent()
+
+    def counts(self) -> Array:
+        """How many observations each row holds."""
+        x = self.rows.x
+        counts = jnp.where(self.absent(), 0, x._weights() if isinstance(x, Censored) else 1)
+        return counts if self.dropped is None else jnp.maximum(counts - self.dropped, 0)
+
+    def filled(self, last: bool = False) -> Rows:
+        """The rows as the function gets them: a copy of the first or the last that is there stands in each gap."""
+        if not self.has_gaps:
+            return self.rows
+        return self.rows.filled(self.absent(), self._end(last))
+
+    def _end(self, last: bool) -> Array:
+        absent = self.absent()
+        return len(absent) - 1 - jnp.argmin(absent[::-1]) if last else jnp.argmin(absent)
+
+    def at(self, point: Array, covariates: Any) -> Any:
+        """The distribution for one row's covariates."""
+        assert self.distribution is not None
+        return self.distribution(self.parameters.split(point), covariates)
+
+    def on_each_row(self, point: Array) -> Any:
+        """The distribution, with a leading axis of rows on its arrays."""
+        rows = self.filled()
+        if rows.covariates is not None:
+            return jax.vmap(lambda covariates: self.at(point, covariates))(rows.covariates)
+        n = rows.length()
+        return jax.tree.map(
+            lambda a: a if a.shape == (n,) else jnp.broadcast_to(a, (n, *a.shape)), self.at(point, None)
+        )
+
+    def independence(self, point: Array) -> tuple[Array | bool, Array | bool]:
+        """Whether the terms are free of what fills the gaps, and whether a row alone has the term that it has here."""
+        params, rows, used = self.parameters.split(point), self.filled(), self.counts() > 0
+        terms = row_terms(self.terms, params, rows)
+
+        def same(other: Array, own: Array) -> Array:
+            return jnp.abs(other - own) <= jnp.finfo(own.dtype).eps ** 0.5 * (1 + jnp.abs(own))
+
+        of_gaps = alone = True
+        if self.has_gaps:
+            other = self.filled(last=True)
+            of_gaps = jnp.all(~used | same(row_terms(self.terms, params, other), terms))  # type: ignore[assignment]
+        if self.distribution is not None and rows.covariates is not None:
+            ends = jnp.stack([self._end(False), self._end(True)])
+            two = jax.tree.map(lambda a: a[ends], rows)
+            apart = jax.vmap(lambda row: log_terms(self.at(point, row.covariates), row.x))(two)
+            alone = jnp.all(~used[ends] | same(apart, terms[ends]))  # type: ignore[assignment]
+        return of_gaps, alone
+
+
+def row_terms(program: Program, params: dict[str, Any], rows: Rows) -> Array:
+    """The program gives them, or else a distribution of ours, whose derivatives have a fast path."""
+    result = program(params, rows.x, rows.covariates)
+    return log_terms(result, rows.x) if isinstance(result, Distribution) else result
+
+
+def log_terms(distribution: Any, x: Any) -> Array:
+    """The log-likelihood of one observation in each row."""
+    if not isinstance(x, Censored):
+        terms = distribution.log_prob(x)
+    else:
+        # Each branch gets values that are harmless to it, since a NaN would reach the derivatives of the other.
+        exact = x.lower == x.upper
+        between = _log_between(distribution, jnp.where(exact, -jnp.inf, x.lower), jnp.where(exact, jnp.inf, x.upper))
+        value = x.lower if not x.lower.ndim else jnp.where(exact, x.lower, x.lower[jnp.argmax(exact)])
+        terms = jnp.where(exact, distribution.log_prob(value), between)
+    if not isinstance(distribution, Distribution):
+        return terms
+    return jnp.where(is_unbounded(distribution), -jnp.inf, terms)
+
+
+def is_unbounded(distribution: Distribution) -> Array:
+    """Whether its shape is one at which the likelihood has no bound, and which a search must keep out of."""
+    lowest, highest = distribution._law.shapes
+    return (distribution.shape < np.floor(lowest)) | (distribution.shape > highest)
+
+
+def _log_between(distribution: Any, lower: Array, upper: Array) -> Array:
+    if isinstance(distribution, Distribution):
+        return distribution._log_between(lower, upper)
+    if not hasattr(distribution, "cdf"):
+        raise ValueError("for Censored data the model's distribution needs a cdf as well as log_prob")
+    finite = jnp.where(jnp.isfinite(lower), lower, jnp.where(jnp.isfinite(upper), upper, 1))
+    below, up_to = (distribution.cdf(jnp.where(jnp.isinf(end), finite, end)) for end in (lower, upper))
+    return jnp.log(jnp.where(upper == jnp.inf, 1, up_to) - jnp.where(lower == -jnp.inf, 0, below))

@@ -1,0 +1,113 @@
+"""How much each row counts, and which rows depend on one another."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxev.models.inputs import Axis, along_rows, axes_of, is_xarray
+from jaxev.numerics.tree import Node, as_float, is_traced, require
+from jaxev.wording import warn
+
+_FEW_GROUPS = 10
+
+
+class Weighting(Node):
+    """Each is (..., n), or None. A weight is a count that may be fractional: 2 stands for the row twice over.
+
+    Apart from `gather` and `on_rows`, methods see a single sample.
+    """
+
+    weights: Any = None
+    groups: Any = None  # labels, as floats
+
+    @classmethod
+    def gather(cls, weights: Any, groups: Any, n: int, axes: tuple[Axis, ...]) -> Self:
+        """From what the user gave, matched to the data's axes."""
+        if weights is not None:
+            weights = _for_each_row(weights, n, axes, "weights")
+            message = "weights must be finite and at least 0; NaN or 0 leaves a row out"
+            require(lambda w: ~((w < 0) | np.isinf(w)), weights, message)
+        if groups is not None:
+            groups = _for_each_row(groups if is_traced(groups) else _numbered(groups), n, axes, "groups")
+            if not is_traced(groups) and 1 < (count := len(np.unique(groups[~np.isnan(groups)]))) < _FEW_GROUPS:
+                warn(f"With only {count} groups, sandwich errors are too small and intervals too short.")
+        return cls(weights, groups)
+
+    def __bool__(self) -> bool:
+        return self.weights is not None or self.groups is not None
+
+    def _event_ndims(self) -> Self:
+        return jax.tree.map(lambda _: 1, self)
+
+    def on_rows(self, change: Callable[[Any, int], Any]) -> Self:
+        return jax.tree.map(lambda a: change(a, 1), self)
+
+    def absent(self) -> Array | bool:
+        """The rows that it leaves out."""
+        absent = False if self.weights is None else ~(self.weights > 0)
+        return absent if self.groups is None else absent | jnp.isnan(self.groups)
+
+    def is_invalid(self) -> Array | bool:
+        return self.weights is not None and jnp.any((self.weights < 0) | jnp.isinf(self.weights))
+
+    def has_one_group(self, used: Array) -> Array | bool:
+        return self.groups is not None and jnp.all(~used | (self.groups == self.groups[jnp.argmax(used)]))
+
+    def times(self, rows: Array) -> Array:
+        """Something for each row, (n,), that is 0 for an absent one, multiplied by the weights."""
+        return rows if self.weights is None else rows * jnp.where(self.weights > 0, self.weights, 0)
+
+    def units(self, used: Array) -> Array:
+        """For each used row, the number from 0 of its independent unit: its group, or else itself."""
+        if self.groups is None:
+            return jnp.cumsum(used) - 1
+        labels = jax.lax.stop_gradient(jnp.where(used, self.groups, jnp.inf))
+        return jnp.unique(labels, return_inverse=True, size=len(used))[1]
+
+    def variability(self, scores: Array, used: Array) -> Array:
+        """The sum over groups of s s', (p, p), where s is the total of a group's weighted scores, (n, p)."""
+        totals = jax.ops.segment_sum(jnp.where(used[:, None], scores, 0), self.units(used), len(used))
+        return jnp.matmul(totals.T, totals, precision="highest")
+
+    def resampled(self, key: Array, counts: Array) -> Self:
+        """With the weights of a draw with replacement: of whole groups, or else of the rows' `counts` observations."""
+        counts = counts.astype(float)
+        used, weights = counts > 0, self.times(jnp.ones_like(counts))
+        if self.groups is not None:
+            units = self.units(used)
+            exists = (jnp.arange(len(used)) <= jnp.max(jnp.where(used, units, 0))).astype(float)
+            return self._replace(weights=weights * _multinomial(key, exists)[units])
+        return self._replace(weights=_multinomial(key, weights * counts) / jnp.where(used, counts, 1))
+
+
+def _multinomial(key: Array, expected: Array) -> Array:
+    total = jnp.sum(expected)
+    draws = jnp.maximum(jnp.round(total), 1)
+    return jax.random.multinomial(key, draws, expected / total) * (total / draws)
+
+
+def _for_each_row(given: Any, n: int, axes: tuple[Axis, ...], what: str) -> Any:
+    if axes_of(given):
+        values, terms = along_rows(given, axes, what)
+        values = values[..., 0] if terms is None and values.shape[-1] == 1 else as_float(given, what)
+    else:
+        values = as_float(given, what)
+    if values.shape[-1:] != (n,):
+        raise ValueError(f"{what} has shape {values.shape}, and must be ({n},) or (..., {n}): one for each row")
+    return values
+
+
+def _numbered(groups: Any) -> Any:
+    """Labels of any type as numbers, with NaN for a missing one, in the same kind of container."""
+    labels = np.asarray(groups, object if isinstance(groups, list | tuple) else None)
+    missing = np.asarray(groups.isna()) if hasattr(groups, "isna") else (labels != labels) | np.equal(labels, None)
+    missing |= np.ma.getmaskarray(groups) if np.ma.isMaskedArray(groups) else False
+    numbers, known = np.full(labels.shape, np.nan), labels[~missing]
+    numbers[~missing] = np.unique(known.astype(str) if known.dtype == object else known, return_inverse=True)[1]
+    if is_xarray(groups):
+        return groups.copy(data=numbers).drop_attrs(deep=False)
+    return type(groups)(numbers, *groups.axes) if hasattr(groups, "iloc") else numbers
