@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from jaxev.analysis.comparison import Comparison, Entry
-from jaxev.analysis.results import Analysis, Result
+from jaxev.analysis.results import Analysis, Level, Period, Result
 from jaxev.analysis.subject import Subject
 
 
@@ -18,13 +18,17 @@ def fit_document(analysis: Analysis) -> dict[str, Any]:
             **_estimates(result),
             "se": result.se,
             "coefficients": [coefficient._asdict() for coefficient in result.coefficients],
-            "return_levels": [level._asdict() | {"unbounded": level.unbounded} for level in result.levels],
-            "return_periods": [period._asdict() | {"unbounded": period.unbounded} for period in result.periods],
+            "return_levels": [_limits(level) for level in result.levels],
+            **({"return_periods": [_limits(period) for period in result.periods]} if result.periods else {}),
             "warnings": result.warnings,
         }
         for result in analysis.results
     ]
     return _document(analysis.subject, settings, stations)
+
+
+def _limits(row: Level | Period) -> dict[str, Any]:
+    return row._asdict() | {"unbounded": row.unbounded}
 
 
 def comparison_document(comparison: Comparison, seed: int) -> dict[str, Any]:

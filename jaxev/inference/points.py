@@ -58,11 +58,14 @@ def row_bounds(fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     absent = np.isnan(lower)
     for x in fit._model.covariates.values():
         absent |= np.isnan(x).any(axis=-1)
-    return lower, upper, np.where(absent, 0.0, count)
+    weighting = fit._model.weighting
+    return lower, upper, np.asarray(weighting.times(np.where(absent | weighting.absent(), 0.0, count)))
 
 
 def observed_points(fit: Fit) -> Points:
     lower, upper, count = row_bounds(fit)
+    if np.any(count % 1):
+        raise ValueError("rows with fractional weights have no plotting positions; plot the fit without weights")
     sign, used = fit._model.form.sign, (count > 0) & (np.isfinite(lower) | np.isfinite(upper))
     with np.errstate(invalid="ignore"):
         given = np.stack([(lower + upper) / 2, *(lower, upper)[::sign]])

@@ -141,4 +141,5 @@ def off_the_plateau(problem: Tethered, best: Array, wanted: Array) -> Landing:
     first = (jnp.int32(0), jnp.int32(0), zero + jnp.inf, best, zero, zero + 1)
     _, inside, lowest, point, centre, unit = lax.while_loop(lambda state: wanted & (state[0] < _PROBES), probe, first)
     last = jnp.where(jnp.isinf(lowest) & (inside > _PROBES // 16), problem.psi(best), jnp.nan)
-    return Landing(point, Spring(centre, unit, zero, zero, zero + 100), zero + jnp.inf, zero + 1, last)
+    bend = unit / (centre - problem.psi(best))  # on this scale the plateau is infinitely far, and cannot draw it back
+    return Landing(point, Spring(centre, unit, bend, zero, zero + 100), zero + jnp.inf, zero + 1, last)

@@ -6,7 +6,6 @@ while the objective is minimised. So no bracket is needed in advance, and every 
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -163,6 +162,8 @@ class _Route:
         central, shift = jnp.abs(root) < _NEAR_MAXIMUM, last.shift
         by_curvature = jnp.sqrt(jnp.abs(place.curvature) / summit.inflation)
         slope = jnp.where(central, by_curvature, place.rise / root / summit.inflation)
+        if self.kind != "value":  # beyond the goal and yet falling: the stride has leapt over a ridge
+            arrived &= ~((slope < 0) & (jnp.abs(root) > jnp.abs(self.goal - shift)))
         if self.q is not None:  # there is no correction either where a bound holds what is free at the maximum
             correction = jnp.log(self.q(place.point, moving, summit.information, found.hessian, normal) / -root) / root
             exists = jnp.isfinite(correction) & ~central & jnp.all(moving == self.base.free() & ~summit.held)

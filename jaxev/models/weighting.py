@@ -105,7 +105,7 @@ def _numbered(groups: Any) -> Any:
     """Labels of any type as numbers, with NaN for a missing one, in the same kind of container."""
     labels = np.asarray(groups, object if isinstance(groups, list | tuple) else None)
     missing = np.asarray(groups.isna()) if hasattr(groups, "isna") else (labels != labels) | np.equal(labels, None)
-    missing |= np.ma.getmaskarray(groups) if np.ma.isMaskedArray(groups) else False
+    missing = missing | (np.ma.isMaskedArray(groups) and np.ma.getmaskarray(groups))
     numbers, known = np.full(labels.shape, np.nan), labels[~missing]
     numbers[~missing] = np.unique(known.astype(str) if known.dtype == object else known, return_inverse=True)[1]
     if is_xarray(groups):

@@ -33,7 +33,7 @@ from jaxev.numerics.batching import align, map_samples, on_host
 from jaxev.numerics.compilation import ordinary_jax
 from jaxev.numerics.traced import Program, trace_users
 from jaxev.numerics.tree import is_traced
-from jaxev.wording import warn
+from jaxev.wording import listed, warn
 
 Start = Mapping[str, Any] | Callable[..., Mapping[str, Any]]
 
@@ -147,7 +147,12 @@ def _build(
     (search, parameters), one = gather_search(start, bounds, penalty, rows), one_sample(rows)
     what, params = "the model" if is_model else "the log-likelihood", example(parameters)
     whole = partial(_model_terms if is_model else _own_terms, function)
-    terms = trace_users(whole, params, one.x, one.covariates, what=what, name=name_of(function))
+    try:
+        terms = trace_users(whole, params, one.x, one.covariates, what=what, name=name_of(function))
+    except KeyError as error:
+        raise ValueError(
+            f"{what} asks for {error}, which was not given; start has {listed(parameters.keys)}"
+        ) from error
     if not isinstance(terms.output, Distribution) and (shape := terms.output.shape) != (rows.length(),):
         remedy = (
             "do not sum them"

@@ -128,7 +128,7 @@ def _cause(model: OwnModel, objective: OwnObjective, start: Array, found: Minimu
     checks = {Status.START_OUTSIDE_SUPPORT: ~jnp.isfinite(found.value)}
     if model.distribution is not None and isinstance(model.distribution.output, Distribution):
         shape = model.on_each_row(found.point).shape
-        checks[Status.SHAPE_TO_MINUS_ONE] = ~calm & jnp.any(shape < -0.9)
+        checks[Status.SHAPE_TO_MINUS_ONE] = jnp.any(shape < -0.9)
         checks[Status.SHAPE_RAN_AWAY] = ~calm & jnp.any(shape > 2)
     checks |= {
         Status.MAXIMUM_AT_INFINITY: jnp.where(calm, memory.creeping | lost_hold, ran_off) | _is_far(start, found).any(),
