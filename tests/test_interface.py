@@ -32,6 +32,7 @@ RESULTS = {
 }
 COMMANDS = {
     "fit": "fit --example portpirie --interval wald --loc year",
+    "values": "fit --example portpirie --interval wald --values 4.5",
     "stations": "fit --example dover_harwich --wide --interval wald",
     "compare": "compare --example portpirie --methods mle",
     "simulate": "simulate --methods lmom --replicates 40",
@@ -85,6 +86,7 @@ def interface():
     for module, names in RESULTS.items():
         for name in names:
             yield f"{name}: {' '.join(getattr(importlib.import_module(f'jaxev.{module}'), name)._fields)}"
+    yield from members("Maximum", importlib.import_module("jaxev.estimators.own.result").Maximum)
     yield from (f"method {name}" for name in PRESETS)
     for command in ("fit", "compare", "simulate", "reproduce", "grid"):
         names = [

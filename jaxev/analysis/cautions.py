@@ -166,4 +166,4 @@ def _period_cautions(analysis: Analysis, result: Result) -> Iterator[str]:
             yield f"The data set no upper limit to the return period of {value:.10g}: it may be beyond the tail's end."
         if math.isnan(lower) and not math.isnan(estimate):
             others = f"{option('interval')} or {option('method')}"
-            yield f"No {analysis.interval} interval was found for the return period of {value:.10g}; try another {others}."
+            yield f"No {analysis.interval} interval was found for the period of {value:.10g}; try another {others}."

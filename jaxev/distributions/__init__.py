@@ -9,3 +9,6 @@ from jaxev.distributions.law import Law
 FAMILIES: dict[str, type[Distribution]] = {family._law.name: family for family in (GEV, Gumbel, GPD)}
 
 __all__ = ["FAMILIES", "GEV", "GPD", "Distribution", "Gumbel", "Law", "Params"]
+
+# The modules that other folders may import from.
+_SHARED = ("distribution", "gev", "gpd", "lmoments", "standard")

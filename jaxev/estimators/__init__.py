@@ -1,1 +1,18 @@
 """The methods, the penalties, `fit` and its result."""
+
+# The modules that other folders may import from.
+_SHARED = (
+    "contract",
+    "criterion",
+    "derived",
+    "estimate",
+    "facts",
+    "fitting",
+    "method",
+    "mle",
+    "penalties",
+    "presets",
+    "result",
+    "selection",
+    "target",
+)

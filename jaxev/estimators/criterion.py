@@ -58,8 +58,8 @@ class Criterion(Objective):
         """Whether a search with the target tied has found the least value that the rest allow."""
         return found.converged
 
-    def is_singular(self, point: Array, best: Array, lost: Array) -> Array | bool:
-        """Whether a profile that has come here, or is `lost` here, is on its way to where the likelihood has no bound."""
+    def is_singular(self, point: Array, best: Array, lost: bool) -> Array | bool:
+        """Whether a profile that has come here, or is `lost` here, is heading for a pole of the likelihood."""
         return False
 
 

@@ -15,6 +15,7 @@ from jaxev.models import Peaks
 from jaxev.models.doubts import about_attributes, about_codes, about_rounding, about_spacing
 from jaxev.models.inputs import is_record, is_xarray
 from jaxev.models.model import Model, observations
+from jaxev.models.observations import Values
 from jaxev.models.status import failures
 from jaxev.numerics.batching import align, map_samples, on_host
 from jaxev.numerics.compilation import ordinary_jax
@@ -99,7 +100,7 @@ def warn_of_doubts(x: Any, data: Any, minima: bool, weights: Any = None) -> None
     if is_record(x) or getattr(x, "notes", None) or is_traced(data):
         return
     values = getattr(on_host(data), "values", None)
-    if isinstance(weights, np.ndarray) and isinstance(values, np.ndarray) and weights.size in (values.size, values.shape[-1]):
+    if isinstance(weights, np.ndarray) and isinstance(data, Values) and isinstance(values, np.ndarray):
         values = np.where(weights > 0, values, np.nan)
     found = [*about_codes(values)] if isinstance(values, np.ndarray) else []
     if not isinstance(data, Peaks):

@@ -128,9 +128,9 @@ class PenalisedLikelihood(Standardised, Criterion):
         each = [step[-3] * of_first, step[-2] / 0.7, step[-1] / (0.3 * jnp.maximum(1, jnp.abs(point[-1])))]
         return jnp.max(jnp.abs(jnp.stack(each)))
 
-    def is_singular(self, point: Array, best: Array, lost: Array) -> Array | bool:
+    def is_singular(self, point: Array, best: Array, lost: bool) -> Array | bool:
         # On the way to the singularity the ridge can become too narrow to follow as far as the limit.
-        return self.moves(-1) & (point[-1] > jnp.where(lost, jnp.maximum(2, best[-1] + 1), 0.9 * self.limits[1]))
+        return self.moves(-1) & (point[-1] > (jnp.maximum(2, best[-1] + 1) if lost else 0.9 * self.limits[1]))
 
     def canonical(self, best: Array) -> tuple[Callable[[Array], Array], Array]:
         """That of the tangent exponential model, for values that are all known exactly."""

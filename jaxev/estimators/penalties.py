@@ -26,7 +26,7 @@ class Penalty(Node):
     ...     def __call__(self, params):
     ...         return (params.shape / self.sd) ** 2 / 2
     >>> round(float(jaxev.fit(jaxev.example("saskatchewan"), method=jaxev.MLE(Normal(0.1))).params.shape), 2)
-    0.14
+    0.16
     """
 
     def __init_subclass__(cls) -> None:

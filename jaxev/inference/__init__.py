@@ -22,3 +22,6 @@ __all__ = [
     "profile",
     "threshold_diagnostics",
 ]
+
+# The modules that other folders may import from.
+_SHARED = ("errors", "goodness", "influence", "intervals", "points", "question", "thresholds")

@@ -67,7 +67,7 @@ def interval(
     parametric: bool | None = None,
     bca: bool = False,
 ) -> Interval:
-    """An equal-tailed interval for a parameter, return levels or any function of a result. See `Interval` for the shapes.
+    """An equal-tailed interval for a parameter, return levels or any function of a result. See `Interval`.
 
     Args:
         fit: the result of `fit`, `maximize` or `fit_model`.
@@ -118,7 +118,8 @@ def interval_quietly(
     if kind == "wald":
         arguments = shared(result, (question.target, level))
         return question.restore(broadcast_map(_wald, (sample.without_data(), *arguments), result.status.shape))
-    seeds, options, fits = None, (), 1
+    seeds, fits = None, 1
+    options: tuple[Any, ...] = ()
     if kind in ("bootstrap", "bayes"):
         seeds = Seeds.of(key, result.status.shape, f"the {kind} interval")
         options, fits = (bayes.CHAINS, resamples, bayes.WARMUP), 8 * bayes.CHAINS

@@ -1,6 +1,6 @@
 """Likelihood-ratio tests."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -68,7 +68,7 @@ def _require_same_data(small: Result, large: Result) -> None:
     a, b = small._observed(), large._observed()
     if len(a) != len(b) or not all(map(equal, a, b)):
         raise ValueError("the two fits are of different data; fit both models to the same values")
-    weightings = [jax.tree.flatten(fit._model.weighting) for fit in (small, large)]
+    weightings: list[Any] = [jax.tree.flatten(fit._model.weighting) for fit in (small, large)]
     if weightings[0][1] != weightings[1][1] or not all(map(equal, weightings[0][0], weightings[1][0])):
         raise ValueError("the two fits have different weights or groups; give both the same")
     if not equal(small.n_obs, large.n_obs):

@@ -92,7 +92,9 @@ def bootstrap(fit: R, key: Any, resamples: int = 1000, parametric: bool | None =
     """Refit resampled data by the same method. The result is like `fit`, with a last batch axis of `resamples`.
 
     A parametric resample is drawn from the fit, and any other from the rows, with replacement; the default is
-    parametric where the data can be simulated. Groups are drawn whole. Missing values stay where they are. A failed refit keeps its status.
+    parametric where the data can be simulated. Groups are drawn whole.
+
+    Missing values stay where they are. A failed refit keeps its status.
 
     >>> refits = jaxev.bootstrap(jaxev.fit(jaxev.example("portpirie"), method="lmom"), jax.random.key(0), 200)
     >>> refits.return_level(100).shape

@@ -138,7 +138,7 @@ def off_the_plateau(problem: Tethered, best: Array, wanted: Array) -> Landing:
         return count + 1, inside + (jnp.isfinite(value) & (count % 8 > 3)), *kept
 
     zero = jnp.zeros((), best.dtype)
-    first = (jnp.int32(0), jnp.int32(0), zero + jnp.inf, best, zero, zero + 1)
+    first: tuple[Array, ...] = (jnp.int32(0), jnp.int32(0), zero + jnp.inf, best, zero, zero + 1)
     _, inside, lowest, point, centre, unit = lax.while_loop(lambda state: wanted & (state[0] < _PROBES), probe, first)
     last = jnp.where(jnp.isinf(lowest) & (inside > _PROBES // 16), problem.psi(best), jnp.nan)
     bend = unit / (centre - problem.psi(best))  # on this scale the plateau is infinitely far, and cannot draw it back

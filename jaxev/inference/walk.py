@@ -6,6 +6,7 @@ while the objective is minimised. So no bracket is needed in advance, and every 
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 

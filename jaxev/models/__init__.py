@@ -5,3 +5,19 @@ from jaxev.models.largest import Largest
 from jaxev.models.peaks import Peaks
 
 __all__ = ["Censored", "Largest", "Peaks"]
+
+# The modules that other folders may import from.
+_SHARED = (
+    "codes",
+    "covariates",
+    "dates",
+    "doubts",
+    "inputs",
+    "labels",
+    "model",
+    "observations",
+    "own",
+    "peaks",
+    "status",
+    "weighting",
+)

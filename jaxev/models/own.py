@@ -52,7 +52,7 @@ class Parameters(NamedTuple):
 
 
 class Rows(Node):
-    """Arrays with a value for each row, in any dicts and tuples: data (..., n), and covariates (..., n) or (..., n, k)."""
+    """Data (..., n), and covariates (n,) or (..., n, k), in any dicts and tuples."""
 
     x: Any
     covariates: Any
@@ -72,12 +72,12 @@ class Rows(Node):
         return jnp.stack([jnp.isnan(a).reshape(len(a), -1).any(axis=1) for a in jax.tree.leaves(self)]).any(axis=0)
 
     def filled(self, absent: Array, source: Array) -> Self:
-        """With a copy of the row `source` in each absent one, so that no NaN reaches the function or its derivatives."""
+        """With a copy of the row `source` in each absent one, so that no NaN reaches the function."""
         return jax.tree.map(lambda a: jnp.where(absent.reshape(-1, *[1] * (a.ndim - 1)), a[source][None], a), self)
 
 
 def _like(tree: Any, leaves: Any) -> Any:
-    return jax.tree.structure(tree).unflatten(leaves)
+    return jax.tree.unflatten(jax.tree.structure(tree), leaves)
 
 
 class OwnModel(Node):

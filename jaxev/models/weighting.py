@@ -57,7 +57,7 @@ class Weighting(Node):
     def has_one_group(self, used: Array) -> Array | bool:
         return self.groups is not None and jnp.all(~used | (self.groups == self.groups[jnp.argmax(used)]))
 
-    def times(self, rows: Array) -> Array:
+    def times(self, rows: Any) -> Array:
         """Something for each row, (n,), that is 0 for an absent one, multiplied by the weights."""
         return rows if self.weights is None else rows * jnp.where(self.weights > 0, self.weights, 0)
 
@@ -103,8 +103,8 @@ def _for_each_row(given: Any, n: int, axes: tuple[Axis, ...], what: str) -> Any:
 
 def _numbered(groups: Any) -> Any:
     """Labels of any type as numbers, with NaN for a missing one, in the same kind of container."""
-    labels = np.asarray(groups, object if isinstance(groups, list | tuple) else None)
-    missing = np.asarray(groups.isna()) if hasattr(groups, "isna") else (labels != labels) | np.equal(labels, None)
+    labels: Any = np.asarray(groups, object if isinstance(groups, list | tuple) else None)
+    missing = np.asarray(groups.isna()) if hasattr(groups, "isna") else (labels != labels) | (labels == np.array(None))
     missing = missing | (np.ma.isMaskedArray(groups) and np.ma.getmaskarray(groups))
     numbers, known = np.full(labels.shape, np.nan), labels[~missing]
     numbers[~missing] = np.unique(known.astype(str) if known.dtype == object else known, return_inverse=True)[1]

@@ -1,1 +1,21 @@
 """Newton steps, roots, implicit derivatives, special functions and batching. Knows nothing of extremes."""
+
+# The modules that other folders may import from.
+_SHARED = (
+    "batching",
+    "boxed",
+    "compilation",
+    "descent",
+    "implicit",
+    "linalg",
+    "minimize",
+    "newton",
+    "ranks",
+    "roots",
+    "seeds",
+    "special",
+    "standardised",
+    "taylor",
+    "traced",
+    "tree",
+)

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import pickle
+import re
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, Self
@@ -33,7 +34,7 @@ class Traced:
         self.function, self.arguments, self.name, self.digest = function, arguments, name, digest
 
     @cached_property
-    def code(self) -> tuple[Jaxpr, Any]:
+    def code(self) -> tuple[Any, Any]:
         """With the structure of its result."""
         function = pickle.loads(self.function) if isinstance(self.function, bytes) else self.function
         closed, structure, digest = _trace(function, self.arguments)
@@ -142,7 +143,7 @@ def _describe(item: Any, seen: dict[int, str]) -> Iterator[str]:
         yield repr(item)
 
 
-def _equations(jaxpr: Jaxpr, seen: dict[int, str]) -> Iterator[str]:
+def _equations(jaxpr: Any, seen: dict[int, str]) -> Iterator[str]:
     numbers: dict[Any, int] = {}
 
     def variables(given: Any) -> Iterator[str]:
@@ -158,7 +159,8 @@ def _equations(jaxpr: Jaxpr, seen: dict[int, str]) -> Iterator[str]:
         yield from variables([*equation.invars, *equation.outvars])
         for key, value in sorted(equation.params.items()):
             if not name.startswith("custom_") or key.endswith("jaxpr") or key == "jaxprs":  # the rest are its rules
-                yield from _describe(value, seen)
+                text = "\n".join(_describe(value, seen))
+                yield text if "callback" in name else re.sub(r" at 0x\w+", "", text)
     yield from variables(jaxpr.outvars)
 
 

@@ -8,3 +8,6 @@ from jaxev.records.reading import read
 from jaxev.records.record import Record
 
 __all__ = ["Record", "block_maxima", "example", "extremal_index", "fit_formula", "peaks_over_threshold", "read"]
+
+# The modules that other folders may import from.
+_SHARED = ("atomic", "extremes", "formula", "observed", "record", "years")

@@ -19,6 +19,8 @@ _MODULES = {
 }
 
 __all__ = [*_MODULES]
+# The modules that other folders may import from.
+_SHARED = ("page", "studies", "tables")
 
 
 def __getattr__(name: str) -> Any:

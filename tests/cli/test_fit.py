@@ -227,3 +227,26 @@ def test_names_in_any_script_reach_the_csv_as_given(run, floods, monkeypatch):
     monkeypatch.setattr("sys.stdout", io.TextIOWrapper(printed := io.BytesIO(), "cp1252"))
     run("fit sites.csv --by site --interval wald --csv")
     assert pd.read_csv(io.BytesIO(printed.getvalue())).name.tolist() == names
+
+
+def test_values_get_their_return_periods(run, floods):
+    fit, values = jaxev.fit(floods["flow_m3s"].to_numpy()), np.array([150, 250.0])
+    expected = jaxev.interval(fit, lambda f: f.return_period(values), "profile")
+    rows = run("fit floods.csv --values 150 250 --interval profile --json").json["return_periods"]
+    assert [row["value"] for row in rows] == [150, 250]
+    for name in ("estimate", "lower", "upper"):
+        found = [np.inf if name in row["unbounded"] else row[name] for row in rows]
+        np.testing.assert_allclose(found, getattr(expected, name), rtol=1e-6)
+    assert "period_150_upper" in run("fit floods.csv --values 150 --interval profile --csv").out
+    assert "Return periods in years, with 95%" in run("fit floods.csv --values 150 --interval profile").out
+    assert "--values must be finite" in run("fit floods.csv --values inf").err
+
+
+def test_values_that_the_fit_cannot_place_are_explained(run, rain):
+    beyond = run("fit --example portpirie --values 9 --interval profile")
+    assert "unbounded" in beyond.out
+    assert "calls 9 impossible" in beyond.err
+    assert (
+        "no return period for 5: it is under the threshold"
+        in run("fit rain.csv --threshold 40 --values 5 --interval wald").err
+    )

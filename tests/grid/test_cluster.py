@@ -122,3 +122,22 @@ def test_a_workers_warning_reaches_the_user(client):
     with pytest.warns(jaxev.FitWarning, match="-999 was read as missing"):
         assert (jaxev.grid.fit(coded.chunk(), method="lmom").n_obs.compute(scheduler=client) == 29).all()
         client.run(time.sleep, 0.2)  # events are sent in batches
+
+
+USERS_MODEL = """
+import jaxev
+
+offset = 2.0
+
+def fit(x):
+    return jaxev.fit_model(lambda p: jaxev.Gumbel(p["loc"] + offset, p["scale"]), {"loc": 0.0, "scale": 5.0}, x)
+"""
+
+
+def test_a_users_model_and_its_result_travel(client):
+    script, x = {"__name__": "__main__"}, np.random.default_rng(0).gumbel(10, 2, 40)
+    exec(USERS_MODEL, script)
+    remote, local = client.submit(script["fit"], x).result(), script["fit"](x)
+    script["offset"] = 7.0
+    there = client.submit(lambda found: found.distribution_at().loc, local).result()
+    np.testing.assert_allclose([remote.distribution_at().loc, there], jaxev.fit(x, "gumbel").params.loc)

@@ -99,3 +99,10 @@ def test_formulas_count_missing_rows_and_remember_their_transforms():
 def test_clear_errors(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_one_shape_for_sites_whose_sizes_differ_ten_thousandfold():
+    site = np.repeat(np.eye(20), 25, axis=0)
+    size, z = site @ np.geomspace(1, 1e4, 20), gev(size=500)
+    large, alike = (jaxev.fit(x, covariates={"loc": site[:, 1:], "scale": site[:, 1:]}) for x in (size * z, z))
+    np.testing.assert_allclose([large.params.shape, large.se.shape], [alike.params.shape, alike.se.shape], rtol=1e-6)

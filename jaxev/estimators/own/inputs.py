@@ -87,7 +87,7 @@ def with_given_types(rows: Rows, x: Any, covariates: Any) -> Rows | None:
         if _is_several(given) and not hasattr(own, "shape"):
             keys = list(own) if isinstance(own, Mapping) else range(len(own))
             parts = {key: restore(own[key], given[key]) for key in keys}
-            return parts if isinstance(own, Mapping) else jax.tree.structure(own).unflatten(list(parts.values()))
+            return parts if isinstance(own, Mapping) else jax.tree.unflatten(jax.tree.structure(own), parts.values())
         if not hasattr(own, "shape") or not (is_traced(own) or np.isfinite(own).all()):
             return own
         dtype = given.dtype if isinstance(given, jax.Array) else np.asarray(given).dtype

@@ -108,8 +108,8 @@ class Maximum(Result):
             parts.append(value)
             shapes.append(value.shape[: value.ndim - one.ndim])
         points = np.broadcast_shapes(*shapes)
-        return structure.unflatten(
-            [jnp.broadcast_to(a, points + b.shape) for a, b in zip(parts, wanted, strict=True)]
+        return jax.tree.unflatten(
+            structure, [jnp.broadcast_to(a, points + b.shape) for a, b in zip(parts, wanted, strict=True)]
         ), points
 
     def __repr__(self) -> str:
