@@ -28,9 +28,13 @@ class Quantity(Node):
         """Whether it can be infinite, or constant, over a part of the parameters' range."""
         return False
 
-    def lowest(self) -> float:
+    def lowest(self) -> Array | float:
         """Its limit where the data set none."""
         return -math.inf
+
+    def widened(self) -> "Quantity":
+        """The same, in a form that shares its compiled program with others, and may run more slowly."""
+        return self
 
     def for_draws(self) -> Self:
         """As it is to be taken of a resample or of a draw from the posterior."""

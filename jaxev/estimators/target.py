@@ -1,8 +1,9 @@
 """The quantities that a fit of a built-in family knows by name."""
 
-from typing import Self
+from typing import Any, Self
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from jaxev.distributions import standard
@@ -10,7 +11,9 @@ from jaxev.distributions.gev import BlockMaximum
 from jaxev.estimators.contract import Quantity
 from jaxev.estimators.estimate import Estimate
 from jaxev.numerics.implicit import only_if
-from jaxev.numerics.tree import static
+from jaxev.numerics.tree import as_float, static
+
+_SCALARS = ("loc", "scale", "log scale", "shape", "rate")
 
 
 class Target(Quantity):
@@ -30,7 +33,14 @@ class Target(Quantity):
         return self.to_the_end or self.kind.endswith("period")
 
     def lowest(self) -> float:
-        return {"scale": 0.0, "rate": 0.0, "period": 0.0, "annual period": 1.0}.get(self.kind, super().lowest())
+        return {"scale": 0.0, "rate": 0.0, "period": 0.0, "annual period": 1.0}.get(self.kind, -np.inf)
+
+    def widened(self) -> Quantity:
+        if self.may_be_flat() or self.kind not in (*_SCALARS, "slope", "level"):
+            return self
+        position = len(_SCALARS) + 1 + self.index if self.kind == "slope" else (*_SCALARS, "level").index(self.kind)
+        period = as_float([100], "period") if self.argument is None else self.argument
+        return _AnyTarget(period, np.asarray(position), as_float(self.lowest(), "lowest"))
 
     def for_draws(self) -> Self:
         return self._replace(extrapolate=True)
@@ -59,6 +69,20 @@ class Target(Quantity):
         y = BlockMaximum.variate(1 / self.argument, upper_tail=True) if annual else jnp.log(self.argument)
         y += fitted.log_rate()
         return y if self.extrapolate else jnp.where(y < 0, jnp.nan, y)
+
+
+class _AnyTarget(Quantity):
+    """A parameter, the level of the period `argument`, or a slope: which of them is data."""
+
+    position: Any
+    floor: Any
+
+    def lowest(self) -> Array:
+        return self.floor
+
+    def of(self, view: Estimate) -> Array:
+        each = [*(Target(None, kind) for kind in _SCALARS), Target(self.argument, "level")]
+        return jnp.concatenate([jnp.stack([target.of(view) for target in each]), view.point[:-3]])[self.position]
 
 
 def reduced(fitted: Estimate, x: Array) -> Array:

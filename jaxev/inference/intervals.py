@@ -132,7 +132,7 @@ def interval_quietly(
             _limits, sample, *arguments, seeds, options=(kind, options), fits=fits, what=f"a {kind} interval"
         )
 
-    target = question.target
+    target = question.target if seeds is not None else _for_a_walk(question)
     if seeds is not None or question.count < 2 or is_traced((result, target)):
         return question.restore(run(target))
     # One target at a time, so that any number of them share a program.
@@ -171,6 +171,11 @@ def _sample(question: Question, fixed_rate: bool) -> Sample:
     if fixed_rate and not (hasattr(result, "rate") and getattr(question.target, "kind", None) != "rate"):
         raise ValueError('fixed_rate is for the levels and the other parameters of Peaks fitted with the family "gpd"')
     return result._sample(fixed_rate)
+
+
+def _for_a_walk(question: Question) -> Quantity:
+    """For a few samples, compiling takes far longer than the work."""
+    return question.target.widened() if question.result.status.size <= 512 else question.target
 
 
 def _assemble(kind: str, sample: Sample, targets: Quantity, limits: Array, se: Array, n_failed: Any) -> Interval:
@@ -242,5 +247,5 @@ def profile(
     sample = _sample(question, fixed_rate)
     choose_kind(fit, "profile")
     goals = as_float(np.linspace(-3, 3, 41) if values is None else values, "values").reshape(-1)
-    arguments, options = shared(fit, (question.target, goals)), ("profile" if values is None else "value",)
+    arguments, options = shared(fit, (_for_a_walk(question), goals)), ("profile" if values is None else "value",)
     return question.restore(map_fit(_curve, sample, *arguments, options=options, what="a profile"))

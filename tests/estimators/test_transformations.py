@@ -98,9 +98,13 @@ for method in ("mle", "gml", "lmom"):
     fit = jaxev.fit({x.tolist()}, method=method)
     assert fit.params.shape.dtype == fit.cov.dtype == "float32"
     print(*fit.params.shape)
+found = jaxev.fit_model(lambda p: jaxev.GEV(**p), dict(loc=8, scale=4, shape=0), {x.tolist()})
+print(*found.params["shape"])
 """
     shapes = np.loadtxt(run(script, JAX_ENABLE_X64="0").splitlines())
-    np.testing.assert_allclose(shapes, [jaxev.fit(x, method=m).params.shape for m in ("mle", "gml", "lmom")], atol=1e-3)
+    np.testing.assert_allclose(
+        shapes, [jaxev.fit(x, method=m).params.shape for m in ("mle", "gml", "lmom", "mle")], atol=1e-3
+    )
 
 
 def test_a_sharded_batch_is_fitted_where_it_lies():
