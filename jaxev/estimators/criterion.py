@@ -1,6 +1,7 @@
 """A penalised negative log-likelihood as inference sees it: rows, a point, and nothing of what the point means."""
 
 from collections.abc import Callable
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +16,8 @@ from jaxev.numerics.newton import Objective
 
 class Criterion(Objective):
     """Of one sample. The methods with a body hold for any likelihood, and a model that knows more replaces them."""
+
+    SMOOTH_ON_BOUNDS: ClassVar[bool] = True  # its derivatives are known to exist there
 
     def value(self, point: Array) -> Array:
         raise NotImplementedError

@@ -13,6 +13,7 @@ from jaxev.numerics.minimize import Minimum
 _STIFFNESS = 30  # times the curvature of the profile; a stiffer spring makes a narrow curved valley
 _HALVINGS = 30
 _PROBES = 512
+_OVERFLOWING = 1e12  # a target that has no derivatives beyond this is on its way to infinity
 
 
 class Place(NamedTuple):
@@ -38,6 +39,12 @@ class Landing(NamedTuple):
     last: Array
 
 
+def stiffened(found: Minimum) -> Array:
+    """The Hessian, with a positive curvature for each coordinate that is held, which may have only a slope."""
+    lacking = found.pressure**2 - 2 * jnp.minimum(jnp.diagonal(found.hessian), 0)
+    return found.hessian + jnp.diag(jnp.where(found.held, lacking, 0))
+
+
 def place_of(problem: Tethered, found: Minimum) -> tuple[Place, Array, Array]:
     """Without its root. Also the target's gradient, for a unit of the tangent, and the coordinates that move."""
     base, spring = problem.base, problem.spring
@@ -48,15 +55,29 @@ def place_of(problem: Tethered, found: Minimum) -> tuple[Place, Array, Array]:
     released = jnp.all(~base.free() | found.held | (normal == 0))
     moving = base.free() & (~found.held | (released & (normal != 0)))
     normal = jnp.where(moving, normal, 0)
-    # The tangent keeps the objective's gradient parallel to the target's. On it the whole curvature is 1.
-    along = product(inverse(found.hessian, moving)[0], normal)
+    # The tangent keeps the objective's gradient parallel to the target's.
+    along = product(inverse(stiffened(found), moving)[0], normal)
     width = jnp.sqrt(jnp.sum(normal * along))
     tangent, unit, psi = along / width, size * width, problem.psi(found.point)
     slack = spring.stiffness == 0
-    curvature = 1 - jnp.where(slack, 0, spring.stiffness * jax.jvp(spring.stretch, (before,), (unit,))[1] ** 2)
+    curvature = quadratic(found.hessian, tangent) - jnp.where(
+        slack, 0, spring.stiffness * jax.jvp(spring.stretch, (before,), (unit,))[1] ** 2
+    )
     u, du = jax.jvp(spring.stretch, (psi,), (unit,))
     rise = jnp.where(slack, 0, (spring.force - spring.stiffness * u) * du) + jnp.sum(found.pressure * tangent)
-    return Place(found.point, tangent, psi, unit, rise, curvature, *[jnp.zeros_like(psi)] * 3), normal / width, moving
+    return (
+        Place(
+            jnp.where(found.held, found.evaluated, found.point),
+            tangent,
+            psi,
+            unit,
+            rise,
+            curvature,
+            *[jnp.zeros_like(psi)] * 3,
+        ),
+        normal / width,
+        moving,
+    )
 
 
 def stride(problem: Tethered, place: Place, wanted: Array, reach: Array, trust: Array, far: Array) -> Landing:
@@ -66,7 +87,9 @@ def stride(problem: Tethered, place: Place, wanted: Array, reach: Array, trust: 
     # Go no further than to a bound, nor all the way to one that is a barrier. One that is reached holds its coordinate.
     upward = heading * place.tangent > 0
     edge = jnp.where(upward, upper, lower)
-    room = jnp.abs((edge - point) / place.tangent) * jnp.where(jnp.where(upward, upper_barrier, lower_barrier), 0.7, 1)
+    room = jnp.abs((edge - point) / place.tangent) * jnp.where(
+        jnp.where(upward, upper_barrier, lower_barrier), 0.7, 1 if base.SMOOTH_ON_BOUNDS else 0.999
+    )
     blocked = (place.tangent != 0) & (room < _tiny(point))
     tangent = jnp.where(blocked, 0, place.tangent)
     safe = 1 / jnp.maximum(jnp.abs(place.slope) / 1.3, base.strides(point, tangent))
@@ -74,7 +97,7 @@ def stride(problem: Tethered, place: Place, wanted: Array, reach: Array, trust: 
     length = jnp.minimum(length, jnp.min(jnp.where(tangent == 0, jnp.inf, room)))
 
     def path(s: Array) -> Array:
-        return jnp.where(base.free(), base.move(point, s * tangent), point)
+        return jnp.where(blocked, edge, jnp.where(base.free(), base.move(point, s * tangent), point))
 
     def with_slope(s: Array) -> tuple[Array, Array]:
         return jax.jvp(lambda s: problem.psi(path(s)), (s,), (jnp.ones_like(s),))
@@ -87,7 +110,7 @@ def stride(problem: Tethered, place: Place, wanted: Array, reach: Array, trust: 
         ends = flat & jnp.isinf(far) & (jnp.abs(s) < jnp.abs(wanted) / 4) & (jnp.abs(s * place.slope) < 0.02)
         short_stride = jnp.abs(s * unit) < 1e4 * jnp.finfo(s.dtype).eps * jnp.abs(psi)
         between = short_stride | ((heading * (psi - place.psi) > 0) & (heading * (far - psi) > 0))
-        last = jnp.where(ends, jnp.where(unit == 0, psi, heading * jnp.inf), jnp.nan)
+        last = jnp.where(ends, jnp.where((unit == 0) | (jnp.abs(psi) < _OVERFLOWING), psi, heading * jnp.inf), jnp.nan)
         # Near a turning point of the target along the path, its slope there says nothing of the profile.
         steady = jnp.abs(s * second / unit) < 0.5 + 1.5 * jnp.abs(jnp.log(unit / place.unit))
         return count + 1, ~(ends | (~flat & between & steady)), s, psi, unit, second, last
@@ -98,7 +121,7 @@ def stride(problem: Tethered, place: Place, wanted: Array, reach: Array, trust: 
     stiffness = _STIFFNESS * jnp.maximum(1 / jnp.minimum(reach, safe) ** 2, jnp.abs(place.curvature)) / trust
     spring = Spring(psi, unit, second / unit, place.rise + jump + place.curvature * s, stiffness)
     return Landing(
-        jnp.where(blocked, edge, jnp.clip(path(s), lower, upper)),
+        jnp.where(blocked & (not base.SMOOTH_ON_BOUNDS), point, jnp.clip(path(s), lower, upper)),
         spring,
         jnp.abs(s) / 2 + 0.05 / jnp.sqrt(stiffness),
         jnp.abs(s * place.slope),

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxev.estimators.contract import Quantity, Sample
-from jaxev.inference.stride import Landing, Place, off_the_plateau, place_of, reach, stride
+from jaxev.inference.stride import Landing, Place, off_the_plateau, place_of, reach, stiffened, stride
 from jaxev.inference.tangent import departure
 from jaxev.inference.tether import Spring, Tethered
 from jaxev.numerics.linalg import quadratic
@@ -55,9 +55,7 @@ def walk(sample: Sample, target: Quantity, goal: Array, kind: str) -> End:
     """The goal is a root for "profile" and "rstar", and a value of the target for "value"."""
     route = _Route(sample, target, goal, kind)
     done = lax.while_loop(lambda walk: walk.running, route.visit, route.start(sample.fitted.status == 0))
-    # A correction so large that it carries a limit past the estimate means that its expansion has broken down.
-    absurd = (jnp.abs(done.place.shift) > 1) & ((done.end - route.estimate) * goal < 0)
-    return End(jnp.where(absurd, jnp.nan, jnp.maximum(done.end, target.lowest())), done.root)
+    return End(jnp.maximum(done.end, target.lowest()), done.root)
 
 
 class _Route:
@@ -75,7 +73,7 @@ class _Route:
         self.flat, self.escape = jnp.bool_(False), Landing(self.best, self.loose.spring, zero, zero, zero + jnp.nan)
         if target.may_be_flat():
             gradient = jnp.where(self.base.free(), jax.jacfwd(self.loose.psi)(self.best), 0)
-            self.flat = jnp.isinf(self.estimate) | jnp.all(gradient == 0)
+            self.flat = jnp.isinf(self.estimate) | jnp.all(gradient == 0) | jnp.isnan(gradient).any()
             self.escape = off_the_plateau(self.loose, self.best, (sample.fitted.status == 0) & self.flat)
 
     def start(self, wanted: Array) -> _Walk:
@@ -152,7 +150,7 @@ class _Route:
         arrived &= first | (jnp.abs(problem.spring.stretch(place.psi)) <= walk.landing.leeway)
 
         value, unknown = found.value - problem.energy(found.point), jnp.isnan(summit.se) & arrived
-        summit = select(first, summit._replace(value=value, information=found.hessian, held=found.held), summit)
+        summit = select(first, summit._replace(value=value, information=stiffened(found), held=found.held), summit)
         summit = summit._replace(se=jnp.where(unknown, place.unit, summit.se))
         if self.variability is not None:
             ratio = quadratic(self.variability, place.tangent) / quadratic(summit.information, place.tangent)
@@ -161,13 +159,15 @@ class _Route:
         deviance = 2 * jnp.maximum(value - summit.value, 0) / summit.inflation
         root = jnp.sign(place.psi - self.estimate) * jnp.sqrt(deviance)
         central, shift = jnp.abs(root) < _NEAR_MAXIMUM, last.shift
-        by_curvature = jnp.sqrt(jnp.abs(place.curvature) / summit.inflation)
+        by_curvature = jnp.sqrt(jnp.maximum(jnp.abs(place.curvature), place.rise**2) / summit.inflation)
         slope = jnp.where(central, by_curvature, place.rise / root / summit.inflation)
         if self.kind != "value":  # beyond the goal and yet falling: the stride has leapt over a ridge
             arrived &= ~((slope < 0) & (jnp.abs(root) > jnp.abs(self.goal - shift)))
         if self.q is not None:  # there is no correction either where a bound holds what is free at the maximum
             correction = jnp.log(self.q(place.point, moving, summit.information, found.hessian, normal) / -root) / root
             exists = jnp.isfinite(correction) & ~central & jnp.all(moving == self.base.free() & ~summit.held)
+            # One so large that it would carry the limit past the estimate means that its expansion has broken down.
+            exists &= (jnp.abs(correction) < 1) | (correction * self.goal < self.goal**2)
             shift = jnp.where(exists, correction, shift)
             bend = jnp.nan_to_num((shift - last.shift) / (root - last.root))
             slope *= 1 + jnp.where(walk.strides > 1 + self.flat, jnp.clip(bend, -0.7, 2), 0)

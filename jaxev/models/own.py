@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from jaxev.distributions import Distribution
 from jaxev.models.censored import Censored
@@ -52,7 +52,7 @@ class Parameters(NamedTuple):
 
 
 class Rows(Node):
-    """Data (..., n), and covariates (n,) or (..., n, k), in any dicts and tuples."""
+    """Data (..., n), and covariates (..., n) or (..., n, k), in any dicts and tuples."""
 
     x: Any
     covariates: Any
@@ -71,9 +71,9 @@ class Rows(Node):
         """One sample's rows that have a NaN."""
         return jnp.stack([jnp.isnan(a).reshape(len(a), -1).any(axis=1) for a in jax.tree.leaves(self)]).any(axis=0)
 
-    def filled(self, absent: Array, source: Array) -> Self:
-        """With a copy of the row `source` in each absent one, so that no NaN reaches the function."""
-        return jax.tree.map(lambda a: jnp.where(absent.reshape(-1, *[1] * (a.ndim - 1)), a[source][None], a), self)
+
+def _in_rows(rows: Array, new: Any, a: Array) -> Array:
+    return jnp.where(rows.reshape(-1, *[1] * (a.ndim - 1)), new, a)
 
 
 def _like(tree: Any, leaves: Any) -> Any:
@@ -109,15 +109,12 @@ class OwnModel(Node):
         counts = jnp.where(self.absent(), 0, x._weights() if isinstance(x, Censored) else 1)
         return counts if self.dropped is None else jnp.maximum(counts - self.dropped, 0)
 
-    def filled(self, last: bool = False) -> Rows:
-        """The rows as the function gets them: a copy of the first or the last that is there stands in each gap."""
+    def filled(self) -> Rows:
+        """The rows as the function gets them: a copy of the first that is there stands in each gap."""
         if not self.has_gaps:
             return self.rows
-        return self.rows.filled(self.absent(), self._end(last))
-
-    def _end(self, last: bool) -> Array:
         absent = self.absent()
-        return len(absent) - 1 - jnp.argmin(absent[::-1]) if last else jnp.argmin(absent)
+        return jax.tree.map(lambda a: _in_rows(absent, a[jnp.argmin(absent)][None], a), self.rows)
 
     def at(self, point: Array, covariates: Any) -> Any:
         """The distribution for one row's covariates."""
@@ -135,7 +132,7 @@ class OwnModel(Node):
         )
 
     def independence(self, point: Array) -> tuple[Array | bool, Array | bool]:
-        """Whether the terms are free of what fills the gaps, and whether a row alone has the term that it has here."""
+        """Whether the terms are free of the rows that are left out, and whether a row alone has the term that it has here."""
         params, rows, used = self.parameters.split(point), self.filled(), self.counts() > 0
         terms = row_terms(self.terms, params, rows)
 
@@ -143,11 +140,14 @@ class OwnModel(Node):
             return jnp.abs(other - own) <= jnp.finfo(own.dtype).eps ** 0.5 * (1 + jnp.abs(own))
 
         of_gaps = alone = True
-        if self.has_gaps:
-            other = self.filled(last=True)
-            of_gaps = jnp.all(~used | same(row_terms(self.terms, params, other), terms))  # type: ignore[assignment]
+        if self.has_gaps or self.dropped is not None or self.weighting:
+            # A NaN shows wherever it is used. A refit keeps the covariates of the rows that it leaves out.
+            x = jax.tree.map(lambda a: _in_rows(~used, jnp.nan, a), rows.x)
+            covariates = jax.tree.map(lambda a: _in_rows(self.absent() & self.has_gaps, jnp.nan, a), rows.covariates)
+            other = row_terms(self.terms, params, rows._replace(x=x, covariates=covariates))
+            of_gaps = jnp.all(~used | same(other, terms))  # type: ignore[assignment]
         if self.distribution is not None and rows.covariates is not None:
-            ends = jnp.stack([self._end(False), self._end(True)])
+            ends = jnp.stack([jnp.argmax(used), len(used) - 1 - jnp.argmax(used[::-1])])
             two = jax.tree.map(lambda a: a[ends], rows)
             apart = jax.vmap(lambda row: log_terms(self.at(point, row.covariates), row.x))(two)
             alone = jnp.all(~used[ends] | same(apart, terms[ends]))  # type: ignore[assignment]
@@ -187,5 +187,23 @@ def _log_between(distribution: Any, lower: Array, upper: Array) -> Array:
     if not hasattr(distribution, "cdf"):
         raise ValueError("for Censored data the model's distribution needs a cdf as well as log_prob")
     finite = jnp.where(jnp.isfinite(lower), lower, jnp.where(jnp.isfinite(upper), upper, 1))
-    below, up_to = (distribution.cdf(jnp.where(jnp.isinf(end), finite, end)) for end in (lower, upper))
-    return jnp.log(jnp.where(upper == jnp.inf, 1, up_to) - jnp.where(lower == -jnp.inf, 0, below))
+
+    def chances(function: Any, at_minus_infinity: int) -> list[Array]:
+        """At both ends. From the edge of the support on, a chance is constant and its derivatives can be NaN."""
+        ends = [jnp.where(jnp.isinf(end), finite, end) for end in (lower, upper)]
+        rough = [lax.stop_gradient(function(end)) for end in ends]
+        constant = [(chance == 0) | (chance == 1) for chance in rough]
+        inner = jnp.where(constant[0], ends[1], ends[0])
+        found = [
+            jnp.where(c, r, function(jnp.where(c, inner, end))) for c, r, end in zip(constant, rough, ends, strict=True)
+        ]
+        return [
+            jnp.where(lower == -jnp.inf, at_minus_infinity, found[0]),
+            jnp.where(upper == jnp.inf, 1 - at_minus_infinity, found[1]),
+        ]
+
+    below, up_to = chances(distribution.cdf, 0)
+    if not hasattr(distribution, "sf"):
+        return jnp.log(up_to - below)
+    above, beyond = chances(distribution.sf, 1)  # far up the tail, where the cdf has rounded to 1
+    return jnp.log(jnp.where(below > 0.5, above - beyond, up_to - below))

@@ -99,7 +99,7 @@ _MESSAGES = {
         " as a bound, try a closer start, or add a penalty"
     ),
     Status.ROWS_INTERACT: (
-        "a row's term depends on other rows, so missing rows cannot be left out; take means and lags before the call"
+        "a row's term depends on other rows, so none can be left out; take means and lags before the call"
     ),
     Status.TOO_FEW_GROUPS: "all rows are in one group, so the errors cannot be estimated; give several groups",
 }

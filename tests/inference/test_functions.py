@@ -44,8 +44,10 @@ def test_the_end_point_and_values_near_and_beyond_it():
     assert periods.lower[2] == np.inf
     levels = jaxev.interval(fit, return_period=periods.lower[:2], kind="profile")
     np.testing.assert_allclose(levels.upper, values[:2], rtol=1e-6)
-    chances = jaxev.interval(fit, lambda f: f.distribution.sf(values), "profile")
-    np.testing.assert_allclose([chances.lower, chances.upper], [1 / periods.upper, 1 / periods.lower], rtol=1e-5)
+    chances = jaxev.interval(fit, lambda f: 1 / f.return_period(values), "profile")
+    np.testing.assert_allclose(
+        [chances.lower, chances.upper], [1 / periods.upper, 1 / periods.lower], rtol=1e-5, atol=1e-30
+    )
 
 
 def test_a_heavy_tail_has_no_end_but_may_have_a_least_one():

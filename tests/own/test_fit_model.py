@@ -87,6 +87,20 @@ def test_anything_with_log_prob():
         jaxev.bootstrap(found, KEY, parametric=True)
 
 
+def test_values_under_a_limit_of_detection_given_as_from_zero():
+    def lognormal(params):
+        return SimpleNamespace(
+            log_prob=lambda x: laws.norm.logpdf(jnp.log(x), params["m"], params["s"]) - jnp.log(x),
+            cdf=lambda x: laws.norm.cdf(jnp.log(x), params["m"], params["s"]),
+        )
+
+    found = jaxev.fit_model(
+        lognormal, {"m": 0.0, "s": 1.0}, jaxev.Censored(np.where(RAIN < 4, 0, RAIN), np.maximum(RAIN, 4))
+    )
+    logs = stats.CensoredData.left_censored(np.log(np.maximum(RAIN, 4)), RAIN < 4)
+    np.testing.assert_allclose([*found.params.values()], stats.norm.fit(logs), atol=1e-4)
+
+
 def test_closed_over_values_batch_and_differentiate():
     def level(offset):
         found = jaxev.fit_model(lambda p: jaxev.Gumbel(p["loc"] + offset, p["scale"]), {"loc": 8, "scale": 4}, gev())

@@ -1,7 +1,7 @@
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.scipy import stats as laws
 from scipy import optimize, special, stats
 
 import jaxev
@@ -63,11 +63,24 @@ def test_a_bound_ends_a_profile_and_the_estimate_may_lie_on_it():
         assert np.isnan(jaxev.interval(found, "mean", "wald").lower).tolist() == [False, True]
 
 
+def test_a_count_of_zero_has_the_rule_of_three():
+    found = jaxev.maximize(
+        lambda p, x: laws.poisson.logpmf(x, p["rate"]), {"rate": 1.0}, np.zeros(40), bounds={"rate": (0, None)}
+    )
+    limits = jaxev.interval(found, "rate", "profile")
+    np.testing.assert_allclose([limits.lower, limits.upper], [0, CUTOFF / 80], atol=1e-9)
+
+
+def test_a_function_whose_own_least_value_is_within_reach():
+    found = jaxev.maximize(normal, {"mean": 0.0, "sd": 1.0}, RAIN - RAIN.mean() - 0.1)
+    limits = jaxev.interval(found, lambda m: m.params["mean"] ** 2, "profile")
+    farthest = 0.1 + RAIN.std() * np.sqrt(np.expm1(CUTOFF / 30))
+    np.testing.assert_allclose([limits.lower, limits.upper], [0, farthest**2], atol=1e-7)
+
+
 def test_a_profile_that_never_falls_is_unbounded():
     x = stats.norm.rvs(size=30, random_state=0)
-    found = jaxev.maximize(
-        lambda p, x: jax.scipy.stats.norm.logpdf(x, 1 / p["rate"]), {"rate": 1.0}, x - x.mean() + 0.2
-    )
+    found = jaxev.maximize(lambda p, x: laws.norm.logpdf(x, 1 / p["rate"]), {"rate": 1.0}, x - x.mean() + 0.2)
     limits = jaxev.interval(found, "rate", "profile")
     np.testing.assert_allclose([limits.lower, limits.upper], [1 / (0.2 + np.sqrt(CUTOFF / 30)), np.inf])
 

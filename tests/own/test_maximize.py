@@ -141,6 +141,7 @@ def test_a_bound_on_which_the_derivatives_do_not_exist():
         (lambda a, b, x: laws.norm.logpdf(x, a) + b, (0, 0), Status.MAXIMUM_AT_INFINITY),
         (lambda a, b, x: laws.norm.logpdf(x, a) - 1 / b, (0, 1), Status.MAXIMUM_AT_INFINITY),
         (lambda a, b, x: laws.norm.logpdf(x, a + b**2) - a**2, (1, 0), Status.SADDLE),
+        (lambda a, b, x: laws.laplace.logpdf(x, a, b), (0, 1), Status.UNIDENTIFIED),
         (lambda a, b, x: laws.expon.logpdf(x, a, b), (-5, 1), Status.NO_SMOOTH_MAXIMUM),
     ],
 )
@@ -160,6 +161,23 @@ def test_a_function_that_mixes_its_rows_cannot_have_gaps():
     with pytest.warns(jaxev.FitWarning, match="ROWS_INTERACT"):
         found = jaxev.maximize(centred, start, [NORMAL, gappy], np.arange(30))
     np.testing.assert_allclose(found.params["a"], [NORMAL.mean(), np.nan])
+
+
+def test_rows_that_mix_are_found_out_whatever_their_values_and_in_refits():
+    x = np.array([[0, 4, 7, np.nan, np.nan, 5, 9, 0], [0, 4, 7, 1, 2, 5, 9, 0]])
+    with pytest.warns(jaxev.FitWarning, match="1 ROWS_INTERACT"):
+        found = jaxev.maximize(lambda p, x: laws.norm.logpdf(x - x.mean(), 0, p["sd"]), {"sd": 1.0}, x)
+    assert np.isnan(jaxev.influence(found[1], "sd").leave_one_out).all()
+
+
+def test_labelled_covariates_by_site_and_an_index_with_a_gap():
+    def log_likelihood(params, x, given):
+        return laws.norm.logpdf(x, params["mean"][given["kind"]] + given["shift"] ** -1)
+
+    x = pd.DataFrame({"a": NORMAL, "b": RAIN}, range(1990, 2020))
+    shift, kind = pd.DataFrame({"b": 1, "a": 2}, x.index), pd.Series([None, *[0, 1] * 14, 0], x.index, "Int64")
+    found = jaxev.maximize(log_likelihood, {"mean": [0, 0]}, x, {"shift": shift, "kind": kind})
+    np.testing.assert_allclose(found.params["mean"], (x - 1 / shift).groupby(kind).mean().T)
 
 
 def test_an_edited_function_is_never_served_its_old_program():
@@ -199,6 +217,7 @@ def test_a_result_can_be_pickled():
         (lambda p, x, t: x, {}, r"must take \(params, x\)"),
         (gamma, {"covariates": RAIN}, r"must take \(params, x, covariates\)"),
         (lambda p, x, t: x, {"covariates": np.ones((2, 30))}, r"\(\.\.\., 30, k\)"),
+        (lambda p, x, t: x * t["c"], {"covariates": pd.DataFrame({"c": RAIN})}, r"pass dict\(frame\)"),
         (gamma, {"start": [1.0, 1.0]}, "start must be a dict"),
         (gamma, {"start": {"a": 1.0}}, "asks for 'scale'"),
         (gamma, {"bounds": {"shape": (0, 1)}}, "keys among scale, a"),

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,13 +13,14 @@ from jax import Array
 from jaxev.distributions import Distribution
 from jaxev.estimators.fitting import warn_of_failures
 from jaxev.estimators.own.inputs import (
+    Whole,
     column_names,
     example,
     gather_rows,
     gather_search,
     name_of,
     one_sample,
-    with_given_types,
+    with_integers,
 )
 from jaxev.estimators.own.result import Maximum
 from jaxev.estimators.own.sample import cost_of
@@ -35,6 +36,7 @@ from jaxev.numerics.traced import Program, trace_users
 from jaxev.numerics.tree import is_traced
 from jaxev.wording import listed, warn
 
+T = TypeVar("T")
 Start = Mapping[str, Any] | Callable[..., Mapping[str, Any]]
 
 
@@ -115,12 +117,7 @@ def _run(
     _require_arguments(function, ["params", *["x"] * (not is_model), *["covariates"] * (covariates is not None)])
     weighting = Weighting.gather(*weighted, rows.length(), axes)  # type: ignore[call-arg]
     build = partial(_build, function, is_model, start, bounds, penalty, weighting)
-    try:
-        model, search = build(rows)
-    except (TypeError, IndexError):  # whole numbers are floats, so that they differentiate, unless that will not do
-        if (typed := with_given_types(rows, x, covariates)) is None:
-            raise
-        model, search = build(typed)
+    model, search = _first_that_traces(partial(build, rows), Whole.choices(rows))
     (model, search), batch = align(on_host((model, search)))
     found = map_samples(find, (model, search), batch, cost_of(model))
     result = Maximum(
@@ -134,6 +131,20 @@ def _run(
     return result
 
 
+def _first_that_traces(build: Callable[[Whole], T], choices: list[Whole]) -> T:
+    errors = []
+    for whole in choices:
+        try:
+            return build(whole)
+        except (TypeError, IndexError) as error:
+            errors.append(error)
+    if "string indexing" in str(errors[0]):
+        raise ValueError(
+            "a data frame reaches the function as an array; to use its names, pass dict(frame)"
+        ) from errors[0]
+    raise errors[0]
+
+
 @ordinary_jax()
 def _build(
     function: Callable[..., Any],
@@ -143,12 +154,13 @@ def _build(
     penalty: Any,
     weighting: Weighting,
     rows: Rows,
+    whole: Whole,
 ) -> tuple[OwnModel, Search]:
-    (search, parameters), one = gather_search(start, bounds, penalty, rows), one_sample(rows)
+    (search, parameters), one = gather_search(start, bounds, penalty, rows, whole), one_sample(rows)
     what, params = "the model" if is_model else "the log-likelihood", example(parameters)
-    whole = partial(_model_terms if is_model else _own_terms, function)
+    of_rows = partial(_model_terms if is_model else _own_terms, function, whole)
     try:
-        terms = trace_users(whole, params, one.x, one.covariates, what=what, name=name_of(function))
+        terms = trace_users(of_rows, params, one.x, one.covariates, what=what, name=name_of(function))
     except KeyError as error:
         raise ValueError(
             f"{what} asks for {error}, which was not given; start has {listed(parameters.keys)}"
@@ -164,7 +176,7 @@ def _build(
         raise ValueError(f"{what} must give one term for each row, ({rows.length()},), and gave {shape}; {remedy}")
     known = not is_traced((rows, weighting))
     gaps = not known or bool(weighting) or any(np.isnan(a).any() for a in jax.tree.leaves(on_host(rows)))
-    distribution = _for_one_row(function, params, one) if is_model else None
+    distribution = _for_one_row(function, whole, params, one) if is_model else None
     return OwnModel(parameters, terms, distribution, rows, weighting, None, gaps), search
 
 
@@ -180,43 +192,43 @@ def _require_arguments(function: Any, names: list[str]) -> None:
         raise ValueError(f"{name_of(function)} must take ({', '.join(names)}){advice}") from None
 
 
-def _given(covariates: Any) -> tuple[Any, ...]:
-    return () if covariates is None else (covariates,)
+def _given(covariates: Any, whole: Whole) -> tuple[Any, ...]:
+    return () if covariates is None else (with_integers(covariates, whole.covariates),)
 
 
-def _own_terms(function: Callable[..., Any], params: Any, x: Any, covariates: Any) -> Array:
-    terms = function(params, x, *_given(covariates))
+def _own_terms(function: Callable[..., Any], whole: Whole, params: Any, x: Any, covariates: Any) -> Array:
+    terms = function(params, with_integers(x, whole.x), *_given(covariates, whole))
     if not isinstance(terms, jax.Array | np.ndarray | np.number | float | int):
         remedy = "use fit_model for a distribution" if hasattr(terms, "log_prob") else "return one term for each row"
         raise ValueError(f"the log-likelihood must return an array, not a {type(terms).__name__}; {remedy}")
     return jnp.asarray(terms, float)
 
 
-def _model_terms(model: Callable[..., Any], params: Any, x: Any, covariates: Any) -> Any:
-    distribution = model(params, *_given(covariates))
+def _model_terms(model: Callable[..., Any], whole: Whole, params: Any, x: Any, covariates: Any) -> Any:
+    distribution = model(params, *_given(covariates, whole))
     if not hasattr(distribution, "log_prob"):
         raise ValueError(
             f"the model must return a distribution with log_prob, such as jaxev.GEV(...), not a"
             f" {type(distribution).__name__}; use maximize for a log-likelihood"
         )
-    terms = jnp.asarray(log_terms(distribution, x), float)
+    terms = jnp.asarray(log_terms(distribution, with_integers(x, whole.x)), float)
     built_in = isinstance(distribution, Distribution) and type(distribution).log_prob is Distribution.log_prob
     if built_in and isinstance(x, jax.Array) and terms.shape == x.shape:
         return jax.tree.map(lambda a: jnp.asarray(a, float), distribution)
     return terms
 
 
-def _row_distribution(model: Callable[..., Any], params: Any, covariates: Any) -> Any:
+def _row_distribution(model: Callable[..., Any], whole: Whole, params: Any, covariates: Any) -> Any:
     """The model sees a sample of one row."""
-    distribution = model(params, *_given(jax.tree.map(lambda a: a[None], covariates)))
+    distribution = model(params, *_given(jax.tree.map(lambda a: a[None], covariates), whole))
     return jax.tree.map(lambda a: jnp.asarray(a)[0] if np.shape(a)[:1] == (1,) else jnp.asarray(a), distribution)
 
 
-def _for_one_row(model: Callable[..., Any], params: Any, one: Rows) -> Program | None:
+def _for_one_row(model: Callable[..., Any], whole: Whole, params: Any, one: Rows) -> Program | None:
     """None unless what the model returns is a pytree of arrays, and it can do without the other rows."""
     row = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape[1:], a.dtype), one)
     try:
-        program = Program.trace(partial(_row_distribution, model), params, row.covariates, name=name_of(model))
+        program = Program.trace(partial(_row_distribution, model, whole), params, row.covariates, name=name_of(model))
         return program if one.covariates is None or not jax.eval_shape(log_terms, program.output, row.x).shape else None
     except (TypeError, ValueError, IndexError, AttributeError):
         return None

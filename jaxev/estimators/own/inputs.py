@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -28,11 +28,13 @@ def gather_rows(x: Any, covariates: Any) -> tuple[Rows, tuple[Axis, ...]]:
     n = jax.tree.leaves(x)[0].shape[-1]
     if not n:
         raise ValueError("the data have no rows")
-    if isinstance(covariates, Mapping):
-        covariates = {name: _covariate(given, n, axes, f"the covariate {name}") for name, given in covariates.items()}
-    elif covariates is not None:
-        covariates = _covariate(covariates, n, axes, "covariates")
-    return Rows(x, covariates, tuple(min(a.ndim, 2) for a in jax.tree.leaves(covariates))), axes
+    if covariates is None:
+        return Rows(x, None, ()), axes
+    if not isinstance(covariates, Mapping):
+        values, rank = _covariate(covariates, n, axes, "covariates")
+        return Rows(x, values, (rank,)), axes
+    parts = {name: _covariate(covariates[name], n, axes, f"the covariate {name}") for name in sorted(covariates)}
+    return Rows(x, {name: part[0] for name, part in parts.items()}, tuple(part[1] for part in parts.values())), axes
 
 
 def _is_several(x: Any) -> bool:
@@ -63,16 +65,16 @@ def _data(x: Any) -> tuple[Any, tuple[Axis, ...]]:
     return type(x)(*arrays.values()) if hasattr(x, "_fields") else tuple(arrays.values()), axes
 
 
-def _covariate(given: Any, n: int, axes: tuple[Axis, ...], what: str) -> Any:
-    """(n,), or (..., n, k)."""
+def _covariate(given: Any, n: int, axes: tuple[Axis, ...], what: str) -> tuple[Any, int]:
+    """(..., n) or (..., n, k), and how many of those axes one sample has."""
     values, terms = along_rows(given, axes, what)
     if values.ndim < 2 or values.shape[-2] != n:
         raise ValueError(
             f"{what} has shape {np.shape(given)}, and must be ({n},) or (..., {n}, k) to match the data; for one"
             " covariate that differs between samples, add a last axis with [..., None]"
         )
-    single = np.ndim(given) == 1 if not hasattr(given, "ndim") else given.ndim == 1
-    return values[:, 0] if single and values.ndim == 2 and terms is None else values
+    single = terms is None and values.shape != (given if hasattr(given, "shape") else as_float(given, what)).shape
+    return (values[..., 0], 1) if single else (values, 2)
 
 
 def column_names(covariates: Any) -> tuple[tuple[str, ...] | None, ...]:
@@ -80,21 +82,35 @@ def column_names(covariates: Any) -> tuple[tuple[str, ...] | None, ...]:
     return tuple(tuple(map(str, part.columns)) if is_frame(part) else None for part in parts if part is not None)
 
 
-def with_given_types(rows: Rows, x: Any, covariates: Any) -> Rows | None:
-    """With the arrays that were given as integers or as truth values such again, if there are any."""
+class Whole(NamedTuple):
+    """The leaves of the data and of the covariates, by their places, that a function gets as integers."""
 
-    def restore(own: Any, given: Any) -> Any:
-        if _is_several(given) and not hasattr(own, "shape"):
-            keys = list(own) if isinstance(own, Mapping) else range(len(own))
-            parts = {key: restore(own[key], given[key]) for key in keys}
-            return parts if isinstance(own, Mapping) else jax.tree.unflatten(jax.tree.structure(own), parts.values())
-        if not hasattr(own, "shape") or not (is_traced(own) or np.isfinite(own).all()):
-            return own
-        dtype = given.dtype if isinstance(given, jax.Array) else np.asarray(given).dtype
-        return own.astype(jax.dtypes.canonicalize_dtype(dtype)) if dtype.kind in "biu" else own
+    x: tuple[int, ...] = ()
+    covariates: tuple[int, ...] = ()
 
-    new = rows._replace(x=restore(rows.x, x), covariates=restore(rows.covariates, covariates))
-    return None if all(a.dtype == default_float() for a in jax.tree.leaves(new)) else new
+    @classmethod
+    def choices(cls, rows: Rows) -> list[Self]:
+        """None at all, since floats can be differentiated; then each that holds whole numbers; then all of those."""
+        x, covariates = (
+            tuple(
+                i
+                for i, a in enumerate(jax.tree.leaves(part))
+                if is_traced(a) or not np.any(np.asarray(a) > np.floor(a))
+            )
+            for part in (None if isinstance(rows.x, Censored) else rows.x, rows.covariates)
+        )
+        each = [
+            *(cls((), (i,)) for i in covariates),
+            *(cls((i,), ()) for i in x),
+            cls((), covariates),
+            cls(x, covariates),
+        ]
+        return list(dict.fromkeys([cls(), *each]))
+
+
+def with_integers(tree: Any, places: tuple[int, ...]) -> Any:
+    leaves, structure = jax.tree.flatten(tree)
+    return jax.tree.unflatten(structure, [a.astype(int) if i in places else a for i, a in enumerate(leaves)])
 
 
 def one_sample(rows: Rows) -> Rows:
@@ -102,11 +118,12 @@ def one_sample(rows: Rows) -> Rows:
     return jax.tree.map(lambda a, k: jax.ShapeDtypeStruct(a.shape[a.ndim - k :], a.dtype), rows, rows._event_ndims())
 
 
-def gather_search(start: Any, bounds: Any, penalty: Any, rows: Rows) -> tuple[Search, Parameters]:
+def gather_search(start: Any, bounds: Any, penalty: Any, rows: Rows, whole: Whole) -> tuple[Search, Parameters]:
     if callable(start):
         one, found = one_sample(rows), []
 
         def first_point(x: Any, covariates: Any) -> Any:
+            x, covariates = with_integers(x, whole.x), with_integers(covariates, whole.covariates)
             params = _checked_start(start(x, covariates) if _takes_covariates(start) else start(x))
             found.append(Parameters.of(params))
             return found[0].join(params)

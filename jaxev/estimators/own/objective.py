@@ -32,6 +32,8 @@ class OwnObjective(Boxed, Criterion):
     upper: Array
     first_damping: Array
 
+    SMOOTH_ON_BOUNDS = False
+
     def terms(self, point: Array | tuple[Array, ...]) -> Array:
         terms = row_terms(self.function, self.parameters.split(point), self.data)
         weights = self.weighting.times(self.counts)
@@ -97,8 +99,8 @@ class OwnObjective(Boxed, Criterion):
         below, above = free & jnp.isfinite(self.lower), free & jnp.isfinite(self.upper)
         lower, upper = jnp.where(below, self.lower, 0), jnp.where(above, self.upper, 0)
         # A slope is left only on a bound, from which the posterior falls off at that rate.
-        on_bound = free & ((best <= self.lower) | (best >= self.upper))
         alone = 1 / jnp.sqrt(jnp.abs(jnp.diagonal(hessian)) + gradient**2)
+        on_bound = free & (jnp.minimum(best - self.lower, self.upper - best) < 1e-4 * alone)
         cov = inverse(hessian, free & ~on_bound)[0] + jnp.diag(jnp.where(on_bound, alone**2, 0))
         cov = restrict(cov, free)
         sd = jnp.sqrt(jnp.diagonal(cov))

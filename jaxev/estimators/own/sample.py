@@ -43,7 +43,7 @@ class OwnSample(Sample):
         return self, cost_of(self.model)
 
     def objective(self) -> tuple[OwnObjective, Array]:
-        return self.method.objective(self.model), self.fitted.point
+        return self.method.objective(self.model), self.fitted.inside
 
     def view(self, point: Array) -> View:
         return View(point, self.fitted.status, self.fitted.row_by_row, self.model.distribution)
@@ -53,7 +53,7 @@ class OwnSample(Sample):
         return jnp.where((se == 0) & self.fitted.on_bound.any(), jnp.nan, se)
 
     def refit(self, model: OwnModel, key: Array | None) -> Self:
-        return self._replace(model=model, fitted=find(model, self.method._replace(start=self.fitted.point)))
+        return self._replace(model=model, fitted=find(model, self.method._replace(start=self.fitted.inside)))
 
     def resampled(self, key: Array, parametric: bool) -> OwnModel:
         """Rows are drawn by their weights, so that each stays in line with any array that the function closes over."""
@@ -68,14 +68,11 @@ class OwnSample(Sample):
 
     def values(self) -> Any:
         x = self.model.rows.x
-        return x._values() if isinstance(x, Censored) else jax.tree.map(lambda a: jnp.where(_is_real(a), a, jnp.nan), x)
+        return x._values() if isinstance(x, Censored) else x
 
     def shifted(self, shift: Any) -> OwnModel:
         x = self.model.rows.x
-        if isinstance(x, Censored):
-            x = x._shifted(shift)
-        else:
-            x = jax.tree.map(lambda a, change: a + change if _is_real(a) else a, x, shift)
+        x = x._shifted(shift) if isinstance(x, Censored) else jax.tree.map(jnp.add, x, shift)
         return self.model._replace(rows=self.model.rows._replace(x=x))
 
     def counts(self) -> Array:
@@ -83,7 +80,3 @@ class OwnSample(Sample):
 
     def without_data(self) -> Self:
         return self._replace(model=self.model._replace(terms=None, rows=None, weighting=None), method=None)
-
-
-def _is_real(a: Array) -> bool:
-    return jnp.issubdtype(a.dtype, jnp.floating)

@@ -45,6 +45,7 @@ class Found(Node):
     """What the search found for one sample."""
 
     point: Array
+    inside: Array  # the same, but a hair inside any bound on which the derivatives do not exist
     cov: Array
     on_bound: Array
     status: Array
@@ -81,9 +82,15 @@ def find(model: OwnModel, search: Search) -> Found:
     objective, point = only_if(ok, (objective, point))
     on_bound = objective.free() & ((point <= objective.lower) | (point >= objective.upper))
     cov, effective = sandwich(objective, point, inverse(only_if(ok, hessian), objective.free() & ~on_bound)[0], ok)
-    numbers = (point, cov, objective.penalty_at(point) - value, effective)
-    point, cov, log_likelihood, effective = jax.tree.map(lambda a: jnp.where(ok, a, jnp.nan), numbers)
-    return Found(point, cov, ok & on_bound, status, n_obs, log_likelihood, effective, ~ok | alone)
+    numbers = (
+        point,
+        jnp.where(found.held, found.evaluated, found.point),
+        cov,
+        objective.penalty_at(point) - value,
+        effective,
+    )
+    point, inside, cov, log_likelihood, effective = jax.tree.map(lambda a: jnp.where(ok, a, jnp.nan), numbers)
+    return Found(point, inside, cov, ok & on_bound, status, n_obs, log_likelihood, effective, ~ok | alone)
 
 
 def _attempts(model: OwnModel, objective: OwnObjective, start: Array, wanted: Array) -> tuple[Minimum, Array]:
@@ -102,13 +109,19 @@ def _attempts(model: OwnModel, objective: OwnObjective, start: Array, wanted: Ar
     found = lax.while_loop(unfinished, attempt, (jnp.int32(0), unsolved(objective, start)))[1]
     edge = jnp.where(found.pressure > 0, objective.lower, objective.upper)
     found = found._replace(point=jnp.where(found.held & found.converged, edge, objective.pin(found.point)))
-    far = _is_far(start, found) & objective.free()
-    # So far out, rounding in the derivatives can mimic a maximum. A true one is as round as its Hessian says.
-    further = 0.1 * jnp.sign(found.point - start) / jnp.sqrt(jnp.abs(jnp.diagonal(found.hessian)))
-    step = jnp.where(far, objective.pin(found.point + further) - found.point, 0)
+    # Far out, rounding in the derivatives can mimic a maximum. A true one is as round as its Hessian says. And a
+    # parameter that has lost its hold on the likelihood is on its way to infinity only if it can go as far again.
+    travel, far = found.point - start, _is_far(start, found) & objective.free()
+    curvature = jnp.abs(jnp.diagonal(found.hessian))
+    loose = ~found.held & (jnp.abs(travel) > jnp.maximum(1e-3 * jnp.abs(start), 1e-6)) & (curvature * travel**2 < 1e-6)
+    further = jnp.where(
+        found.converged, jnp.where(far, 0.1 * jnp.sign(travel) / jnp.sqrt(curvature), 0), loose * travel
+    )
+    step = objective.pin(found.point + further) - found.point
     rise, expected = objective.value(found.point + step) - found.value, quadratic(found.hessian, step) / 2
-    found = found._replace(converged=found.converged & ((expected < 1e-6) | (jnp.abs(rise / expected - 1) < 0.3)))
-    return found, jnp.where(found.converged, 0, _cause(model, objective, start, found))
+    round_ = ~far.any() | (expected < 1e-6) | (jnp.abs(rise / expected - 1) < 0.3)
+    found = found._replace(converged=found.converged & round_)
+    return found, jnp.where(found.converged, 0, _cause(model, start, found, loose.any() & ~(rise > 1e-3)))
 
 
 def _is_far(start: Array, found: Minimum) -> Array:
@@ -118,11 +131,9 @@ def _is_far(start: Array, found: Minimum) -> Array:
     return ~found.held & (start != 0) & (travel > 100 * jnp.abs(start)) & (curvature * travel**2 < 10)
 
 
-def _cause(model: OwnModel, objective: OwnObjective, start: Array, found: Minimum) -> Array:
-    memory, travel = found.memory, jnp.where(objective.free() & ~found.held, jnp.abs(found.point - start), 0)
-    calm, curvature = memory.calm > 0, jnp.abs(jnp.diagonal(found.hessian))
-    # A parameter has moved far, to where all that distance makes no difference.
-    lost_hold = jnp.any((travel > 1e-3 * jnp.abs(start)) & (travel > 1e-6) & (curvature * travel**2 < 1e-6))
+def _cause(model: OwnModel, start: Array, found: Minimum, lost_hold: Array) -> Array:
+    memory, curvature = found.memory, jnp.abs(jnp.diagonal(found.hessian))
+    calm = memory.calm > 0
     size = jnp.abs(found.point) / jnp.where(start == 0, 1, jnp.abs(start))
     ran_off = jnp.any(size > 1e12) | jnp.any((size < 1e-12) & (start != 0)) | jnp.any(curvature > 1e100)
     checks = {Status.START_OUTSIDE_SUPPORT: ~jnp.isfinite(found.value)}
