@@ -127,9 +127,7 @@ def _trend(subject: Subject, rows: Record) -> Iterator[str]:
     correlation = np.corrcoef(table.rank().to_numpy().T)[0, 1]
     p_value = math.erfc(abs(correlation) * math.sqrt((len(table) - 1) / 2))
     if p_value < SIGNIFICANCE:
-        remedy = (
-            "" if subject.has_history else f"; {option('scale' if subject.has_rate else 'loc', 'year')} fits a trend"
-        )
+        remedy = "" if subject.has_history else f"; {option(subject.trending, 'year')} fits a trend"
         yield (
             f"Trend: the values {'rise' if correlation > 0 else 'fall'} with time (Spearman's correlation"
             f" {correlation:.2f}, p = {number(p_value, 2)}), and this fit assumes that they do not{remedy}."

@@ -92,4 +92,4 @@ def comparison_rows(comparison: Comparison) -> pd.DataFrame:
 
 def _row(subject: Subject, method: str, result: Result) -> dict[str, Any]:
     head = {"name": result.name, "method": method, "status": result.status.name.lower(), "n_obs": result.n_obs}
-    return head | result.params | ({"rate": result.rate} if subject.has_rate else {})
+    return head | result.params | {name: getattr(result, name) for name in subject.extras}

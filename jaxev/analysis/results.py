@@ -110,7 +110,7 @@ def estimates(subject: Subject, fit: Fit) -> list[Result]:
     """Each station's parameters, without their errors."""
     each = subject.by_station
     params = {name: each(value) for name, value in fit.params._asdict().items()}
-    rate = each(fit.rate) if subject.has_rate else np.full(len(subject.names), np.nan)
+    rate = each(getattr(fit, "rate", np.full(fit.status.shape, np.nan)))
     names = ("n_obs", "n_dropped", "n_outside_support", "log_likelihood")
     counts, status = {name: each(getattr(fit, name)) for name in names}, each(fit.status)
     return [

@@ -57,6 +57,16 @@ class Subject:
         return self.is_peaks and self.law.of_excesses
 
     @property
+    def extras(self) -> tuple[str, ...]:
+        """The parameters beside the distribution's own."""
+        return ("rate",) if self.has_rate else ()
+
+    @property
+    def trending(self) -> str:
+        """The parameter that takes a trend."""
+        return "scale" if self.law.of_excesses else "loc"
+
+    @property
     def has_history(self) -> bool:
         return isinstance(self.data, Censored) and self.data.count.shape != self.record.values.shape
 

@@ -13,6 +13,7 @@ _SHARED = (
     "penalties",
     "presets",
     "result",
+    "sample",
     "selection",
     "target",
 )

@@ -10,8 +10,7 @@ from jaxev.models import Censored, Peaks
 
 def held_parameters(fit: Result) -> set[str]:
     """Those that were given and not estimated."""
-    form, held = fit._model.form, set(getattr(fit._method, "fixed", ()))
-    return held | (set() if form.law.has_shape else {"shape"}) | ({"loc"} if form.has_rate else set())
+    return {*getattr(fit._method, "fixed", ()), *fit._model.form.given}
 
 
 def named(fit: Any, parameter: Any) -> tuple[Any, Target]:
@@ -29,7 +28,7 @@ def named(fit: Any, parameter: Any) -> tuple[Any, Target]:
 
 def _parameter(fit: Any, name: Any) -> str:
     form = fit._model.form
-    known = (*Params._fields, "rate") if form.has_rate else Params._fields
+    known = form.parameters
     if not isinstance(name, str) or name not in known:
         raise ValueError(
             f'unknown parameter {name!r}; give one of {", ".join(known)}, a coefficient such as ("loc", 1), '
@@ -48,7 +47,7 @@ def refusal(fit: Result, kind: str) -> str | None:
     form, data, held = fit._model.form, fit._model.data, held_parameters(fit)
     at_minimum = form.at_minimum and "loc" not in held
     if kind == "rstar" and (
-        at_minimum or isinstance(data, Censored) or (isinstance(data, Peaks) and not form.has_rate)
+        at_minimum or isinstance(data, Censored) or (isinstance(data, Peaks) and form.law.of_process)
     ):
         return "is not defined for censored data, the point process or the three-parameter Pareto"
     return None

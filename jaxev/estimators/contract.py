@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +13,24 @@ from jaxev.estimators.criterion import Criterion
 from jaxev.numerics.batching import insert_axes, on_host
 from jaxev.numerics.traced import Program, trace_users
 from jaxev.numerics.tree import Node, is_traced, namespace
+
+
+class Fitted(Protocol):
+    """An estimate, in the user's units."""
+
+    @property
+    def point(self) -> Array: ...
+    @property
+    def cov(self) -> Array: ...
+    @property
+    def status(self) -> Array: ...
+    @property
+    def n_obs(self) -> Array: ...
+    @property
+    def log_likelihood(self) -> Array: ...
+    @property
+    def effective(self) -> Array | None:
+        """With groups, the effective number of parameters."""
 
 
 class Quantity(Node):
@@ -80,12 +98,12 @@ class Function(Quantity):
 class Sample(Node):
     """One sample of a result: a model with its data, the way it was fitted, and the estimate.
 
-    `model` has `weighting` and `on_rows`. `fitted` has `point`, `cov` and `status`. `prepared` alone sees a batch.
+    `model` has `weighting` and `on_rows`. `prepared` alone sees a batch.
     """
 
     model: Any
     method: Any
-    fitted: Any
+    fitted: Fitted
 
     def prepared(self, samples: int, traced: bool) -> tuple[Self, int]:
         """Ready to be mapped over, with about how many values one fit works on."""
@@ -163,7 +181,7 @@ class Result(Node):
     # All three are aligned: each array starts with the batch's axes, or with axes of size 1.
     _model: Any
     _method: Any
-    _estimate: Any
+    _estimate: Fitted
 
     @property
     def status(self) -> Array:

@@ -75,7 +75,7 @@ class DirectMethod(Method):
     def _check(self, model: Model) -> None:
         super()._check(model)
         name = type(self).__name__
-        if not (isinstance(model.data, Values) or (self._PEAKS and model.form.has_rate)):
+        if not (isinstance(model.data, Values) or (self._PEAKS and model.form.law.of_excesses)):
             raise ValueError(
                 f"{name} cannot fit {type(model.data).__name__} data with the family {model.form.law.name}; "
                 "use a likelihood method such as mle or gml"
@@ -84,9 +84,8 @@ class DirectMethod(Method):
             raise ValueError(f"{name} cannot fit covariates; use a likelihood method such as mle, or Detrended")
 
     def _point(self, likelihood: Likelihood) -> tuple[Array, Array]:
-        (loc, scale, shape), status = self.estimate(likelihood.data._typical(), likelihood)
-        first = likelihood.log_rate() if likelihood.form.has_rate else loc
-        return jnp.stack([first, jnp.log(scale), shape]), status
+        params, status = self.estimate(likelihood.data._typical(), likelihood)
+        return likelihood.point_of(*params), status
 
     def _solve(self, likelihood: Likelihood, key: Array | None) -> Solution:
         def solve(arguments: tuple[DirectMethod, Likelihood]) -> tuple[tuple[Array, Array, Array], Array]:

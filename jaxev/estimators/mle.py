@@ -66,7 +66,7 @@ class MLE(Method):
         form = model.form
         if not form.law.has_shape and "shape" in self.fixed:
             raise ValueError("the Gumbel's shape is already 0; use the family gev to fix another shape")
-        if form.has_rate and "loc" in self.fixed:
+        if "loc" in form.given & self.fixed.keys():
             raise ValueError("the location of Pareto excesses is their threshold; leave it out of fixed")
         for name in self.fixed.keys() & model.covariates.keys():
             raise ValueError(f"{name} is both fixed and given covariates; choose one")
@@ -117,8 +117,7 @@ def search(objective: PenalisedLikelihood, optimizer: Any = None) -> Minimum:
 
 
 def _descend(objective: PenalisedLikelihood, point: Array, optimizer: Any) -> Array:
-    of_loc = (objective.likelihood.form.layout.owner() == 0) & (not objective.likelihood.form.has_rate)
-    units = jnp.where(objective.free(), jnp.where(of_loc, jnp.exp(point[-2]), 1), 0)
+    units = jnp.where(objective.free(), jnp.where(objective.likelihood.form.in_data_units, jnp.exp(point[-2]), 1), 0)
 
     def mean_value(step: Array) -> Array:
         trial = point + units * step

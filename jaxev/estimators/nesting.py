@@ -37,9 +37,9 @@ def require_nested(small: Any, large: Any) -> int:
 
 def directions(small: Any, large: Any) -> Array:
     """For each coefficient of the smaller fit, the change in those of the larger that it stands for, (..., p, k)."""
-    moves = [name not in held_parameters(small) for name in Params._fields]
-    moves[0] = small._model.form.has_rate or (moves[0] and not small._model.form.at_minimum)
-    free = np.append(np.ones(small._model.form.layout.n_slopes), moves)
+    form = small._model.form
+    held = held_parameters(small) | ({"loc"} if form.at_minimum else set())
+    free = np.append(np.ones(form.layout.n_slopes), [name not in held for name in (form.first, "scale", "shape")])
     return broadcast_map(_embedding, (small._model, large._model), large.status.shape) * free
 
 
@@ -61,7 +61,7 @@ def _embedding(small: Model, large: Model) -> Array:
 
 def _rows_kept(fit: Any) -> Any:
     """The point process also draws on the rows that have no peak."""
-    if not isinstance(fit._model.data, Peaks) or fit._model.form.has_rate:
+    if not isinstance(fit._model.data, Peaks) or not fit._model.form.law.of_process:
         return 0
     return broadcast_map(_rows_present, (fit._model,), fit.status.shape)
 

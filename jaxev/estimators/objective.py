@@ -160,7 +160,7 @@ class PenalisedLikelihood(Standardised, Criterion):
 
     def sampler(self, best: Array) -> Callable[[Array], tuple[Array, Array]]:
         form, free, (to_point, centre) = self.likelihood.form, self.free(), _unconstrained(self, best)
-        in_scales = (form.layout.owner() == 0) & (not self.anchored and not form.has_rate)
+        in_scales = form.in_data_units & (not self.anchored)
         width = jnp.where(in_scales, jnp.exp(best[-2]), 1).at[-1].set(2) / jnp.sqrt(self.size())
 
         def place(v: Array) -> tuple[Array, Array]:

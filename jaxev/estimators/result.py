@@ -72,7 +72,7 @@ class Fit(Result):
     @property
     def n_params(self) -> int:
         form = self._model.form
-        return 3 + form.layout.n_slopes - (not form.law.has_shape) - form.has_rate - self._method._n_fixed()
+        return 3 - len(form.given) + form.layout.n_slopes - self._method._n_fixed()
 
     @property
     def params(self) -> Params:

@@ -94,7 +94,7 @@ class Start(Node):
         pinned = objective.pin(jnp.stack([self.mean, self.mean, shape]))
         shape = pinned[-1]
         loc, scale = self._loc_and_scale(likelihood, shape)
-        if not objective.moves(-3) and not form.has_rate:
+        if not objective.moves(-3) and "loc" not in form.given:
             loc = pinned[-3]
         # How far the extremes may lie from the location, in scales.
         below = -restore(jnp.asarray(-2.2, shape.dtype), shape)
@@ -106,9 +106,8 @@ class Start(Node):
             scale = jnp.exp(pinned[-2])
             lowest, highest = self.high - scale * above, self.low + scale * below
             loc = jnp.where(shape < 0, jnp.maximum(loc, lowest), jnp.minimum(loc, highest))
-        first = likelihood.log_rate() if form.has_rate else loc
-        point = jnp.concatenate([self.slopes, jnp.stack([first, jnp.log(scale), shape])])
-        return objective.pin(point if self.lean is None else point + (first - self.mean) * self.lean)
+        point = jnp.concatenate([self.slopes, likelihood.point_of(loc, scale, shape)])
+        return objective.pin(point if self.lean is None else point + (loc - self.mean) * self.lean)
 
     def _loc_and_scale(self, likelihood: Likelihood, shape: Array) -> tuple[Array, Array]:
         mild, law = jnp.clip(shape, -0.6, 0.6), likelihood.form.law

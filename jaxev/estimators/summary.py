@@ -50,6 +50,4 @@ def _rows(fit: Any) -> list[tuple[Any, ...]]:
         else:
             terms = zip(labels, fit.coefficients[name], fit.coefficient_se[name], strict=True)
             rows += [(f"{'log scale' if name == 'scale' else name}: {label}", *numbers) for label, *numbers in terms]
-    if fit._model.form.has_rate:
-        rows.append(("rate", fit.rate, np.nan))
-    return rows
+    return rows + [(name, getattr(fit, name), np.nan) for name in fit._model.form.parameters[3:]]

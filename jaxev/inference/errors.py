@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 
 from jaxev.estimators import derived
-from jaxev.estimators.contract import Sample
 from jaxev.estimators.result import Fit
+from jaxev.estimators.sample import FitSample
 from jaxev.inference.question import map_fit
 from jaxev.inference.resampling import is_parametric, map_refits, replicate
 from jaxev.numerics.seeds import Seeds
@@ -25,7 +25,7 @@ def bootstrap_errors(fit: Fit, key: Any, resamples: int) -> Any:
     )
 
 
-def _spread(sample: Sample, seeds: Seeds, resamples: int, parametric: bool) -> Any:
+def _spread(sample: FitSample, seeds: Seeds, resamples: int, parametric: bool) -> Any:
     def one(key: Any) -> Any:
         fitted = replicate(sample, key, parametric).fitted
         return (fitted.params(), derived.coefficients(fitted)), fitted.status != 0

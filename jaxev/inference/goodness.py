@@ -8,9 +8,9 @@ from jax import Array
 
 from jaxev.distributions import standard
 from jaxev.estimators import derived
-from jaxev.estimators.contract import Sample
 from jaxev.estimators.estimate import Estimate
 from jaxev.estimators.result import Fit
+from jaxev.estimators.sample import FitSample
 from jaxev.inference.question import map_fit, require_fit
 from jaxev.inference.resampling import replicate
 from jaxev.models import Censored, Peaks
@@ -98,7 +98,7 @@ def _errors(x: Array, e: Array, among: Array) -> Errors:
     return Errors(total(jnp.abs(e)) / count, total(e) / count, 100 * total(e) / total(x), efficiency)
 
 
-def _assess(sample: Sample, seeds: Seeds | None, resamples: int, positions: str) -> GoodnessOfFit:
+def _assess(sample: FitSample, seeds: Seeds | None, resamples: int, positions: str) -> GoodnessOfFit:
     model, fitted, sign = sample.model, sample.fitted, sample.model.form.sign
     values = derived.residuals(model, fitted) if model.covariates else sign * model.exact()
     x, i, present, n = ranked(values)

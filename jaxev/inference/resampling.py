@@ -15,6 +15,7 @@ from jaxev.numerics.ranks import quantiles, spread
 from jaxev.numerics.seeds import Seeds
 from jaxev.numerics.tree import MOST_DRAWS, whole_number
 
+S = TypeVar("S", bound=Sample)
 R = TypeVar("R", bound=Result)
 
 _JACKKNIFE_GROUPS = 256
@@ -28,7 +29,7 @@ def map_refits(function: Any, sample: Sample, arguments: Any) -> Any:
     return leading_rows(function, arguments, count, max(1, _FITS_AT_ONCE // size))
 
 
-def replicate(sample: Sample, key: Array, parametric: bool) -> Sample:
+def replicate(sample: S, key: Array, parametric: bool) -> S:
     data_key, method_key = jax.random.split(key)
     return sample.refit(sample.resampled(data_key, parametric), method_key)
 

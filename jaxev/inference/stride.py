@@ -147,7 +147,7 @@ def off_the_plateau(problem: Tethered, best: Array, wanted: Array) -> Landing:
 
     If there is none, `last` is the target's one value, or NaN if too few points were inside the support to tell.
     """
-    base, place = problem.base, problem.base.sampler(best)
+    base, place, estimate = problem.base, problem.base.sampler(best), problem.psi(best)
 
     def probe(state: tuple[Array, ...]) -> tuple[Array, ...]:
         count, inside, lowest, found, centre, unit = state
@@ -155,14 +155,16 @@ def off_the_plateau(problem: Tethered, best: Array, wanted: Array) -> Landing:
         point = place(v)[0]
         psi, along = jax.linearize(lambda v: problem.psi(place(v)[0]), v)
         change, value = jnp.max(jnp.abs(jax.vmap(along)(jnp.eye(len(v))))), base.value(point)
+        is_inside = jnp.isfinite(value)
+        value += jnp.abs(change / (psi - estimate)) / 100  # on the very rim of the plateau it is too steep to follow
         better = (value < lowest) & jnp.isfinite(psi) & (change > 1e-50) & (change < 1e50)
         new = (value, point, psi, change)
         kept = (jnp.where(better, a, b) for a, b in zip(new, (lowest, found, centre, unit), strict=True))
-        return count + 1, inside + (jnp.isfinite(value) & (count % 8 > 3)), *kept
+        return count + 1, inside + (is_inside & (count % 8 > 3)), *kept
 
     zero = jnp.zeros((), best.dtype)
     first: tuple[Array, ...] = (jnp.int32(0), jnp.int32(0), zero + jnp.inf, best, zero, zero + 1)
     _, inside, lowest, point, centre, unit = lax.while_loop(lambda state: wanted & (state[0] < _PROBES), probe, first)
-    last = jnp.where(jnp.isinf(lowest) & (inside > _PROBES // 16), problem.psi(best), jnp.nan)
-    bend = unit / (centre - problem.psi(best))  # on this scale the plateau is infinitely far, and cannot draw it back
+    last = jnp.where(jnp.isinf(lowest) & (inside > _PROBES // 16), estimate, jnp.nan)
+    bend = unit / (centre - estimate)  # on this scale the plateau is infinitely far, and cannot draw it back
     return Landing(point, Spring(centre, unit, bend, zero, zero + 100), zero + jnp.inf, zero + 1, last)

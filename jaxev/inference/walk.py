@@ -122,16 +122,18 @@ class _Route:
         close = known & (jnp.abs(miss) < self.tolerance + jnp.minimum(grain, 0.05)) & (roughness < self.tolerance**1.5)
         last_step = jnp.where(close & (miss != 0), distance, 0)
         root, end = place.root + place.slope * last_step, self.zero + jnp.nan
-        walk = _Walk(walk.strides + 1, summit, place, landing, trust, below, above, end, root, walk.running)
+        before, walk = (
+            walk.place,
+            _Walk(walk.strides + 1, summit, place, landing, trust, below, above, end, root, walk.running),
+        )
         lost = (walk.strides > _STRIDES) | (trust < 1e-6)
         if self.kind != "value":
-            end = self._short_of_goal(
-                walk,
-                miss,
-                distance,
-                lost,
-                jnp.where(jnp.abs(new.root) < jnp.abs(self.goal - new.shift), found.point, self.best),
-            )
+            short = jnp.abs(new.root) < jnp.abs(self.goal - new.shift)
+            end = self._short_of_goal(walk, miss, distance, lost, jnp.where(short, found.point, self.best))
+        if self.kind != "value" and self.loose.target.may_be_flat():  # it may have come to its own lowest or highest
+            idle = jnp.abs(place.psi - before.psi) < 1e-9 * jnp.abs(place.psi - self.estimate)
+            idle &= arrived & (trust == 1) & (jnp.abs(place.root - before.root) < 1e-4 * jnp.minimum(jnp.abs(miss), 1))
+            end = jnp.where(jnp.isnan(end) & idle & jnp.isfinite(self.estimate) & jnp.isinf(far), place.psi, end)
         end = jnp.where(close, place.psi + place.unit * last_step, end)
 
         leaving = first & self.flat

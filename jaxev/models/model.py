@@ -40,6 +40,25 @@ class Form(Node):
         """Whether the likelihood rises with the location up to the lowest value, as the three-parameter Pareto's."""
         return self.law.of_excesses and not self.has_rate
 
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return (*Params._fields, "rate") if self.has_rate else Params._fields
+
+    @property
+    def given(self) -> set[str]:
+        """The parameters that the family or the data settle, and no method estimates."""
+        return ({"loc"} if self.has_rate else set()) | (set() if self.law.has_shape else {"shape"})
+
+    @property
+    def first(self) -> str:
+        """The parameter of the first linear predictor."""
+        return "rate" if self.has_rate else "loc"
+
+    @property
+    def in_data_units(self) -> np.ndarray:
+        """Which coefficients are those of a location."""
+        return (self.layout.owner() == 0) & (not self.has_rate)
+
     def counts(self, data: Observations) -> Array:
         """How many observations each row of the likelihood holds. In a point process every time observed is one."""
         return data._present() if isinstance(data, Peaks) and not self.has_rate else data._weights()
@@ -96,6 +115,10 @@ class Likelihood(Node):
         """Of the peaks seen in a year."""
         assert isinstance(self.data, Peaks)
         return jnp.log(jnp.maximum(self.n_obs, 1) / self.data.years)
+
+    def point_of(self, loc: Array, scale: Array, shape: Array) -> Array:
+        """The last three coefficients, with any rate at its estimate."""
+        return jnp.stack([self.log_rate() if self.form.has_rate else loc, jnp.log(scale), shape])
 
     def status_after(self, checks: dict[Status, Any], otherwise: Status | Array = Status.CONVERGED) -> Array:
         """What is wrong with the data, or else the first of a method's checks that holds."""

@@ -132,7 +132,7 @@ class OwnModel(Node):
         )
 
     def independence(self, point: Array) -> tuple[Array | bool, Array | bool]:
-        """Whether the terms are free of the rows that are left out, and whether a row alone has the term that it has here."""
+        """Whether the terms ignore the rows that are left out, and whether a row alone has the same term."""
         params, rows, used = self.parameters.split(point), self.filled(), self.counts() > 0
         terms = row_terms(self.terms, params, rows)
 
@@ -189,7 +189,7 @@ def _log_between(distribution: Any, lower: Array, upper: Array) -> Array:
     finite = jnp.where(jnp.isfinite(lower), lower, jnp.where(jnp.isfinite(upper), upper, 1))
 
     def chances(function: Any, at_minus_infinity: int) -> list[Array]:
-        """At both ends. From the edge of the support on, a chance is constant and its derivatives can be NaN."""
+        """At both ends. From the edge of the support on, a chance is constant, and its derivatives can be NaN."""
         ends = [jnp.where(jnp.isinf(end), finite, end) for end in (lower, upper)]
         rough = [lax.stop_gradient(function(end)) for end in ends]
         constant = [(chance == 0) | (chance == 1) for chance in rough]

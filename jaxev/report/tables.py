@@ -74,9 +74,9 @@ def parameters_table(analysis: Analysis, result: Result) -> pd.DataFrame:
         se = result.se[name]
         label = name
         if name == "loc" and se == 0:  # a Pareto's
-            label = "loc (threshold)" if analysis.subject.has_rate else "loc (end of the sample)"
+            label = "loc (threshold)" if analysis.subject.is_peaks else "loc (end of the sample)"
         rows.append((label, text, "fixed" if se == 0 else _parameter(name, se, result)))
-    if analysis.subject.has_rate:
+    if not math.isnan(result.rate):
         rows.append(("peaks a year", number(result.rate, 3), number(math.nan)))
     for parameter, term, estimate, se in result.coefficients:
         rows.append((f"{parameter.replace('_', ' ')}: {term}", number(estimate, beside=se), number(se, 3)))

@@ -72,8 +72,8 @@ def test_a_count_of_zero_has_the_rule_of_three():
 
 
 def test_a_function_whose_own_least_value_is_within_reach():
-    found = jaxev.maximize(normal, {"mean": 0.0, "sd": 1.0}, RAIN - RAIN.mean() - 0.1)
-    limits = jaxev.interval(found, lambda m: m.params["mean"] ** 2, "profile")
+    found = jaxev.maximize(normal, {"mean": 0.0, "sd": 1.0}, RAIN - RAIN.mean() + 2.9)
+    limits = jaxev.interval(found, lambda m: (m.params["mean"] - 3) ** 2, "profile")
     farthest = 0.1 + RAIN.std() * np.sqrt(np.expm1(CUTOFF / 30))
     np.testing.assert_allclose([limits.lower, limits.upper], [0, farthest**2], atol=1e-7)
 
