@@ -1,6 +1,7 @@
 """A user's own likelihood: its parameters, its data, and its function as a traced program."""
 
 import math
+from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, Self
 
@@ -39,8 +40,8 @@ class Parameters(NamedTuple):
         return xp.concatenate([xp.reshape(params[key], -1) for key in self.keys])
 
     def split(self, point: Any) -> dict[str, Any]:
-        """From (..., p), or from a sequence of p numbers."""
-        params, at = {}, 0
+        """From (..., p), or from a tuple of p numbers. JAX would sort the keys of a plain dict."""
+        params, at = OrderedDict(), 0
         for key, shape in zip(self.keys, self.shapes, strict=True):
             size = math.prod(shape)
             if isinstance(point, tuple):

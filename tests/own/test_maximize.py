@@ -180,6 +180,18 @@ def test_labelled_covariates_by_site_and_an_index_with_a_gap():
     np.testing.assert_allclose(found.params["mean"], (x - 1 / shift).groupby(kind).mean().T)
 
 
+def test_under_jit_only_what_indexes_is_an_integer_and_the_parameters_keep_their_order():
+    def log_likelihood(params, x, given):
+        of_site, of_month = params.values()
+        return laws.norm.logpdf(x, of_site[given["site"]] + of_month[given["month"]] * given["t"])
+
+    given = {"site": np.arange(30) % 2, "month": np.arange(30) % 3, "t": RAIN}
+    start = {"site": np.zeros(2), "month": np.zeros(3)}
+    found = jax.jit(lambda given: jaxev.maximize(log_likelihood, start, NORMAL, given))(given)
+    design = np.c_[np.eye(2)[given["site"]], np.eye(3)[given["month"]] * RAIN[:, None]]
+    np.testing.assert_allclose(np.concatenate([*found.params.values()]), np.linalg.lstsq(design, NORMAL)[0])
+
+
 def test_an_edited_function_is_never_served_its_old_program():
     settings = {"shift": 0.0, "tilt": 1.0}
 

@@ -1,7 +1,7 @@
 """`maximize` and `fit_model`: trace the user's function, run the search over the batch, and say what failed."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, TypeVar
 
@@ -109,15 +109,16 @@ def _run(
     covariates: Any,
     bounds: Any,
     penalty: Any,
-    *weighted: Any,
+    weights: Any,
+    groups: Any,
 ) -> Maximum:
     rows, axes = gather_rows(x, covariates)
     if isinstance(rows.x, Censored) and not is_model:
         raise ValueError("Censored data need a distribution; use fit_model, or pass their arrays as a dict")
     _require_arguments(function, ["params", *["x"] * (not is_model), *["covariates"] * (covariates is not None)])
-    weighting = Weighting.gather(*weighted, rows.length(), axes)  # type: ignore[call-arg]
-    build = partial(_build, function, is_model, start, bounds, penalty, weighting)
-    model, search = _first_that_traces(partial(build, rows), Whole.choices(rows))
+    weighting = Weighting.gather(weights, groups, rows.length(), axes)
+    build = partial(_build, function, is_model, start, bounds, penalty, weighting, rows)
+    model, search = _first_that_traces(build, Whole.choices(rows))
     (model, search), batch = align(on_host((model, search)))
     found = map_samples(find, (model, search), batch, cost_of(model))
     result = Maximum(
@@ -131,7 +132,7 @@ def _run(
     return result
 
 
-def _first_that_traces(build: Callable[[Whole], T], choices: list[Whole]) -> T:
+def _first_that_traces(build: Callable[[Whole], T], choices: Iterable[Whole]) -> T:
     errors = []
     for whole in choices:
         try:
@@ -166,13 +167,7 @@ def _build(
             f"{what} asks for {error}, which was not given; start has {listed(parameters.keys)}"
         ) from error
     if not isinstance(terms.output, Distribution) and (shape := terms.output.shape) != (rows.length(),):
-        remedy = (
-            "do not sum them"
-            if not shape
-            else "a covariate of shape (n, 1) needs [:, 0]"
-            if len(shape) > 1
-            else "give it rows"
-        )
+        remedy = {0: "do not sum them", 2: "a covariate of shape (n, 1) needs [:, 0]"}.get(len(shape), "keep every row")
         raise ValueError(f"{what} must give one term for each row, ({rows.length()},), and gave {shape}; {remedy}")
     known = not is_traced((rows, weighting))
     gaps = not known or bool(weighting) or any(np.isnan(a).any() for a in jax.tree.leaves(on_host(rows)))

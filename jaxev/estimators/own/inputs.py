@@ -1,7 +1,9 @@
 """The data, the start and the bounds of a user's likelihood: checked, and matched by their labels."""
 
 import inspect
-from collections.abc import Callable, Mapping
+import itertools
+from collections import OrderedDict
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -89,23 +91,19 @@ class Whole(NamedTuple):
     covariates: tuple[int, ...] = ()
 
     @classmethod
-    def choices(cls, rows: Rows) -> list[Self]:
-        """None at all, since floats can be differentiated; then each that holds whole numbers; then all of those."""
-        x, covariates = (
-            tuple(
-                i
-                for i, a in enumerate(jax.tree.leaves(part))
-                if is_traced(a) or not np.any(np.asarray(a) > np.floor(a))
-            )
-            for part in (None if isinstance(rows.x, Censored) else rows.x, rows.covariates)
-        )
-        each = [
-            *(cls((), (i,)) for i in covariates),
-            *(cls((i,), ()) for i in x),
-            cls((), covariates),
-            cls(x, covariates),
+    def choices(cls, rows: Rows) -> Iterator[Self]:
+        """The fewest first, so that nothing is an integer without need. Floats can be differentiated."""
+        yield cls()
+        parts = (None if isinstance(rows.x, Censored) else rows.x, rows.covariates)
+        whole = [
+            (side, i)
+            for side, part in enumerate(parts)
+            for i, a in enumerate(jax.tree.leaves(part))
+            if is_traced(a) or not np.any(np.asarray(a) > np.floor(np.asarray(a)))
         ]
-        return list(dict.fromkeys([cls(), *each]))
+        for count in range(1, 4):
+            for chosen in itertools.combinations(whole[::-1], count):
+                yield cls(*(tuple(i for own, i in chosen if own == side) for side in range(2)))
 
 
 def with_integers(tree: Any, places: tuple[int, ...]) -> Any:
@@ -160,7 +158,8 @@ def name_of(function: Any) -> str:
 
 
 def example(parameters: Parameters) -> dict[str, Any]:
-    return {key: jax.ShapeDtypeStruct(shape, default_float()) for key, shape in zip(*parameters, strict=True)}
+    shapes = (jax.ShapeDtypeStruct(shape, default_float()) for shape in parameters.shapes)
+    return OrderedDict(zip(parameters.keys, shapes, strict=True))
 
 
 def _takes_covariates(start: Callable[..., Any]) -> bool:

@@ -39,13 +39,13 @@ class Maximum(Result):
     @property
     def params(self) -> dict[str, Array]:
         """Shaped as `start`."""
-        return self._model.parameters.split(self._estimate.point)
+        return self._as_start(self._estimate.point)
 
     @property
     def se(self) -> dict[str, Array]:
         """Shaped as `start`. It is NaN for a parameter on a bound, where a standard error means nothing."""
         se = standard_error(jnp.diagonal(self.cov, axis1=-2, axis2=-1))
-        return self._model.parameters.split(jnp.where(self._estimate.on_bound, jnp.nan, se))
+        return self._as_start(jnp.where(self._estimate.on_bound, jnp.nan, se))
 
     @property
     def cov(self) -> Array:
@@ -60,7 +60,7 @@ class Maximum(Result):
     @property
     def on_bound(self) -> dict[str, Array]:
         """Shaped as `start`: whether the optimum has the parameter on one of its bounds."""
-        return self._model.parameters.split(self._estimate.on_bound)
+        return self._as_start(self._estimate.on_bound)
 
     @property
     def n_params(self) -> int:
@@ -86,6 +86,9 @@ class Maximum(Result):
         view = self._sample().view(self._estimate.point)
         arguments = (insert_axes(view, len(batch), len(points)), insert_axes(where, 0, len(batch)))
         return broadcast_map(_Placed(model.parameters), arguments, batch + points)
+
+    def _as_start(self, numbers: Array) -> dict[str, Array]:
+        return dict(self._model.parameters.split(numbers))
 
     def _points(self, given: Any) -> tuple[Any, tuple[int, ...]]:
         """The covariates, broadcast to one shape of points."""

@@ -36,8 +36,15 @@ class Search(Node):
     def objective(self, model: OwnModel) -> OwnObjective:
         counts = model.counts().astype(self.lower.dtype)
         return OwnObjective(
-            *(model.parameters, model.terms, self.penalty, model.filled(), counts, model.weighting),
-            *(self.lower, self.upper, jnp.zeros((), counts.dtype)),
+            parameters=model.parameters,
+            function=model.terms,
+            penalty=self.penalty,
+            data=model.filled(),
+            counts=counts,
+            weighting=model.weighting,
+            lower=self.lower,
+            upper=self.upper,
+            first_damping=jnp.zeros((), counts.dtype),
         )
 
 
@@ -109,8 +116,16 @@ def _attempts(model: OwnModel, objective: OwnObjective, start: Array, wanted: Ar
     found = lax.while_loop(unfinished, attempt, (jnp.int32(0), unsolved(objective, start)))[1]
     edge = jnp.where(found.pressure > 0, objective.lower, objective.upper)
     found = found._replace(point=jnp.where(found.held & found.converged, edge, objective.pin(found.point)))
-    # Far out, rounding in the derivatives can mimic a maximum. A true one is as round as its Hessian says. And a
-    # parameter that has lost its hold on the likelihood is on its way to infinity only if it can go as far again.
+    converged, lost_hold = _look_further(objective, start, found)
+    return found._replace(converged=converged), jnp.where(converged, 0, _cause(model, start, found, lost_hold))
+
+
+def _look_further(objective: OwnObjective, start: Array, found: Minimum) -> tuple[Array, Array]:
+    """Whether it has converged after all, and whether a parameter is on its way to infinity.
+
+    Far out, rounding in the derivatives can mimic a maximum, but a true one is as round as its Hessian says. And a
+    parameter that has lost its hold on the likelihood is on that way only if it can go as far again.
+    """
     travel, far = found.point - start, _is_far(start, found) & objective.free()
     curvature = jnp.abs(jnp.diagonal(found.hessian))
     loose = ~found.held & (jnp.abs(travel) > jnp.maximum(1e-3 * jnp.abs(start), 1e-6)) & (curvature * travel**2 < 1e-6)
@@ -120,8 +135,7 @@ def _attempts(model: OwnModel, objective: OwnObjective, start: Array, wanted: Ar
     step = objective.pin(found.point + further) - found.point
     rise, expected = objective.value(found.point + step) - found.value, quadratic(found.hessian, step) / 2
     round_ = ~far.any() | (expected < 1e-6) | (jnp.abs(rise / expected - 1) < 0.3)
-    found = found._replace(converged=found.converged & round_)
-    return found, jnp.where(found.converged, 0, _cause(model, start, found, loose.any() & ~(rise > 1e-3)))
+    return found.converged & round_, loose.any() & ~(rise > 1e-3)
 
 
 def _is_far(start: Array, found: Minimum) -> Array:
