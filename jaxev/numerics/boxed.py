@@ -31,7 +31,7 @@ class Boxed(Objective):
     """Levenberg-Marquardt steps on the coordinates that no bound holds."""
 
     def effort(self, p: int) -> Effort:
-        return Effort((4, 2, 4, 10, 40, 140, 800), shortest=1e-18, block=32, single_precision=False)
+        return Effort((4, 2, 4, 10, 40, 140, 800), shortest=1e-18, block=32, bounded=p, single_precision=False)
 
     def caution(self) -> Array | float:
         """The first step's damping. Unless it is 0, every step is also kept short."""

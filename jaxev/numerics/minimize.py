@@ -43,10 +43,9 @@ class Minimum(NamedTuple):
 def conclude(state: State) -> Minimum:
     # The planned step is below the tolerance, and taking it doubles the correct digits.
     point = jnp.where(state.converged, state.point + state.step, state.point)
+    pressure = jnp.pad(state.pressure, (len(point) - len(state.pressure), 0))
     value = jnp.where(state.converged, state.value - state.decrement / 2, state.value)
-    return Minimum(
-        point, value, state.hessian, state.point, state.pressure, state.converged, state.running, state.memory
-    )
+    return Minimum(point, value, state.hessian, state.point, pressure, state.converged, state.running, state.memory)
 
 
 def unsolved(objective: Objective, point: Array) -> Minimum:

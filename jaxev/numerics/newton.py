@@ -32,7 +32,7 @@ class State(NamedTuple):
     step: Array
     length: Array
     decrement: Array  # twice the decrease that the whole step should give
-    pressure: Array  # (p,): the slope of each coordinate that a bound or a kink holds, and otherwise 0
+    pressure: Array  # of the last coordinates, which have bounds: the slope of one that is held, and otherwise 0
     converged: Array
     running: Array
     memory: Any  # whatever the objective's `plan` keeps from one point to the next
@@ -44,6 +44,7 @@ class Effort(NamedTuple):
     rounds: tuple[int, ...]  # the evaluations between packings of a batch; a problem gets their sum
     shortest: float  # the share of a step at which shortening it is given up
     block: int  # the most problems that advance together on a CPU
+    bounded: int  # how many of the last coordinates can have bounds
     single_precision: bool  # the objective can be cast to float32 for the first steps
 
 
@@ -106,7 +107,8 @@ def begin(objective: Objective, point: Array, running: Array) -> State:
     infinity, no = jnp.full((), jnp.inf, point.dtype), jnp.zeros((), bool)
     hessian = jnp.zeros((len(point), len(point)), point.dtype)
     step, length = jnp.zeros_like(point), jnp.ones_like(infinity)
-    return State(point, infinity, hessian, step, length, infinity, step, no, running, objective.first_memory(point))
+    pressure = jnp.zeros(objective.effort(len(point)).bounded, point.dtype)
+    return State(point, infinity, hessian, step, length, infinity, pressure, no, running, objective.first_memory(point))
 
 
 def state_at(objective: Objective, point: Array, last: State) -> State:

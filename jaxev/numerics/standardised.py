@@ -21,8 +21,8 @@ class Standardised(Objective):
 
     def effort(self, p: int) -> Effort:
         if p > FEW:
-            return Effort((4, 2, 4, 10, 40, 140, 400), shortest=1e-9, block=128, single_precision=False)
-        return Effort((2, 1, 3, 8, 26, 110), shortest=1e-9, block=128, single_precision=True)
+            return Effort((4, 2, 4, 10, 40, 140, 400), shortest=1e-9, block=128, bounded=1, single_precision=False)
+        return Effort((2, 1, 3, 8, 26, 110), shortest=1e-9, block=128, bounded=1, single_precision=True)
 
     def rounding(self, point: Array, hessian: Array) -> Array | float:
         return super().rounding(point, hessian) if len(point) > FEW else 0.0
@@ -42,7 +42,7 @@ class Standardised(Objective):
         decrement = jnp.abs(jnp.sum(gradient[:-1] * system[:-1, -1])) + jnp.abs(slope * change)
         held = free[-1] & cut & (change == 0)
         minimum = jnp.all(pivots > 0) & (held | ~free[-1] | ((curvature > 0) & ~cut))
-        pressure = jnp.where(held & (np.arange(-len(point), 0) == -1), slope, 0)
+        pressure = jnp.where(held, slope, 0)[None]
         converged = minimum & (decrement < tolerance)
         return State(
             point, value, hessian, step, jnp.ones_like(value), decrement, pressure, converged, ~converged, None
