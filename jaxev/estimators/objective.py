@@ -55,7 +55,8 @@ class PenalisedLikelihood(Standardised, Criterion):
         rows = super().variability(point)
         if rows is None or not self.likelihood.form.has_rate:
             return rows
-        return rows + jax.hessian(self.likelihood.rate_nll)(point)  # the count of peaks keeps its own variance
+        # The count of peaks keeps its own variance, whatever the size of the weights.
+        return rows + jax.hessian(self.likelihood.rate_nll)(point) * self.size() / self.likelihood.n_obs
 
     def expand(self, point: Array) -> Taylor:
         total = self.likelihood.expand(point)

@@ -60,24 +60,12 @@ def place_of(problem: Tethered, found: Minimum) -> tuple[Place, Array, Array]:
     width = jnp.sqrt(jnp.sum(normal * along))
     tangent, unit, psi = along / width, size * width, problem.psi(found.point)
     slack = spring.stiffness == 0
-    curvature = quadratic(found.hessian, tangent) - jnp.where(
-        slack, 0, spring.stiffness * jax.jvp(spring.stretch, (before,), (unit,))[1] ** 2
-    )
+    of_spring = spring.stiffness * jax.jvp(spring.stretch, (before,), (unit,))[1] ** 2
+    curvature = quadratic(found.hessian, tangent) - jnp.where(slack, 0, of_spring)
     u, du = jax.jvp(spring.stretch, (psi,), (unit,))
     rise = jnp.where(slack, 0, (spring.force - spring.stiffness * u) * du) + jnp.sum(found.pressure * tangent)
-    return (
-        Place(
-            jnp.where(found.held, found.evaluated, found.point),
-            tangent,
-            psi,
-            unit,
-            rise,
-            curvature,
-            *[jnp.zeros_like(psi)] * 3,
-        ),
-        normal / width,
-        moving,
-    )
+    point, zero = jnp.where(found.held, found.evaluated, found.point), jnp.zeros_like(psi)
+    return Place(point, tangent, psi, unit, rise, curvature, zero, zero, zero), normal / width, moving
 
 
 def stride(problem: Tethered, place: Place, wanted: Array, reach: Array, trust: Array, far: Array) -> Landing:
@@ -87,9 +75,8 @@ def stride(problem: Tethered, place: Place, wanted: Array, reach: Array, trust: 
     # Go no further than to a bound, nor all the way to one that is a barrier. One that is reached holds its coordinate.
     upward = heading * place.tangent > 0
     edge = jnp.where(upward, upper, lower)
-    room = jnp.abs((edge - point) / place.tangent) * jnp.where(
-        jnp.where(upward, upper_barrier, lower_barrier), 0.7, 1 if base.SMOOTH_ON_BOUNDS else 0.999
-    )
+    share = jnp.where(jnp.where(upward, upper_barrier, lower_barrier), 0.7, 1 if base.SMOOTH_ON_BOUNDS else 0.999)
+    room = share * jnp.abs((edge - point) / place.tangent)
     blocked = (place.tangent != 0) & (room < _tiny(point))
     tangent = jnp.where(blocked, 0, place.tangent)
     safe = 1 / jnp.maximum(jnp.abs(place.slope) / 1.3, base.strides(point, tangent))

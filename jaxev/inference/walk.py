@@ -100,12 +100,12 @@ class _Route:
 
     def visit(self, walk: _Walk) -> _Walk:
         """Find the profile near the last landing, and then either the end or the next landing."""
-        first, rstar = walk.strides == 0, self.kind == "rstar"
+        first, before, rstar = walk.strides == 0, walk.place, self.kind == "rstar"
         roughness = jnp.minimum(walk.landing.size**2, 0.01) * (1e-4 if rstar else 1e-2) * self.precise
         problem = self.loose._replace(spring=walk.landing.spring, roughness=roughness)
         found = minimize(problem, walk.landing.point, walk.running, warm=True)
         summit, new, arrived = self._survey(walk, problem, found)
-        place = select(arrived, new, walk.place)
+        place = select(arrived, new, before)
         trust = jnp.where(arrived | first, jnp.minimum(1, 2 * walk.trust), walk.trust / 4)
 
         miss, distance = self._to_go(place, problem.spring, arrived)
@@ -122,10 +122,7 @@ class _Route:
         close = known & (jnp.abs(miss) < self.tolerance + jnp.minimum(grain, 0.05)) & (roughness < self.tolerance**1.5)
         last_step = jnp.where(close & (miss != 0), distance, 0)
         root, end = place.root + place.slope * last_step, self.zero + jnp.nan
-        before, walk = (
-            walk.place,
-            _Walk(walk.strides + 1, summit, place, landing, trust, below, above, end, root, walk.running),
-        )
+        walk = _Walk(walk.strides + 1, summit, place, landing, trust, below, above, end, root, walk.running)
         lost = (walk.strides > _STRIDES) | (trust < 1e-6)
         if self.kind != "value":
             short = jnp.abs(new.root) < jnp.abs(self.goal - new.shift)
@@ -145,9 +142,8 @@ class _Route:
         """The place that a search found, with its root, and whether it is a point of the profile."""
         first, last, summit = walk.strides == 0, walk.place, walk.summit
         place, normal, moving = place_of(problem, found)
-        arrived = (
-            self.base.on_profile(found) & (place.unit > 0) & jnp.isfinite(place.unit + place.curvature + place.rise)
-        )
+        usable = (place.unit > 0) & jnp.isfinite(place.unit + place.curvature + place.rise)
+        arrived = self.base.on_profile(found) & usable
         # A target that slid far along its spring may have passed the goal, and left this branch of the profile.
         arrived &= first | (jnp.abs(problem.spring.stretch(place.psi)) <= walk.landing.leeway)
 

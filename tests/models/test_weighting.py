@@ -39,6 +39,9 @@ def test_weights_leave_the_rate_of_peaks_alone():
     once, twice = jaxev.fit(peaks, "gpd"), jaxev.fit(peaks, "gpd", weights=np.full(80, 2))
     np.testing.assert_allclose(twice.return_level(100), once.return_level(100))
     np.testing.assert_allclose(twice.return_level_se(100), once.return_level_se(100) / np.sqrt(2))
+    grouped = jaxev.fit(peaks, "gpd", weights=np.array([[1], [7]]) * np.ones(80), groups=np.arange(80) // 2)
+    np.testing.assert_allclose(jaxev.interval(grouped, "rate", "wald").se, np.sqrt(80) / 20)
+    np.testing.assert_allclose(*grouped.return_level_se(100))
 
 
 def test_the_sandwich_and_the_effective_parameters():
