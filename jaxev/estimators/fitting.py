@@ -60,7 +60,7 @@ def fit(
     result = fit_quietly(
         data, family, method, covariates=covariates, minima=minima, key=key, weights=weights, groups=groups
     )
-    warn_of_doubts(x, data, minima, result._model.weighting.weights)
+    warn_of_doubts(x, data, minima, result)
     warn_of_failures(result.status, result._failures)
     return result
 
@@ -93,13 +93,14 @@ def _estimate(model: Model, method: Method, seeds: Seeds | None) -> Estimate:
     return estimate(model, method, seeds.key() if seeds else None)
 
 
-def warn_of_doubts(x: Any, data: Any, minima: bool, weights: Any = None) -> None:
+def warn_of_doubts(x: Any, data: Any, minima: bool, result: Fit | None = None) -> None:
     """Of data that may not be what a fit takes them for. A record, and the peaks of one, have been checked."""
     if is_record(x):
         warn(*(text for text in x.warnings if not text.given))
     if is_record(x) or getattr(x, "notes", None) or is_traced(data):
         return
     values = getattr(on_host(data), "values", None)
+    weights = None if result is None else result._model.weighting.weights
     if isinstance(weights, np.ndarray) and isinstance(data, Values) and isinstance(values, np.ndarray):
         values = np.where(weights > 0, values, np.nan)
     found = [*about_codes(values)] if isinstance(values, np.ndarray) else []

@@ -126,3 +126,12 @@ def test_columns_of_a_frame_and_statuses_under_jit():
 def test_clear_errors(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_code_in_a_row_without_weight_is_not_warned_of_by_a_formula():
+    kept = np.arange(40) % 10 > 0
+    frame = pd.DataFrame(
+        {"x": np.where(kept, 100 + 10 * np.random.default_rng(0).gumbel(size=40), -9999), "w": kept * 1.0}
+    )
+    fit = jaxev.fit_formula(frame, "x", weights="w")
+    np.testing.assert_allclose(numbers(fit), numbers(jaxev.fit(frame.x.to_numpy()[kept])), rtol=1e-6)
