@@ -10,6 +10,7 @@ _SHARED = (
     "fitting",
     "method",
     "mle",
+    "objective",
     "penalties",
     "presets",
     "result",

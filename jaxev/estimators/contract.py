@@ -11,6 +11,7 @@ from jax import Array
 
 from jaxev.estimators.criterion import Criterion
 from jaxev.numerics.batching import insert_axes, on_host
+from jaxev.numerics.linalg import quadratic
 from jaxev.numerics.traced import Program, trace_users
 from jaxev.numerics.tree import Node, is_traced, namespace
 
@@ -166,7 +167,7 @@ class Sample(Node):
     def se(self, quantity: Quantity) -> Array:
         """By the delta method."""
         gradient = jax.jacfwd(lambda point: self.value(quantity, point))(self.fitted.point)
-        variance = jnp.sum(gradient[:, None] * self.cov() * gradient[None, :])
+        variance = quadratic(self.cov(), gradient)
         return standard_error(jnp.where(jnp.isfinite(self.value(quantity)), variance, jnp.nan))
 
 

@@ -78,16 +78,12 @@ class MLE(Method):
         return len(self.fixed)
 
     def _solve(self, likelihood: Likelihood, key: Array | None) -> Solution:
-        objective = penalised(likelihood, self.penalty, self.fixed)._replace(needs_hessian=self._NEEDS_HESSIAN)
+        objective = PenalisedLikelihood(likelihood, self.penalty, self.fixed, self._NEEDS_HESSIAN)
         return solution(objective, search(objective, self.optimizer))
 
 
 class _EstimatesOnly(MLE):
     _NEEDS_HESSIAN = False
-
-
-def penalised(likelihood: Likelihood, penalty: Penalty | None, fixed: dict[str, Any]) -> PenalisedLikelihood:
-    return PenalisedLikelihood(likelihood, penalty, fixed)
 
 
 def search(objective: PenalisedLikelihood, optimizer: Any = None) -> Minimum:

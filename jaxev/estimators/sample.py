@@ -9,7 +9,6 @@ from jax import Array
 from jaxev.estimators.contract import Sample
 from jaxev.estimators.estimate import Estimate, estimate
 from jaxev.estimators.method import Method
-from jaxev.estimators.mle import penalised
 from jaxev.estimators.objective import PenalisedLikelihood
 from jaxev.models.model import Model
 from jaxev.numerics.batching import on_host, padded_length
@@ -39,7 +38,7 @@ class FitSample(Sample):
         fixed = dict(getattr(self.method, "fixed", {}))
         if self.fixed_rate:
             fixed["rate"] = jnp.exp(likelihood.log_rate())
-        objective = penalised(likelihood, getattr(self.method, "penalty", self.fitted.chosen), fixed)
+        objective = PenalisedLikelihood(likelihood, getattr(self.method, "penalty", self.fitted.chosen), fixed)
         return objective, objective.pin(likelihood.standardize(self.fitted.point))
 
     def in_objective(self, directions: Array) -> Array:

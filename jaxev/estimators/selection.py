@@ -10,7 +10,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxev.estimators.method import Method, Solution
-from jaxev.estimators.mle import penalised, search, solution
+from jaxev.estimators.mle import search, solution
+from jaxev.estimators.objective import PenalisedLikelihood
 from jaxev.estimators.penalties import BetaPenalty
 from jaxev.estimators.start import Start
 from jaxev.models.model import Likelihood, Model
@@ -40,7 +41,7 @@ class _Selection(Method):
 
     def _solve(self, likelihood: Likelihood, key: Array | None) -> Solution:
         penalty = BetaPenalty(*self._choose(lax.stop_gradient(likelihood), key))
-        objective = penalised(likelihood, penalty, {})
+        objective = PenalisedLikelihood(likelihood, penalty, {})
         return solution(objective, search(objective))._replace(chosen=penalty)
 
     def _cost(self) -> int:
@@ -62,7 +63,7 @@ def _best_pair(criterion: Criterion, refine: bool) -> Array:
 
 
 def _fit_pair(likelihood: Likelihood, start: Start, pair: Array, wanted: Array) -> Minimum:
-    objective = penalised(likelihood, BetaPenalty(*pair), {})._replace(needs_hessian=False)
+    objective = PenalisedLikelihood(likelihood, BetaPenalty(*pair), {}, needs_hessian=False)
     return minimize(objective, start.point(objective, start.shape), wanted & (likelihood.status == 0))
 
 

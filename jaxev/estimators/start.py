@@ -65,11 +65,12 @@ class Start(Node):
     @classmethod
     def of(cls, likelihood: Likelihood) -> "Start":
         likelihood = lax.stop_gradient(likelihood)
-        slopes, x = least_squares_slopes(likelihood)
         layout, lean = likelihood.form.layout, None
         if layout.loc and layout.scale and not isinstance(likelihood.data, Peaks):
             point, lean, z = _with_scale_slopes(likelihood)
             slopes, x = point[:-3], point[-3] + jnp.exp(point[-2]) * z
+        else:
+            slopes, x = least_squares_slopes(likelihood)
         present = ~jnp.isnan(x)
         count, total = fused_sums([present.astype(x.dtype), jnp.where(present, x, 0)])
         mean = total / count

@@ -16,12 +16,13 @@ from jaxev.numerics.seeds import Seeds
 def bootstrap_errors(fit: Fit, key: Any, resamples: int) -> Any:
     """In place of `fit.se` and `fit.coefficient_se`, and the number of refits that failed."""
     seeds = Seeds.of(key, fit.status.shape, "the bootstrap")
+    sample = fit._sample()
     return map_fit(
         _spread,
-        fit._sample(),
+        sample,
         seeds,
         options=(resamples, is_parametric(fit, None)),
-        fits=resamples * fit._method._cost(),
+        fits=resamples * sample.cost(),
     )
 
 

@@ -78,7 +78,7 @@ def _distances(model: Model, fitted: Estimate) -> Distances:
     (y, i, present, n), law = _ranked_residuals(model, fitted), model.residual_law
     u = law.cdf(y)
     # A Pareto whose location is the sample minimum has F = 0 there, which would always make A2 infinite.
-    pinned = present & (y == 0) & (law.of_excesses)
+    pinned = present & (y == 0) & law.of_excesses
     j, m = i - jnp.sum(pinned), n - jnp.sum(pinned)
     logs = (2 * j - 1) * jnp.log(u) + (2 * (m - j) + 1) * jnp.log(law.sf(y))
     distances = Distances(

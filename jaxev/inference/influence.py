@@ -53,7 +53,8 @@ def influence(fit: Result, return_period: Any = 100, *, key: Any = None, paramet
     seeds = Seeds.of(key, fit.status.shape, "this fit's method") if fit._is_random() else None
     sample = question.result._sample()
     result = map_fit(_influence, sample, shared(fit, question.target), seeds, fits=sample.cost(), what="the influence")
-    return question.restore(jax.tree.map(lambda a: _as_given(a, *fit._rows(), fit.status.ndim + 1), result))
+    n, index = fit._rows()
+    return question.restore(jax.tree.map(lambda a: _as_given(a, n, index, fit.status.ndim + 1), result))
 
 
 def _as_given(a: Any, n: int, index: Any, axis: int) -> Array:

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxev.estimators.fitting import warn_of_doubts, warn_of_failures
-from jaxev.estimators.mle import penalised, search
+from jaxev.estimators.mle import search
+from jaxev.estimators.objective import PenalisedLikelihood
 from jaxev.estimators.penalties import BetaPenalty
 from jaxev.models.model import Model, observations
 from jaxev.models.status import failures
@@ -38,7 +39,7 @@ def _minus_log_evidence(model: Model, prior: BetaPenalty) -> Array:
     prior is normalised by the same approximation. Done plainly, its error makes broad priors look too good.
     """
     a, b = prior.a, prior.b
-    objective = penalised(model.likelihood(), BetaPenalty(a + 1, b + 1), {})
+    objective = PenalisedLikelihood(model.likelihood(), BetaPenalty(a + 1, b + 1), {})
     found = search(objective)
     point, value, hessian = differentiable(objective, found)
     hessian = jnp.where(found.converged, hessian, jnp.eye(len(hessian)))

@@ -9,6 +9,7 @@ from jax import Array, lax
 from jaxev.inference.tether import Spring, Tethered
 from jaxev.numerics.linalg import inverse, product, quadratic
 from jaxev.numerics.minimize import Minimum
+from jaxev.numerics.taylor import value_and_jacobian
 
 _STIFFNESS = 30  # times the curvature of the profile; a stiffer spring makes a narrow curved valley
 _HALVINGS = 30
@@ -48,7 +49,7 @@ def stiffened(found: Minimum) -> Array:
 def place_of(problem: Tethered, found: Minimum) -> tuple[Place, Array, Array]:
     """Without its root. Also the target's gradient, for a unit of the tangent, and the coordinates that move."""
     base, spring = problem.base, problem.spring
-    gradient, before = jax.jacfwd(lambda point: (problem.psi(point),) * 2, has_aux=True)(found.evaluated)
+    before, gradient = value_and_jacobian(problem.psi, found.evaluated)
     size = jnp.max(jnp.abs(jnp.where(base.free(), gradient, 0)))
     normal = gradient / size
     # Bounds keep what they hold, unless the target depends on nothing else.

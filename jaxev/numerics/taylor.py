@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -27,22 +28,25 @@ def add(a: Taylor, b: Taylor) -> Taylor:
     return jax.tree.map(jnp.add, a, b)
 
 
+def value_and_jacobian(function: Callable[[Array], Array], point: Array) -> tuple[Array, Array]:
+    """In forward mode, from one evaluation."""
+    jacobian, value = jax.jacfwd(lambda point: (function(point),) * 2, has_aux=True)(point)
+    return value, jacobian
+
+
 def expand(function: Callable[[Array], Array], point: Array) -> Taylor:
     """Any scalar function of a vector."""
-
-    def gradient(point: Array) -> tuple[Array, tuple[Array, Array]]:
-        value, slope = jax.value_and_grad(function)(point)
-        return slope, (value, slope)
-
-    hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(point)
-    return Taylor(value, slope, hessian)
+    return _with_hessian(jax.value_and_grad(function), point)
 
 
 def expand_forward(function: Callable[[Array], Array], point: Array) -> Taylor:
     """The same in forward mode alone, where a NaN in a branch that is not taken does no harm. For a cheap function."""
+    return _with_hessian(partial(value_and_jacobian, function), point)
 
+
+def _with_hessian(value_and_slope: Callable[[Array], tuple[Array, Array]], point: Array) -> Taylor:
     def gradient(point: Array) -> tuple[Array, tuple[Array, Array]]:
-        slope, value = jax.jacfwd(lambda point: (function(point),) * 2, has_aux=True)(point)
+        value, slope = value_and_slope(point)
         return slope, (value, slope)
 
     hessian, (value, slope) = jax.jacfwd(gradient, has_aux=True)(point)
@@ -110,7 +114,7 @@ def _fused_sums_jvp(primals: tuple[list[Array]], tangents: tuple[list[Array]]) -
 def projected(function: Callable[[Array], Array], directions: Array, point: Array) -> tuple[Array, Array]:
     """The Jacobian (p, p) and the value (p,) of directions.T @ function(point), for directions (m, p)."""
     if len(point) > FEW:
-        slopes, value = jax.jacfwd(lambda point: (function(point),) * 2, has_aux=True)(point)
+        value, slopes = value_and_jacobian(function, point)
         return jnp.matmul(directions.T, slopes, precision="highest"), product(directions.T, value)
     rows = [_along(lambda *point: function(jnp.stack(point)), i)(*point) for i in range(len(point))]
     columns = stored([*(slope for _, slope in rows), rows[0][0]])
