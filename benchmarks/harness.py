@@ -11,6 +11,8 @@ from typing import Any
 
 Row = dict[str, str]
 
+_DEVICE = ("JAX_PLATFORMS", "XLA_PYTHON_CLIENT_PREALLOCATE", "XLA_PYTHON_CLIENT_MEM_FRACTION")
+
 
 def row(case: str, ours: str, baseline: str = "", ratio: str = "") -> Row:
     return {"case": case, "ours": ours, "baseline": baseline, "ratio": ratio}
@@ -42,25 +44,30 @@ def peak_gigabytes(process: int | str = "self") -> float:
     return int(line.split()[1]) * 1024 / 1e9
 
 
-def isolated(function: Callable[..., Any], *arguments: Any, cores: int = 1) -> Any:
-    """The function's result, through JSON, from a new process on so many cores and with no compilation cache."""
+def isolated(function: Callable[..., Any], *arguments: Any, cores: int = 1, cache: str | None = None) -> Any:
+    """The function's result, through JSON, from a new process."""
     module = f"benchmarks.{Path(function.__code__.co_filename).stem}"
-    script = (
-        f"import os, json; os.sched_setaffinity(0, {sorted(os.sched_getaffinity(0))[:cores]}); import {module} as m; "
-        f"print(json.dumps(m.{function.__name__}(*{arguments!r})))"
-    )
-    return json.loads(python("-c", script)[1].splitlines()[-1])
+    script = f"import json, {module} as m; print(json.dumps(m.{function.__name__}(*{arguments!r})))"
+    return json.loads(python("-c", script, cores=cores, cache=cache)[1].splitlines()[-1])
 
 
-def python(*words: str, **settings: str) -> tuple[float, str]:
-    """The wall time and the output of a new interpreter, with none of the caller's JAX settings."""
-    environment = {
-        name: value for name, value in os.environ.items() if not name.startswith(("JAX_", "XLA_"))
-    } | settings
+def python(*words: str, cores: int | None = None, cache: str | None = None) -> tuple[float, str]:
+    """The wall time and the output of a new interpreter on so many cores, which keeps programs only in `cache`.
+
+    Of the caller's JAX settings it has only the choice of a device.
+    """
+    ours = ("JAX_", "XLA_", "JAXEV_", "PYTHONDONTWRITEBYTECODE")  # an installed package has its bytecode
+    environment = {name: value for name, value in os.environ.items() if name in _DEVICE or not name.startswith(ours)}
+    environment |= {"JAXEV_CACHE_DIR": cache} if cache else {"JAXEV_NO_CACHE": "1"}
+    everywhere = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(everywhere)[:cores])  # of this thread, whose child inherits it
     start = time.perf_counter()
-    result = subprocess.run(
-        [sys.executable, *words], cwd=Path(__file__).parents[1], env=environment, capture_output=True, text=True
-    )
+    try:
+        result = subprocess.run(
+            [sys.executable, *words], cwd=Path(__file__).parents[1], env=environment, capture_output=True, text=True
+        )
+    finally:
+        os.sched_setaffinity(0, everywhere)
     if result.returncode:
         raise RuntimeError(result.stderr)
     return time.perf_counter() - start, result.stdout

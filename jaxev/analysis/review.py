@@ -11,8 +11,10 @@ from jaxev.analysis.comparison import Comparison, compare_methods
 from jaxev.analysis.results import Analysis, Level, in_units
 from jaxev.analysis.text import number
 from jaxev.estimators.facts import facts
-from jaxev.inference import goodness_of_fit, influence
+from jaxev.inference import goodness_of_fit
+from jaxev.inference.influence import leave_one_out
 from jaxev.inference.points import row_bounds
+from jaxev.inference.question import Question
 from jaxev.models import Censored
 
 PRINCIPAL_METHODS = ("mle", "gml", "park", "lmom")
@@ -40,18 +42,18 @@ def review(analysis: Analysis) -> Review:
     focus = max(result.levels, key=lambda level: (level.period == 100, level.period))
     methods = dict.fromkeys([analysis.method, *(name for name in PRINCIPAL_METHODS if name in suitable)])
     comparison = compare_methods(subject, list(methods), [level.period for level in result.levels], analysis.seed)
-    leave_one_out = p_value = None
+    change = p_value = None
     if facts(fit).n_rows > _MOST_REFITS:
         skipped.append(f"The influence of single values was not measured, as there are over {_MOST_REFITS:,}.")
     elif np.isfinite(focus.estimate):
-        leave_one_out = np.asarray(influence(fit, focus.period, key=key).leave_one_out)
+        change = np.asarray(leave_one_out(Question(fit, None, focus.period), key))
     if isinstance(subject.data, Censored):
         skipped.append("The fit was not tested, as the test needs exact values; judge it by the plots.")
     elif np.isfinite(tested := float(goodness_of_fit(fit, key).p_values.anderson_darling)):  # type: ignore[union-attr]
         p_value = tested
     else:
         skipped.append("The fit was not tested, as most bootstrap refits failed; judge it by the plots.")
-    found = Review(analysis, focus, comparison, leave_one_out, p_value, skipped)
+    found = Review(analysis, focus, comparison, change, p_value, skipped)
     result.warnings += [*_dominant_value(found), *_disagreement(found), *_poor_fit(found)]
     return found
 

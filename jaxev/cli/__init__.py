@@ -14,8 +14,8 @@ from cyclopts import App, CycloptsError, Parameter
 from jax.errors import JaxRuntimeError
 
 from jaxev import __version__
-from jaxev.cli.cache import program_cache
 from jaxev.cli.output import note, warnings_as_lines
+from jaxev.numerics import store
 from jaxev.wording import in_the_command
 
 _COMMANDS = {
@@ -49,7 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
     command_line.set(shlex.join(["jaxev", *words]))
     try:
-        with in_the_command(), warnings_as_lines(), _ending_tidily(), program_cache(enabled=_NO_CACHE not in words):
+        with in_the_command(), warnings_as_lines(), _ending_tidily(), store.turned_off(_NO_CACHE in words):
             code = app([word for word in words if word != _NO_CACHE])
         sys.stdout.flush()
     except BrokenPipeError:

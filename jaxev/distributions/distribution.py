@@ -10,6 +10,7 @@ from jax import Array
 
 from jaxev.distributions import standard
 from jaxev.distributions.law import Law
+from jaxev.numerics.compilation import kept
 from jaxev.numerics.tree import Node, Numbers, as_float, require, static
 
 
@@ -48,13 +49,13 @@ class Distribution(Node):
     def _sign(self) -> int:
         return -1 if self.minima else 1
 
-    @jax.jit
+    @kept()
     def _reduce(self, x: Array) -> Array:
         x, loc, scale, shape = jnp.broadcast_arrays(x, self.loc, self.scale, self.shape)
         y = standard.reduce(self._sign * x, self._sign * loc, 1 / scale, shape)
         return jnp.where(jnp.isnan(x) | jnp.isnan(loc + scale + shape), jnp.nan, y)
 
-    @jax.jit
+    @kept()
     def _restore(self, y: Array) -> Array:
         y, loc, scale, shape = jnp.broadcast_arrays(y, self.loc, self.scale, self.shape)
         z = standard.restore(y, shape)

@@ -13,6 +13,7 @@ from jaxev.estimators.estimate import Estimate
 from jaxev.estimators.target import Target, exceedance, reduced
 from jaxev.models.model import Model
 from jaxev.models.peaks import Peaks
+from jaxev.numerics.compilation import kept
 from jaxev.numerics.implicit import only_if
 from jaxev.numerics.linalg import product
 from jaxev.numerics.roots import root_between
@@ -70,7 +71,7 @@ def coefficient_se(fitted: Estimate) -> dict[str, Array]:
     return _by_parameter(fitted, standard_error(jnp.diagonal(coefficient_cov(fitted))))
 
 
-@partial(jax.jit, static_argnums=2)
+@kept(2)
 def moved(fitted: Estimate, where: Array, batch: tuple[int, ...]) -> Estimate:
     """A batch of estimates at the covariates `where`, broadcast to `batch`."""
     fitted = jax.tree.map(lambda a: jnp.broadcast_to(a, batch + a.shape[len(batch) :]), fitted)

@@ -14,6 +14,7 @@ from jaxev.estimators.start import least_squares_slopes
 from jaxev.models.model import Likelihood, Model
 from jaxev.models.observations import Values
 from jaxev.models.status import Status, first_that_holds
+from jaxev.numerics.linalg import product
 from jaxev.numerics.tree import static
 
 _ITERATIONS = 300
@@ -54,7 +55,7 @@ class Detrended(DirectMethod):
 
         def given(slopes: Array) -> tuple[Array, Array]:
             # Residuals about their own mean, so that plotting-position PWM does not depend on the data's origin.
-            residuals = Values(x - mean - likelihood.design @ slopes)
+            residuals = Values(x - mean - product(likelihood.design, slopes))
             point, status = self.method._point(likelihood._replace(data=residuals, origin=0 * likelihood.origin))
             return jnp.concatenate([slopes, point.at[0].add(mean)]), status
 
@@ -89,7 +90,7 @@ def _settle(step_at: Callable[[Array], Array], start: Array, scale: Array) -> Ar
         count, slopes, step, damping = state
         trial = slopes + damping * scale * step / jnp.maximum(1, 2 * jnp.max(jnp.abs(step)))
         new = step_at(trial)
-        worse = ~jnp.isfinite(new).all() | (new @ step < -0.5 * step @ step)
+        worse = ~jnp.isfinite(new).all() | (jnp.sum(new * step) < -0.5 * jnp.sum(step**2))
         return count + 1, jnp.where(worse, slopes, trial), jnp.where(worse, step, new), damping / (1 + worse)
 
     def running(state: tuple[Array, ...]) -> Array:

@@ -4,23 +4,27 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import jax
 import numpy as np
 
 from jaxev.estimators.estimate import Estimate, estimate
 from jaxev.estimators.method import Method
+from jaxev.estimators.mle import MLE
+from jaxev.estimators.penalties import Penalty
 from jaxev.estimators.presets import resolve
 from jaxev.estimators.result import Fit
 from jaxev.estimators.sample import padded
+from jaxev.estimators.selection import Selection
 from jaxev.models import Peaks
 from jaxev.models.doubts import about_attributes, about_codes, about_rounding, about_spacing
 from jaxev.models.inputs import is_record, is_xarray
 from jaxev.models.model import Model, observations
 from jaxev.models.observations import Values
 from jaxev.models.status import failures
-from jaxev.numerics.batching import align, map_samples, on_host
+from jaxev.numerics.batching import align, map_samples, on_host, to_device
 from jaxev.numerics.compilation import ordinary_jax
 from jaxev.numerics.seeds import Seeds
-from jaxev.numerics.tree import is_traced
+from jaxev.numerics.tree import is_traced, namespace
 from jaxev.wording import warn
 
 
@@ -83,14 +87,38 @@ def fit_quietly(
     resolved._check(model)
     (model, resolved), batch = align(on_host((model, resolved)))
     seeds = Seeds.of(key, batch, type(resolved).__name__) if resolved._RANDOM else None
-    fits = resolved._cost()
-    with ordinary_jax():
-        ready, size = padded(model, math.prod(batch) * fits, is_traced((model, resolved, seeds)))
-    return Fit(model, resolved, map_samples(_estimate, (ready, resolved, seeds), batch, size * fits))
+    alone = math.prod(batch) == 1 and not is_traced((model, resolved, seeds))
+    return Fit(
+        model,
+        resolved,
+        _alone(model, resolved, seeds, batch) if alone else _run(_estimate, model, resolved, seeds, batch),
+    )
+
+
+def _alone(model: Model, method: Method, seeds: Seeds | None, batch: tuple[int, ...]) -> Estimate:
+    """For one record compiling is all that takes time, so as many methods as can end in the same program."""
+    if not isinstance(method, Selection):
+        return _run(_estimate, model, method._widened(len(batch)), seeds, batch)
+    chosen = on_host(_run(_choice, model, method, seeds, batch))
+    found = _alone(model, MLE(chosen), None, batch)
+    ok, xp = on_host(found.status) == 0, namespace(chosen)
+    return found._replace(chosen=to_device(jax.tree.map(lambda a: xp.where(ok, a, np.nan), chosen)))
+
+
+@ordinary_jax()
+def _run(
+    function: Callable[..., Any], model: Model, method: Method, seeds: Seeds | None, batch: tuple[int, ...]
+) -> Any:
+    ready, size = padded(model, math.prod(batch) * method._cost(), is_traced((model, method, seeds)))
+    return map_samples(function, (ready, method, seeds), batch, size * method._cost())
 
 
 def _estimate(model: Model, method: Method, seeds: Seeds | None) -> Estimate:
     return estimate(model, method, seeds.key() if seeds else None)
+
+
+def _choice(model: Model, method: Selection, seeds: Seeds | None) -> Penalty:
+    return method._penalty(model.likelihood(), seeds.key() if seeds else None)
 
 
 def warn_of_doubts(x: Any, data: Any, minima: bool, result: Fit | None = None) -> None:

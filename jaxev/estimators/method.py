@@ -55,6 +55,10 @@ class Method(Node):
         """The same method, free to leave the covariance rough."""
         return self
 
+    def _widened(self, rank: int) -> "Method":
+        """The same aligned method, in a form that shares its compiled program with others, and may run more slowly."""
+        return self
+
     def _n_fixed(self) -> int:
         return 0
 

@@ -12,7 +12,7 @@ from jaxev.distributions import Params
 from jaxev.estimators.criterion import sandwich
 from jaxev.estimators.method import Method, Solution
 from jaxev.estimators.objective import PenalisedLikelihood
-from jaxev.estimators.penalties import FunctionPenalty, Penalty
+from jaxev.estimators.penalties import BetaOrNone, BetaPenalty, FunctionPenalty, Penalty
 from jaxev.estimators.start import Start
 from jaxev.models.model import Likelihood, Model
 from jaxev.models.status import Status
@@ -73,6 +73,11 @@ class MLE(Method):
 
     def _for_estimates_only(self) -> Method:
         return _EstimatesOnly(self.penalty, None, self.optimizer)._replace(fixed=self.fixed)
+
+    def _widened(self, rank: int) -> Method:
+        # With a fixed parameter the start depends on whether there is a penalty.
+        shares = not self.fixed and (self.penalty is None or type(self.penalty) is BetaPenalty)
+        return self._replace(penalty=BetaOrNone.of(self.penalty, rank)) if shares else self
 
     def _n_fixed(self) -> int:
         return len(self.fixed)

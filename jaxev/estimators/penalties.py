@@ -98,7 +98,12 @@ class BetaPenalty(Penalty):
         return (self.a * self.b / (self.a + self.b + 1)) ** 0.5 / (self.a + self.b)
 
     def __call__(self, params: Params) -> Array:
-        return _minus_log_power(0.5 + params.shape, self.a - 1) + _minus_log_power(0.5 - params.shape, self.b - 1)
+        edge, shape = self._edge, params.shape
+        return _minus_log_power(edge + shape, self.a - 1) + _minus_log_power(edge - shape, self.b - 1)
+
+    @property
+    def _edge(self) -> Array | float:
+        return 0.5
 
     def _log_density(self, shape: Array) -> Array:
         """Of the prior. JAX's betaln loses seven digits, hence three gammas."""
@@ -107,11 +112,29 @@ class BetaPenalty(Penalty):
     def shape_bounds(self) -> Bounds:
         # Below 1 the prior is infinite on the edge itself, so the edge is moved in by a hair.
         hair = jnp.finfo(self.a.dtype).eps ** 0.75
-        return Bounds(hair * (self.a < 1) - 0.5, 0.5 - hair * (self.b < 1), self.a > 1, self.b > 1)
+        return Bounds(hair * (self.a < 1) - self._edge, self._edge - hair * (self.b < 1), self.a > 1, self.b > 1)
 
     def _first_shape(self, guess: Array, params: Params) -> Array:
         weight = self.sd**2 / (self.sd**2 + 0.02)  # a guess from a typical record has about this variance
         return jnp.clip(weight * guess + (1 - weight) * self.mean, -0.45, 0.45)
+
+
+class BetaOrNone(BetaPenalty):
+    """Either of the two, as data. No penalty is a flat prior that is too wide to matter."""
+
+    half_width: Any
+
+    @classmethod
+    def of(cls, penalty: BetaPenalty | None, rank: int) -> Self:
+        one = np.ones((1,) * rank, default_float())
+        return cls(one, one, 100 * one) if penalty is None else cls(penalty.a, penalty.b, one / 2)
+
+    @property
+    def _edge(self) -> Array:
+        return self.half_width
+
+    def _first_shape(self, guess: Array, params: Params) -> Array:
+        return jnp.where(self.half_width > 1, guess, super()._first_shape(guess, params))
 
 
 def _minus_log_power(x: Array, exponent: Array) -> Array:

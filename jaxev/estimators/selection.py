@@ -16,6 +16,7 @@ from jaxev.estimators.penalties import BetaPenalty
 from jaxev.estimators.start import Start
 from jaxev.models.model import Likelihood, Model
 from jaxev.models.observations import Values
+from jaxev.numerics.batching import each
 from jaxev.numerics.minimize import Minimum, minimize
 from jaxev.numerics.ranks import ranked
 from jaxev.numerics.tree import MOST_DRAWS, static, whole_number
@@ -28,7 +29,7 @@ _FLAT = np.ones((1, 2))
 Criterion = Callable[[Array, Array], Array]  # from pairs (m, 2) and which of them are wanted, to their costs
 
 
-class _Selection(Method):
+class Selection(Method):
     families = ("gev",)
 
     def _check(self, model: Model) -> None:
@@ -39,8 +40,11 @@ class _Selection(Method):
     def _choose(self, likelihood: Likelihood, key: Array | None) -> Array:
         raise NotImplementedError
 
+    def _penalty(self, likelihood: Likelihood, key: Array | None) -> BetaPenalty:
+        return BetaPenalty(*self._choose(lax.stop_gradient(likelihood), key))
+
     def _solve(self, likelihood: Likelihood, key: Array | None) -> Solution:
-        penalty = BetaPenalty(*self._choose(lax.stop_gradient(likelihood), key))
+        penalty = self._penalty(likelihood, key)
         objective = PenalisedLikelihood(likelihood, penalty, {})
         return solution(objective, search(objective))._replace(chosen=penalty)
 
@@ -69,11 +73,12 @@ def _fit_pair(likelihood: Likelihood, start: Start, pair: Array, wanted: Array) 
 
 def _fit_pairs(likelihood: Likelihood, pairs: Array, wanted: Array) -> Array:
     """The points (m, 3), NaN where there is none."""
-    found = jax.vmap(_fit_pair, (None, None, 0, 0))(likelihood, Start.of(likelihood), pairs, wanted)
+    start = Start.of(likelihood)
+    found = each(lambda one: _fit_pair(likelihood, start, *one), (pairs, wanted))
     return jnp.where(found.converged[:, None], found.point, jnp.nan)
 
 
-class SHM(_Selection):
+class SHM(Selection):
     """The beta penalty whose shape is nearest the plain maximum-likelihood shape. The pair is `fit.penalty`.
 
     a and b are searched over 2, 4, ..., 14 and then, with `refine`, within 1 of the winner in steps of 0.5.
@@ -93,7 +98,7 @@ class SHM(_Selection):
         return _best_pair(distance, self.refine)
 
 
-class SHPSE(_Selection):
+class SHPSE(Selection):
     """The beta penalty whose quantiles at (i - 0.35)/n are nearest the sorted values. The search is that of `SHM`.
 
     >>> bool(jaxev.fit(jaxev.example("portpirie"), method=jaxev.SHPSE()).converged)
@@ -112,7 +117,7 @@ class SHPSE(_Selection):
         return _best_pair(lambda *grid: jax.vmap(squared_error)(_fit_pairs(likelihood, *grid)), self.refine)
 
 
-class BSHM(_Selection):
+class BSHM(Selection):
     """The beta penalty whose density is nearest the histogram of bootstrap maximum-likelihood shapes. Needs a key.
 
     >>> bool(jaxev.fit(jaxev.example("portpirie"), method=jaxev.BSHM(), key=jax.random.key(0)).converged)
@@ -137,7 +142,7 @@ class BSHM(_Selection):
             drawn = Model(likelihood.form._replace(minima=False), likelihood.data._resample(key)[0], {}).likelihood()
             return _fit_pair(drawn, Start.of(drawn), jnp.asarray(_FLAT[0]), likelihood.status == 0)
 
-        found = jax.vmap(refit)(jax.random.split(key, self.resamples))
+        found = each(refit, jax.random.split(key, self.resamples))
         return pair_for_shapes(found.point[:, -1], found.converged & ~found.held[:, -1], self.refine)
 
 

@@ -9,7 +9,7 @@ from jaxev.estimators.objective import PenalisedLikelihood
 from jaxev.models.model import Likelihood
 from jaxev.models.observations import extent
 from jaxev.models.peaks import Peaks
-from jaxev.numerics.linalg import inverse, product
+from jaxev.numerics.linalg import inverse, matmul, product
 from jaxev.numerics.taylor import fused_sums
 from jaxev.numerics.tree import Node
 
@@ -20,8 +20,9 @@ def least_squares_slopes(likelihood: Likelihood) -> tuple[Array, Array]:
     if not layout.loc or isinstance(likelihood.data, Peaks):
         return jnp.zeros(layout.n_slopes, x.dtype), x
     of_loc = layout.owner()[:-3] == 0
-    slopes = inverse(design.T @ design, jnp.asarray(of_loc))[0] @ (jnp.where(jnp.isnan(x), 0, x) @ design)
-    return slopes, x - design @ slopes
+    known = jnp.where(jnp.isnan(x), 0, x)
+    slopes = product(inverse(matmul(design.T, design), jnp.asarray(of_loc))[0], matmul(known, design))
+    return slopes, x - product(design, slopes)
 
 
 def _with_scale_slopes(likelihood: Likelihood) -> tuple[Array, Array, Array]:

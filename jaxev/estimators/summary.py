@@ -27,10 +27,10 @@ def summary(fit: Any) -> str:
     what = f"{fit._model.form.family.__name__} fit{' of minima' if fit.minima else ''} by {name_of(fit.method)}"
     rows = [(name, a, None) for name, a in fit.params._asdict().items()] if fit.status.ndim else _rows(fit)
     lines = describe(what, fit, rows)
-    if dropped := int(np.sum(fit.n_dropped)):
+    if dropped := int(np.asarray(fit.n_dropped).sum()):
         lacking = "covariate, group or weight" if fit._model.weighting else "covariate"
         lines.append(f"{dropped} values were left out for a missing {lacking}")
-    if outside := int(np.sum(fit.n_outside_support)):
+    if outside := int(np.asarray(fit.n_outside_support).sum()):
         lines.append(f"{outside} values lie outside the fitted support: the fit calls them impossible")
     return "\n".join(lines)
 

@@ -1,7 +1,5 @@
 """Fit a block of cells that is in memory."""
 
-import contextlib
-import threading
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -15,9 +13,7 @@ from jaxev.grid.recipe import Recipe
 from jaxev.inference.intervals import interval_quietly
 from jaxev.inference.question import Question
 from jaxev.models.status import Status
-
-_compiling = threading.Lock()
-_compiled: set[Any] = set()
+from jaxev.numerics.compilation import kept
 
 
 def result_type(recipe: Recipe) -> np.dtype:
@@ -56,7 +52,7 @@ def fit_block(
         cells = live[start : start + recipe.batch]
         rows = np.resize(cells, recipe.batch)
         own_design = design if len(design) == 1 else design[rows]
-        for name, found in _fit_batch(values[rows], own_design, positions[rows], recipe).items():
+        for name, found in jax.device_get(_results(values[rows], own_design, positions[rows], recipe)).items():
             result[name][cells] = found[: len(cells)]
 
     list(run(fit_batch, range(0, len(live), recipe.batch)))
@@ -72,20 +68,6 @@ def _withhold_short(result: np.ndarray, min_obs: int) -> None:
             result[name][short] = Status.TOO_FEW_VALUES if name.endswith("status") else np.nan
 
 
-def _fit_batch(values: np.ndarray, design: np.ndarray, positions: np.ndarray, recipe: Recipe) -> dict[str, np.ndarray]:
-    """The first batch of its kind runs alone, or every thread would compile the same programs."""
-    kind = (values.shape, design.shape, recipe.family, recipe.minima, recipe.layout, recipe.interval)
-    program = (*kind, len(recipe.periods), recipe.at is None, jax.tree.structure(recipe.method))
-    with contextlib.ExitStack() as turn:
-        if program not in _compiled:
-            turn.enter_context(_compiling)
-        if program in _compiled:
-            turn.close()
-        results = jax.device_get(_results(values, design, positions, recipe))
-        _compiled.add(program)
-        return results
-
-
 def _results(values: np.ndarray, design: np.ndarray, positions: np.ndarray, recipe: Recipe) -> dict[str, Any]:
     keys = (None, None) if recipe.key_kind is None else _keys(recipe.key_data, positions, recipe.key_kind)
     fit = recipe.fit(values, design, keys[0])
@@ -97,7 +79,7 @@ def _results(values: np.ndarray, design: np.ndarray, positions: np.ndarray, reci
     return results
 
 
-@jax.jit
+@kept()
 def _derived(fit: Fit, periods: Any) -> dict[str, Any]:
     """In one program, since a call for each would cost a good part of the fit's own time."""
     results = {"status": fit.status, "n_obs": fit.n_obs, "log_likelihood": fit.log_likelihood}
@@ -111,7 +93,7 @@ def _derived(fit: Fit, periods: Any) -> dict[str, Any]:
     return results
 
 
-@partial(jax.jit, static_argnums=2)
+@kept(2)
 def _keys(key_data: Any, positions: Any, kind: str) -> tuple[Any, ...]:
     """For each cell, a key for its fit and another for its interval."""
     streams = jax.random.split(jax.random.wrap_key_data(key_data, impl=kind))

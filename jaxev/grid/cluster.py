@@ -12,12 +12,10 @@ import dask
 import jax
 from distributed import Client, KilledWorker, LocalCluster, WorkerPlugin
 
-from jaxev.numerics import compilation
 from jaxev.numerics.tree import whole_number
 from jaxev.wording import option
 
 _PATIENCE = 4  # seconds to wait for a scheduler's answer
-_SHARED_SETTINGS = ("jax_compilation_cache_dir", "jax_persistent_cache_min_compile_time_secs")
 
 
 @contextlib.contextmanager
@@ -87,19 +85,14 @@ class _Float64(WorkerPlugin):
 
 
 class _LocalWorker(_Float64):
-    """Give each worker its own share of the cores, and this process's caches of compiled programs."""
+    """Give each worker its own share of the cores."""
 
     def __init__(self, workers: int) -> None:
         cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
         self.shares = [cores[i::workers] for i in range(min(workers, len(cores)))]
-        self.programs = compilation._folder
-        self.settings = {name: getattr(jax.config, name) for name in _SHARED_SETTINGS}
 
     def setup(self, worker: Any) -> None:
         super().setup(worker)
-        compilation.cache_programs_in(self.programs)
-        for name, value in self.settings.items():
-            jax.config.update(name, value)
         for thread in Path("/proc/self/task").glob("*") if self.shares else ():
             with contextlib.suppress(ProcessLookupError):
                 os.sched_setaffinity(int(thread.name), self.shares[int(worker.name) % len(self.shares)])

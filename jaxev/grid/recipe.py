@@ -1,5 +1,6 @@
 """What is to be computed in every cell: checked once, and then sent to whichever process fits the cells."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -21,6 +22,7 @@ from jaxev.wording import either
 
 _RANDOM_KINDS = ("bootstrap", "bayes")
 _FEWEST_CELLS = 16
+_FOR_SMALL_GRIDS = ((_FEWEST_CELLS, 48), (128, 512), (1024, 8191))  # a batch, and the most cells that it is for
 
 
 @dataclass(frozen=True)
@@ -110,9 +112,10 @@ class Recipe:
         return kinds[0]
 
     def _batch(self, cells: int, n: int) -> int:
-        """One chunk of the engine's, or a few of its smallest. How dask has cut the grid must have no say in it."""
+        """At most one chunk of the engine's. How dask has cut the grid must have no say in it."""
         work = self.method._cost() * {None: 1, "wald": 1, "profile": 20, "rstar": 20}.get(self.interval, 1000)
-        return max(_FEWEST_CELLS, chunk_length(cells, n * work))
+        enough = next((size for size, most in _FOR_SMALL_GRIDS if cells <= most), cells)
+        return max(_FEWEST_CELLS, min(chunk_length(n * work), 2 ** int(math.log2(enough))))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _arrive, (self.dtype,), self.__dict__

@@ -12,7 +12,7 @@ from jaxev.estimators.estimate import Estimate
 from jaxev.estimators.result import Fit
 from jaxev.estimators.sample import FitSample
 from jaxev.inference.question import map_fit, require_fit
-from jaxev.inference.resampling import replicate
+from jaxev.inference.resampling import map_refits, replicate
 from jaxev.models import Censored, Peaks
 from jaxev.models.model import Model
 from jaxev.numerics.ranks import ranked
@@ -122,7 +122,7 @@ def _assess(sample: FitSample, seeds: Seeds | None, resamples: int, positions: s
             new = replicate(sample, key, True)
             return _distances(new.model, new.fitted)
 
-        simulated = jax.lax.map(again, keys)
+        simulated = map_refits(again, sample, keys)
         good = jnp.sum(~jnp.isnan(simulated.ks))
         usable = (fitted.status == 0) & (2 * good >= resamples)
         p_values = jax.tree.map(
@@ -161,4 +161,4 @@ def goodness_of_fit(fit: Fit, key: Any = None, *, resamples: int = 999, position
         return map_fit(
             _assess, sample._replace(method=None, fitted=sample.fitted._replace(chosen=None)), None, options=options
         )
-    return map_fit(_assess, sample, seeds, options=options, fits=sample.cost(), what="a p-value")
+    return map_fit(_assess, sample, seeds, options=options, fits=options[0] * sample.cost(), what="a p-value")

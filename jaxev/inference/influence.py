@@ -1,5 +1,6 @@
 """How much each observation drives a return level, or any other quantity."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -9,6 +10,8 @@ from jax import Array
 
 from jaxev.estimators.contract import Quantity, Result, Sample
 from jaxev.inference.question import Question, map_fit, shared, values_of
+from jaxev.inference.resampling import map_refits
+from jaxev.numerics.batching import on_host
 from jaxev.numerics.seeds import Seeds
 from jaxev.numerics.tree import namespace
 
@@ -18,20 +21,28 @@ class Influence(NamedTuple):
     leave_one_out: Array
 
 
-def _influence(sample: Sample, targets: Quantity, seeds: Seeds | None) -> Influence:
-    key, values = seeds.key() if seeds else None, sample.values()
-    used = (sample.counts() > 0) & (sample.fitted.status == 0)
+def _after(sample: Sample, targets: Quantity, seeds: Seeds | None, model: Any) -> Array:
+    return values_of(sample.refit(model, seeds.key() if seeds else None), targets)
 
-    def after(model: Any) -> Array:
-        return values_of(sample.refit(model, key), targets)
 
+def _used(sample: Sample) -> Array:
+    return (sample.counts() > 0) & (sample.fitted.status == 0)
+
+
+def _derivative(sample: Sample, targets: Quantity, seeds: Seeds | None) -> Any:
     def where_fitted(derivative: Array, x: Array) -> Array:
-        return jnp.where((used.reshape(-1, *[1] * (x.ndim - 1)) & ~jnp.isnan(x))[None], derivative, jnp.nan)
+        return jnp.where((_used(sample).reshape(-1, *[1] * (x.ndim - 1)) & ~jnp.isnan(x))[None], derivative, jnp.nan)
 
-    derivative = jax.jacrev(lambda shift: after(sample.shifted(shift)))(jax.tree.map(jnp.zeros_like, values))
+    values = sample.values()
+    in_shift = jax.jacrev(lambda shift: _after(sample, targets, seeds, sample.shifted(shift)))
+    return jax.tree.map(where_fitted, in_shift(jax.tree.map(jnp.zeros_like, values)), values)
+
+
+def _left_out(sample: Sample, targets: Quantity, seeds: Seeds | None) -> Array:
+    used = _used(sample)
     rows = jnp.arange(len(used))
-    change = jax.lax.map(lambda i: after(sample.without(rows == i)), rows).T - values_of(sample, targets)[:, None]
-    return Influence(jax.tree.map(where_fitted, derivative, values), jnp.where(used[None, :], change, jnp.nan))
+    levels = map_refits(lambda i: _after(sample, targets, seeds, sample.without(rows == i)), sample, rows)
+    return jnp.where(used[None, :], levels.T - values_of(sample, targets)[:, None], jnp.nan)
 
 
 def influence(fit: Result, return_period: Any = 100, *, key: Any = None, parameter: Any = None) -> Influence:
@@ -50,17 +61,26 @@ def influence(fit: Result, return_period: Any = 100, *, key: Any = None, paramet
     if parameter is None and (isinstance(named, str) or callable(named)):
         parameter = return_period
     question = Question(fit, parameter, return_period if parameter is None else None)
+    return Influence(_for_each_row(_derivative, question, key, 1), leave_one_out(question, key))
+
+
+def leave_one_out(question: Question, key: Any) -> Array:
+    return _for_each_row(_left_out, question, key, question.result._rows()[0])
+
+
+def _for_each_row(function: Callable[..., Any], question: Question, key: Any, refits: int) -> Any:
+    fit = question.result
+    sample, (n, index) = fit._sample(), fit._rows()
     seeds = Seeds.of(key, fit.status.shape, "this fit's method") if fit._is_random() else None
-    sample = question.result._sample()
-    result = map_fit(_influence, sample, shared(fit, question.target), seeds, fits=sample.cost(), what="the influence")
-    n, index = fit._rows()
+    arguments = shared(fit, question.target), seeds
+    result = on_host(map_fit(function, sample, *arguments, fits=refits * sample.cost(), what="the influence"))
     return question.restore(jax.tree.map(lambda a: _as_given(a, n, index, fit.status.ndim + 1), result))
 
 
 def _as_given(a: Any, n: int, index: Any, axis: int) -> Array:
     """Undo the padding and the compaction of the rows."""
     if index is None:
-        return jax.lax.slice_in_dim(a, 0, n, axis=axis)
+        return a[(slice(None),) * axis + (slice(n),)]
     xp, index = namespace(a), np.broadcast_to(index[..., None, :], (*a.shape[:-1], index.shape[-1]))
     empty = xp.full((*a.shape[:-1], n), np.nan, a.dtype)
     return jnp.put_along_axis(empty, index, a[..., : index.shape[-1]], axis=-1, inplace=False)

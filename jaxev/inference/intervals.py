@@ -1,6 +1,8 @@
 """`interval` and `profile`: check the call, choose the kind, and run it over the batch."""
 
 from collections.abc import Callable
+from functools import partial
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import jax
@@ -17,12 +19,13 @@ from jaxev.inference.question import Question, for_each_target, map_fit, shared,
 from jaxev.inference.resampling import bootstrap_limits, is_parametric
 from jaxev.inference.walk import walk
 from jaxev.models.status import Status
-from jaxev.numerics.batching import broadcast_map
+from jaxev.numerics.batching import broadcast_map, on_host
 from jaxev.numerics.seeds import Seeds
-from jaxev.numerics.tree import MOST_DRAWS, Node, as_float, is_traced, require, static, whole_number
+from jaxev.numerics.tree import MOST_DRAWS, Node, as_float, is_traced, namespace, require, static, whole_number
 from jaxev.wording import option, warn
 
 KINDS = ("auto", "wald", "profile", "rstar", "bootstrap", "bayes")
+_FEW = 512  # samples
 Parameter = str | tuple[str, int | str] | Callable[[Any], Any]
 
 
@@ -118,26 +121,45 @@ def interval_quietly(
     if kind == "wald":
         arguments = shared(result, (question.target, level))
         return question.restore(broadcast_map(_wald, (sample.without_data(), *arguments), result.status.shape))
-    seeds, fits = None, 1
-    options: tuple[Any, ...] = ()
-    if kind in ("bootstrap", "bayes"):
-        seeds = Seeds.of(key, result.status.shape, f"the {kind} interval")
-        options, fits = (bayes.CHAINS, resamples, bayes.WARMUP), 8 * bayes.CHAINS
+    if kind in ("profile", "rstar"):
+        xp, tail = namespace(level), (1 + level) / 2
+        z = NormalDist().inv_cdf(float(tail)) if xp is np else ndtri(tail)
+        walked = _walks(question, sample, as_float(xp.stack([-z, z]), "level"), kind, f"a {kind} interval")
+        return question.restore(walked[0]._replace(kind=kind))
+    seeds = Seeds.of(key, result.status.shape, f"the {kind} interval")
+    options: tuple[Any, ...]
+    options, fits = (bayes.CHAINS, resamples, bayes.WARMUP), 8 * bayes.CHAINS
     if kind == "bootstrap":
         options, fits = (resamples, is_parametric(result, parametric), bool(bca)), resamples * sample.cost()
+    arguments = *shared(result, (question.target, level)), seeds
+    found = map_fit(_drawn, sample, *arguments, options=(kind, options), fits=fits, what=f"a {kind} interval")
+    return question.restore(found)
 
-    def run(targets: Quantity) -> Interval:
-        arguments = shared(result, (targets, level))
-        return map_fit(
-            _limits, sample, *arguments, seeds, options=(kind, options), fits=fits, what=f"a {kind} interval"
-        )
 
-    target = question.target if seeds is not None else _for_a_walk(question)
-    if seeds is not None or question.count < 2 or is_traced((result, target)):
-        return question.restore(run(target))
-    # One target at a time, so that any number of them share a program.
-    parts = [run(target._replace(argument=target.argument[i : i + 1])) for i in range(question.count)]
-    return question.restore(jax.tree.map(lambda *a: jnp.concatenate(a, axis=-1), *parts))
+def _walks(question: Question, sample: Sample, goals: Any, kind: str, what: str) -> tuple[Interval, Profile]:
+    """Each target's profile at goals that are roots or, for the kind "value", its values; and the range of those."""
+    result, target, corrected = question.result, question.target, np.True_ if kind == "rstar" else None
+    if result.status.size <= _FEW:  # compiling takes far longer than the work, so all that can share a program do
+        target = target.widened()
+        if kind == "profile" and not _unsuitable(result, "rstar"):
+            corrected = np.False_
+
+    def run(target: Quantity, goals: Any) -> Any:
+        arguments, options = shared(result, (target, goals, corrected)), ("value" if kind == "value" else "root",)
+        return map_fit(_follow, sample, *arguments, options=options, what=what)
+
+    def join(parts: list[Any], axis: int) -> Any:
+        return jax.tree.map(lambda *a: namespace(a).concatenate(a, axis), *on_host(parts)) if parts[1:] else parts[0]
+
+    def in_pairs(target: Quantity) -> Any:
+        parts = [run(target, pair) for pair in np.resize(goals, (-(-len(goals) // 2), 2))]
+        return parts[0][0], jax.tree.map(lambda a: on_host(a)[..., : len(goals)], join([part[1] for part in parts], -1))
+
+    if is_traced((result, target, goals)) or not question.count * len(goals):
+        return run(target, goals)
+    # One target and two goals at a time, so that any numbers of them share a program.
+    arguments = [None] if target.argument is None else on_host(target.argument).reshape(-1, 1)
+    return join([in_pairs(target._replace(argument=argument)) for argument in arguments], result.status.ndim)
 
 
 def choose_kind(result: Result, kind: str) -> str:
@@ -173,11 +195,6 @@ def _sample(question: Question, fixed_rate: bool) -> Sample:
     return result._sample(fixed_rate)
 
 
-def _for_a_walk(question: Question) -> Quantity:
-    """For a few samples, compiling takes far longer than the work."""
-    return question.target.widened() if question.result.status.size <= 512 else question.target
-
-
 def _assemble(kind: str, sample: Sample, targets: Quantity, limits: Array, se: Array, n_failed: Any) -> Interval:
     estimate, fitted = values_of(sample, targets), sample.fitted
     missing = jnp.isnan(limits).any(axis=1) | jnp.isnan(estimate)
@@ -196,32 +213,18 @@ def _wald(sample: Sample, targets: Quantity, level: Array) -> Interval:
     return _assemble("wald", sample, targets, jnp.stack([lower, estimate + half], axis=1), se, 0)
 
 
-def _limits(sample: Sample, targets: Quantity, level: Array, seeds: Any, kind: str, options: Any) -> Interval:
-    if kind in ("bootstrap", "bayes"):
-        random_limits = bootstrap_limits if kind == "bootstrap" else bayes.credible_limits
-        return _assemble(kind, sample, targets, *random_limits(sample, targets.for_draws(), level, seeds, *options))
-    z = ndtri((1 + level) / 2)
-    limits = for_each_target(lambda target: _follow(sample, target, jnp.stack([-z, z]), kind).values, targets)
-    return _assemble(kind, sample, targets, limits, for_each_target(sample.se, targets), 0)
+def _drawn(sample: Sample, targets: Quantity, level: Array, seeds: Seeds, kind: str, options: Any) -> Interval:
+    limits = bootstrap_limits if kind == "bootstrap" else bayes.credible_limits
+    return _assemble(kind, sample, targets, *limits(sample, targets.for_draws(), level, seeds, *options))
 
 
-def _follow(sample: Sample, target: Quantity, goals: Array, kind: str) -> Profile:
-    """The profile at each goal: a signed root or, for the kind "value", a value of the target."""
-
-    def one(goal: Array) -> Profile:
-        psi, root = walk(sample, target, goal, kind)
+def _follow(sample: Sample, targets: Quantity, goals: Array, corrected: Any, kind: str) -> tuple[Interval, Profile]:
+    def one(target: Quantity, goal: Array) -> Profile:
+        psi, root = walk(sample, target, goal, kind, corrected)
         return Profile(goal if kind == "value" else psi, jnp.where(jnp.isfinite(psi), root**2, jnp.nan))
 
-    return jax.lax.map(one, goals)
-
-
-def _curve(sample: Sample, targets: Quantity, goals: Array, kind: str) -> Profile:
-    def one(target: Quantity) -> Profile:
-        values, deviance = _follow(sample, target, goals, kind)
-        order = jnp.arange(len(goals)) if kind == "value" else jnp.argsort(values)
-        return Profile(values[order], deviance[order])
-
-    return for_each_target(one, targets)
+    curves = for_each_target(lambda target: jax.lax.map(partial(one, target), goals), targets)
+    return _assemble("profile", sample, targets, curves.values, for_each_target(sample.se, targets), 0), curves
 
 
 def profile(
@@ -247,5 +250,11 @@ def profile(
     sample = _sample(question, fixed_rate)
     choose_kind(fit, "profile")
     goals = as_float(np.linspace(-3, 3, 41) if values is None else values, "values").reshape(-1)
-    arguments, options = shared(fit, (_for_a_walk(question), goals)), ("profile" if values is None else "value",)
-    return question.restore(map_fit(_curve, sample, *arguments, options=options, what="a profile"))
+    if not goals.size:
+        raise ValueError("values is empty; give the values of the target at which the profile is wanted")
+    curve = on_host(_walks(question, sample, goals, "profile" if values is None else "value", "a profile")[1])
+    if values is None:
+        xp = namespace(curve)
+        order = xp.argsort(curve.values, axis=-1, stable=True)
+        curve = Profile(*(xp.take_along_axis(a, order, axis=-1) for a in curve))
+    return question.restore(curve)

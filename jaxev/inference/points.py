@@ -15,6 +15,7 @@ from jaxev.inference.question import require_fit
 from jaxev.models import Censored, Largest, Peaks
 from jaxev.models.model import Model
 from jaxev.models.status import Status, explain
+from jaxev.numerics.compilation import kept
 
 _SWEEPS = 5000
 
@@ -113,29 +114,29 @@ def _at_threshold(model: Model, fitted: Estimate) -> Array | float:
     return derived.reduced(fitted, model.data.threshold) if isinstance(model.data, Peaks) else 0.0
 
 
-@jax.jit
+@kept()
 def _row_residuals(model: Model, fitted: Estimate, x: Array) -> Array:
     rows = derived.on_rows(model, fitted)
     return jax.vmap(lambda x: derived.reduced(rows, x) - _at_threshold(model, rows))(x)
 
 
-@jax.jit
+@kept()
 def _from_residual(model: Model, fitted: Estimate, y: Array) -> Array:
     loc, scale, shape = fitted.params()
     return loc + model.form.sign * scale * standard.restore(y + _at_threshold(model, fitted), shape)
 
 
-@jax.jit
+@kept()
 def _to_residual(model: Model, fitted: Estimate, x: Array) -> Array:
     return derived.reduced(fitted, x) - _at_threshold(model, fitted)
 
 
-@jax.jit
+@kept()
 def _chance_beyond(model: Model, y: Array) -> Array:
     return model.residual_law.sf(y)
 
 
-@jax.jit
+@kept()
 def _residual_at(model: Model, beyond: Array) -> Array:
     return model.residual_law.variate(beyond, upper_tail=True)
 
@@ -183,6 +184,6 @@ def along_rows(fit: Fit, periods: list[float]) -> np.ndarray:
     return np.broadcast_to(_row_levels(fit._model, fit._estimate, target).T, (fit._model.data._length(), len(periods)))
 
 
-@jax.jit
+@kept()
 def _row_levels(model: Model, fitted: Estimate, targets: Any) -> Array:
     return jax.vmap(lambda target: target.of(derived.on_rows(model, fitted)))(targets)

@@ -15,7 +15,7 @@ from jaxev.estimators.penalties import BetaPenalty
 from jaxev.models.model import Model, observations
 from jaxev.models.status import failures
 from jaxev.numerics.batching import align, insert_axes, map_samples, padded_length
-from jaxev.numerics.compilation import ordinary_jax
+from jaxev.numerics.compilation import kept, ordinary_jax
 from jaxev.numerics.descent import quasi_newton
 from jaxev.numerics.implicit import differentiable, not_differentiable
 from jaxev.numerics.linalg import log_determinant
@@ -48,7 +48,7 @@ def _minus_log_evidence(model: Model, prior: BetaPenalty) -> Array:
     return jnp.where(found.converged, value + normaliser, jnp.nan)
 
 
-@partial(jax.jit, static_argnums=1)
+@kept(1)
 def _pool(model: Model, batch: tuple[int, ...]) -> tuple[BetaPenalty, Array, Array]:
     status = map_samples(_data_status, (model,), batch, model.data._length())
 

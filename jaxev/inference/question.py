@@ -10,10 +10,10 @@ import numpy as np
 
 from jaxev.estimators.contract import Function, Quantity, Result, Sample
 from jaxev.estimators.result import Fit
-from jaxev.numerics.batching import insert_axes, map_samples, reshape
+from jaxev.numerics.batching import insert_axes, map_samples, reshape, to_device
 from jaxev.numerics.compilation import ordinary_jax
 from jaxev.numerics.implicit import not_differentiable
-from jaxev.numerics.tree import is_traced, namespace
+from jaxev.numerics.tree import is_traced
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -46,7 +46,7 @@ def map_fit(
     batch = sample.fitted.status.shape
     sample, size = sample.prepared(math.prod(batch) * fits, is_traced((sample, arguments)))
     everything = not_differentiable((sample, *arguments), what) if what else (sample, *arguments)
-    return map_samples(_WithOptions(function, options), everything, batch, size * fits, uneven=True)
+    return map_samples(_WithOptions(function, options), everything, batch, size * fits)
 
 
 def shared(result: Result, tree: Any) -> Any:
@@ -95,9 +95,9 @@ class Question:
         rank = self.result.status.ndim
 
         def one(a: Any) -> Any:
-            return namespace(a).asarray(a).reshape(a.shape[:rank] + self.shape + a.shape[rank + 1 :])
+            return reshape(a, a.shape[:rank] + self.shape + a.shape[rank + 1 :])
 
-        return jax.tree.map(lambda a: a if self.shape == (self.count,) else one(a), tree)
+        return to_device(jax.tree.map(one, tree))
 
 
 def for_each_target(function: Callable[[Quantity], Any], targets: Quantity) -> Any:

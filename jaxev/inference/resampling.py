@@ -10,7 +10,7 @@ from jax.scipy.special import ndtr, ndtri
 from jaxev.estimators.contract import Quantity, Result, Sample
 from jaxev.estimators.fitting import warn_of_failures
 from jaxev.inference.question import map_fit, require_result, values_of
-from jaxev.numerics.batching import leading_rows
+from jaxev.numerics.batching import each
 from jaxev.numerics.ranks import quantiles, spread
 from jaxev.numerics.seeds import Seeds
 from jaxev.numerics.tree import MOST_DRAWS, whole_number
@@ -19,14 +19,11 @@ S = TypeVar("S", bound=Sample)
 R = TypeVar("R", bound=Result)
 
 _JACKKNIFE_GROUPS = 256
-_FITS_AT_ONCE = 2**22  # values
 
 
 def map_refits(function: Any, sample: Sample, arguments: Any) -> Any:
-    """`vmap`, in as many parts as memory needs. For one sample a plain loop runs slower, but compiles far sooner."""
-    count = len(jax.tree.leaves(arguments)[0])
-    size = sum(a.size for a in jax.tree.leaves(sample.model)) * sample.cost()
-    return leading_rows(function, arguments, count, max(1, _FITS_AT_ONCE // size))
+    """`function`, which refits the sample, for each of the arguments."""
+    return each(function, arguments, sum(a.size for a in jax.tree.leaves(sample.model)) * sample.cost())
 
 
 def replicate(sample: S, key: Array, parametric: bool) -> S:
@@ -63,7 +60,7 @@ def _acceleration(sample: Sample, targets: Quantity, key: Array) -> Array:
     groups = jnp.arange(min(len(weights), _JACKKNIFE_GROUPS))
     member = weighting.units(weights > 0) % len(groups)
     left_out = (weights > 0)[None, :] & (member[None, :] == groups[:, None])
-    jackknife = jax.lax.map(lambda rows: _values(sample.refit(sample.without(rows), key), targets), left_out)
+    jackknife = map_refits(lambda rows: _values(sample.refit(sample.without(rows), key), targets), sample, left_out)
     weight = jnp.max(jnp.where(left_out, weights[None, :], 0), axis=1)[:, None] * jnp.isfinite(jackknife)
     jackknife = jnp.where(weight > 0, jackknife, 0)
     d = (jnp.sum(weight * jackknife, axis=0) / jnp.sum(weight, axis=0))[None, :] - jackknife

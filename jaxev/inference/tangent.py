@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -10,23 +11,23 @@ from jaxev.estimators.criterion import Criterion
 from jaxev.numerics.linalg import log_determinant, restrict, solve
 from jaxev.numerics.taylor import projected
 
+Canonical = tuple[Array, Array]  # phi's Jacobian (p, p), and phi (p,)
 
-def departure(objective: Criterion, best: Array) -> Callable[[Array, Array, Array, Array, Array], Array]:
+
+def canonical_parameter(objective: Criterion, best: Array) -> Callable[[Array], Canonical]:
+    return partial(projected, *objective.canonical(best))
+
+
+def departure(
+    at_best: Canonical, here: Canonical, moving: Array, information: Array, hessian: Array, normal: Array
+) -> Array:
     """q at a point of the profile. It needs no coordinates for the nuisance parameters.
 
-    Its arguments are the point, the coordinates that move, the Hessian at `best`, the Hessian H of the Lagrangian (or
-    that plus any multiple of a a'), and the target's gradient a, scaled to make a' H^-1 a = 1. The determinant of the
-    nuisance parameters' information is then that of H.
+    It takes the coordinates that move, the Hessian at the maximum, the Hessian H of the Lagrangian (or that plus any
+    multiple of a a'), and the target's gradient a, scaled to make a' H^-1 a = 1. The determinant of the nuisance
+    parameters' information is then that of H.
     """
-    with_slopes = partial(projected, *objective.canonical(best))
-    slopes_at_best, phi_at_best = with_slopes(best)
-
-    def at(point: Array, moving: Array, information: Array, hessian: Array, normal: Array) -> Array:
-        slopes, value = with_slopes(point)
-        gap = jnp.where(moving, phi_at_best - value, 0)
-        step, pivots = solve(restrict(slopes, moving), gap)
-        volume = jnp.prod(pivots / solve(restrict(slopes_at_best, moving), gap)[1])
-        log_ratio = log_determinant(information, moving) - log_determinant(hessian, moving)
-        return jnp.sum(normal * step) * volume * jnp.exp(log_ratio / 2)
-
-    return at
+    gap = jnp.where(moving, at_best[1] - here[1], 0)
+    steps, pivots = jax.vmap(lambda slopes: solve(restrict(slopes, moving), gap))(jnp.stack([here[0], at_best[0]]))
+    above, below = jax.vmap(log_determinant, (0, None))(jnp.stack([information, hessian]), moving)
+    return jnp.sum(normal * steps[0]) * jnp.prod(pivots[0] / pivots[1]) * jnp.exp((above - below) / 2)

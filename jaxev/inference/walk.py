@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from jaxev.estimators.contract import Quantity, Sample
 from jaxev.inference.stride import Landing, Place, off_the_plateau, place_of, reach, stiffened, stride
-from jaxev.inference.tangent import departure
+from jaxev.inference.tangent import Canonical, canonical_parameter, departure
 from jaxev.inference.tether import Spring, Tethered
 from jaxev.numerics.linalg import quadratic
 from jaxev.numerics.minimize import Minimum, minimize
@@ -31,6 +31,7 @@ class _Summit(NamedTuple):
     held: Array
     se: Array  # the target's, roughly; NaN until a point of the profile is known
     inflation: Array  # with groups, the sandwich's variance of the target over the Hessian's
+    phi: Canonical | None  # for r*
 
 
 class _Walk(NamedTuple):
@@ -51,9 +52,9 @@ class End(NamedTuple):
     root: Array
 
 
-def walk(sample: Sample, target: Quantity, goal: Array, kind: str) -> End:
-    """The goal is a root for "profile" and "rstar", and a value of the target for "value"."""
-    route = _Route(sample, target, goal, kind)
+def walk(sample: Sample, target: Quantity, goal: Array, kind: str, corrected: Array | None) -> End:
+    """The goal is a root for the kind "root", which is r* if `corrected`, or else a "value" of the target."""
+    route = _Route(sample, target, goal, kind, corrected)
     done = lax.while_loop(lambda walk: walk.running, route.visit, route.start(sample.fitted.status == 0))
     return End(jnp.maximum(done.end, target.lowest()), done.root)
 
@@ -61,15 +62,16 @@ def walk(sample: Sample, target: Quantity, goal: Array, kind: str) -> End:
 class _Route:
     """What stays the same along one walk."""
 
-    def __init__(self, sample: Sample, target: Quantity, goal: Array, kind: str) -> None:
+    def __init__(self, sample: Sample, target: Quantity, goal: Array, kind: str, corrected: Array | None) -> None:
         self.base, self.best = sample.objective()
         self.goal, self.kind, self.zero = goal, kind, jnp.zeros((), self.best.dtype)
         zero, self.precise = self.zero, self.best.dtype == jnp.float64
+        self.rstar = jnp.bool_(False) if corrected is None else corrected
         # The last Newton step is taken unseen. Its error is the square of this, as long as the slope is exact.
-        self.tolerance = (1e-6 if kind == "rstar" else 1e-4) if self.precise else 3e-3
+        self.tolerance = jnp.where(self.rstar, 1e-6, 1e-4) if self.precise else 3e-3
         self.loose = Tethered(self.base, sample.without_data(), target, Spring(zero, zero + 1, zero, zero, zero), zero)
         self.estimate, self.variability = self.loose.psi(self.best), self.base.variability(self.best)
-        self.q = departure(self.base, self.best) if kind == "rstar" else None
+        self.phi = None if corrected is None else canonical_parameter(self.base, self.best)
         self.flat, self.escape = jnp.bool_(False), Landing(self.best, self.loose.spring, zero, zero, zero + jnp.nan)
         if target.may_be_flat():
             gradient = jnp.where(self.base.free(), jax.jacfwd(self.loose.psi)(self.best), 0)
@@ -83,11 +85,11 @@ class _Route:
         side = jnp.sign(self.escape.spring.centre - estimate)
         outward = (goal == estimate) if self.kind == "value" else (goal * side <= 0)
         stays = self.flat & (outward | ~jnp.isnan(self.escape.last))
+        square = jnp.zeros((len(best),) * 2, best.dtype)
+        phi = None if self.phi is None else (square, jnp.zeros_like(best))
         return _Walk(
             strides=jnp.int32(0),
-            summit=_Summit(
-                zero, jnp.zeros((len(best),) * 2, best.dtype), jnp.zeros(len(best), bool), zero + jnp.nan, zero + 1
-            ),
+            summit=_Summit(zero, square, jnp.zeros(len(best), bool), zero + jnp.nan, zero + 1, phi),
             place=Place(best, 0 * best, estimate, zero + 1, zero, zero, zero, zero, zero),
             landing=Landing(best, self.loose.spring, zero, zero, zero + jnp.nan),
             trust=zero + 1,
@@ -100,8 +102,8 @@ class _Route:
 
     def visit(self, walk: _Walk) -> _Walk:
         """Find the profile near the last landing, and then either the end or the next landing."""
-        first, before, rstar = walk.strides == 0, walk.place, self.kind == "rstar"
-        roughness = jnp.minimum(walk.landing.size**2, 0.01) * (1e-4 if rstar else 1e-2) * self.precise
+        first, before, rstar = walk.strides == 0, walk.place, self.rstar
+        roughness = jnp.minimum(walk.landing.size**2, 0.01) * jnp.where(rstar, 1e-4, 1e-2) * self.precise
         problem = self.loose._replace(spring=walk.landing.spring, roughness=roughness)
         found = minimize(problem, walk.landing.point, walk.running, warm=True)
         summit, new, arrived = self._survey(walk, problem, found)
@@ -110,7 +112,7 @@ class _Route:
 
         miss, distance = self._to_go(place, problem.spring, arrived)
         known = arrived & ~(first & rstar)  # at the maximum the correction is not known yet
-        sure = known & (jnp.abs(miss) > (3 * jnp.sqrt(roughness) if rstar else roughness))
+        sure = known & (jnp.abs(miss) > jnp.where(rstar, 3 * jnp.sqrt(roughness), roughness))
         below = jnp.where(sure & (miss < 0), jnp.maximum(walk.below, place.psi), walk.below)
         above = jnp.where(sure & (miss >= 0), jnp.minimum(walk.above, place.psi), walk.above)
         far = jnp.where(miss < 0, above, below)
@@ -148,7 +150,9 @@ class _Route:
         arrived &= first | (jnp.abs(problem.spring.stretch(place.psi)) <= walk.landing.leeway)
 
         value, unknown = found.value - problem.energy(found.point), jnp.isnan(summit.se) & arrived
-        summit = select(first, summit._replace(value=value, information=stiffened(found), held=found.held), summit)
+        phi = None if self.phi is None else self.phi(place.point)
+        here = summit._replace(value=value, information=stiffened(found), held=found.held, phi=phi)
+        summit = select(first, here, summit)
         summit = summit._replace(se=jnp.where(unknown, place.unit, summit.se))
         if self.variability is not None:
             ratio = quadratic(self.variability, place.tangent) / quadratic(summit.information, place.tangent)
@@ -161,9 +165,11 @@ class _Route:
         slope = jnp.where(central, by_curvature, place.rise / root / summit.inflation)
         if self.kind != "value":  # beyond the goal and yet falling: the stride has leapt over a ridge
             arrived &= ~((slope < 0) & (jnp.abs(root) > jnp.abs(self.goal - shift)))
-        if self.q is not None:  # there is no correction either where a bound holds what is free at the maximum
-            correction = jnp.log(self.q(place.point, moving, summit.information, found.hessian, normal) / -root) / root
-            exists = jnp.isfinite(correction) & ~central & jnp.all(moving == self.base.free() & ~summit.held)
+        if phi and summit.phi:  # there is no correction either where a bound holds what is free at the maximum
+            q = departure(summit.phi, phi, moving, summit.information, found.hessian, normal)
+            correction = jnp.log(q / -root) / root
+            exists = self.rstar & jnp.isfinite(correction) & ~central
+            exists &= jnp.all(moving == self.base.free() & ~summit.held)
             # One so large that it would carry the limit past the estimate means that its expansion has broken down.
             exists &= (jnp.abs(correction) < 1) | (correction * self.goal < self.goal**2)
             shift = jnp.where(exists, correction, shift)

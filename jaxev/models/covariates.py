@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxev.distributions import Params
 from jaxev.models.inputs import Axis, along_rows, is_frame
-from jaxev.numerics.linalg import eliminate
+from jaxev.numerics.linalg import eliminate, matmul
 from jaxev.numerics.tree import is_traced
 
 _COLLINEAR = 1e-10  # the share of a covariate's variance that the earlier ones must leave unexplained
@@ -105,6 +105,6 @@ def name_collinear(layout: Layout, columns: dict[str, Any], present: np.ndarray)
 
 def independent(design: Array) -> Array:
     """Whether centred columns, (n, k), of equal norm or of none, are linearly independent."""
-    gram = design.T @ design
+    gram = matmul(design.T, design)
     tolerance = max(_COLLINEAR, 100 * float(jnp.finfo(design.dtype).eps))
     return jnp.all(eliminate(gram, len(gram))[1] > tolerance * jnp.max(gram))

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxev.models.inputs import Axis, along_rows, axes_of, is_xarray
+from jaxev.numerics.linalg import matmul
 from jaxev.numerics.tree import Node, as_float, is_traced, require
 from jaxev.wording import warn
 
@@ -71,7 +72,7 @@ class Weighting(Node):
     def variability(self, scores: Array, used: Array) -> Array:
         """The sum over groups of s s', (p, p), where s is the total of a group's weighted scores, (n, p)."""
         totals = jax.ops.segment_sum(jnp.where(used[:, None], scores, 0), self.units(used), len(used))
-        return jnp.matmul(totals.T, totals, precision="highest")
+        return matmul(totals.T, totals)
 
     def resampled(self, key: Array, counts: Array) -> Self:
         """With the weights of a draw with replacement: of whole groups, or else of the rows' `counts` observations."""

@@ -15,16 +15,15 @@ import numpy as np
 from jax import lax
 from jax.sharding import NamedSharding, PartitionSpec
 
-from jaxev.numerics.compilation import compiled, ordinary_jax
+from jaxev.numerics.compilation import at_home, compiled, kept, ordinary_jax
+from jaxev.numerics.plan import Plan, current_plan
 from jaxev.numerics.tree import Node, default_float, is_traced, namespace
 
 T = TypeVar("T")
 
-_CHUNK_ELEMENTS = 2**18
-_ONE_BY_ONE = 48  # so few samples take turns in the program for a single one, which compiles fastest
-_QUICK_ELEMENTS = 2**13
-_UNEVEN = 512
-_ACCELERATOR_ELEMENTS = 2**26
+_LEAST_SHARE = 2**15  # values that repay handing them to another thread
+_PADDING = 2**25  # values: fitting so many takes about as long as compiling for another length
+_CHEAP_IN_TURN = 2**15  # samples of a cheap function, up to which a program for their exact shape is not repaid
 
 
 def event_ndims(tree: T) -> T:
@@ -63,7 +62,8 @@ def unalign(tree: T, rank: int) -> T:
 
 
 def reshape(a: Any, shape: tuple[int, ...]) -> Any:
-    return a if a.shape == shape else a.reshape(shape)
+    """On the host a NumPy view, since JAX would compile for each shape."""
+    return a if a.shape == shape else on_host(a).reshape(shape)
 
 
 def insert_axes(tree: T, position: int, count: int) -> T:
@@ -77,26 +77,38 @@ def on_host(tree: T) -> T:
     return jax.tree.map(np.asarray, tree) if arrays and _host_can_run(arrays) else tree
 
 
-def _host_can_run(arrays: list[Any]) -> bool:
-    if is_traced(arrays) or jax.default_backend() != "cpu":
-        return False
-    return all(a.devices() == {jax.devices()[0]} for a in arrays)
+def _host_can_run(leaves: list[Any]) -> bool:
+    return current_plan() is not Plan.AT_ONCE and at_home(leaves)
+
+
+def to_device(tree: T) -> T:
+    """The inverse of `on_host`."""
+    with jax.ensure_compile_time_eval():
+        return jax.tree.map(lambda a: a if isinstance(a, jax.Array) else jax.device_put(a), tree)
 
 
 def padded_length(n: int, samples: int, traced: bool = False) -> int:
-    """A length for the observations: one of a few where compiling costs more than the work, else the next even one.
+    """A length for the observations: one of a few, unless the padding would cost more than compiling.
 
     Under a trace the true number of samples is unknown, and the caller compiles for each shape anyway.
     """
-    if traced or samples >= 1024 or n >= 2**16:
+    if traced:
         return max(2, n + n % 2)
-    return max(128 if samples <= _ONE_BY_ONE else 32, 2 ** math.ceil(math.log2(max(n, 1))))
+    step = max(32, 2 ** int(math.log2(max(n, 1))) // 2)
+    shared = max(128 if samples == 1 else 32, step * -(-n // step))
+    tight = max(8, 8 * -(-n // 8))  # whole vectors
+    return tight if samples * (shared - tight) >= _PADDING else shared
 
 
-@ordinary_jax()
-@partial(jax.jit, static_argnums=(0, 2))
 def broadcast_map(function: Callable[..., Any], arguments: tuple[Any, ...], batch: tuple[int, ...]) -> Any:
     """As `map_samples`, for a function so cheap that the whole batch can be done at once."""
+    if 0 < math.prod(batch) <= _CHEAP_IN_TURN and _host_can_run(jax.tree.leaves(arguments)):
+        return map_samples(function, arguments, batch, 32)
+    return _at_once(function, arguments, batch)
+
+
+@kept(0, 2)
+def _at_once(function: Callable[..., Any], arguments: tuple[Any, ...], batch: tuple[int, ...]) -> Any:
     return _vmapped(function, arguments, batch)
 
 
@@ -114,19 +126,16 @@ def _vmapped(function: Callable[..., Any], arguments: tuple[Any, ...], batch: tu
 
 
 @ordinary_jax()
-def map_samples(
-    function: Callable[..., Any], arguments: tuple[Any, ...], batch: tuple[int, ...], cost: int, uneven: bool = False
-) -> Any:
+def map_samples(function: Callable[..., Any], arguments: tuple[Any, ...], batch: tuple[int, ...], cost: int) -> Any:
     """`function(*arguments)` for each sample, with results of the batch's shape.
 
-    `function` must be hashable, and `cost` is about the number of values that it works on for one sample. If its
-    work is `uneven` between samples, a CPU takes short chunks, since each lasts as long as its slowest.
+    `function` must be hashable, and `cost` is about the number of values that it works on for one sample.
     """
     leaves = [leaf for leaf in jax.tree.leaves(arguments) if isinstance(leaf, jax.Array)]
     if (sharding := _batch_sharding(leaves, batch)) is not None:
         return _map_sharded(function, arguments, batch, cost, sharding)
     if math.prod(batch) and _host_can_run(leaves):
-        return _map_on_host(function, on_host(arguments) if leaves else arguments, batch, cost, uneven)
+        return _map_on_host(function, on_host(arguments) if leaves else arguments, batch, cost)
     return _map_traced(function, arguments, batch, cost)
 
 
@@ -144,23 +153,17 @@ def _flatten(arguments: Any, batch: tuple[int, ...]) -> tuple[list[Any], Any, tu
     return flat, structure, batched
 
 
-def _apply(function: Callable[..., Any], structure: Any, batched: tuple[bool, ...], leaves: list[Any]) -> Any:
-    def one(leaves: list[Any]) -> Any:
-        return function(*structure.unflatten(leaves))
-
-    return jax.vmap(one, ([0 if flag else None for flag in batched],))(leaves) if any(batched) else one(leaves)
+def chunk_length(cost: int) -> int:
+    """A power of two that bounds the memory."""
+    return 2 ** int(math.log2(max(1, current_plan().elements // max(cost, 32))))
 
 
-def chunk_length(size: int, cost: int) -> int:
-    """A power of two that keeps a chunk's arrays in the cache."""
-    elements = _CHUNK_ELEMENTS if jax.default_backend() == "cpu" else _ACCELERATOR_ELEMENTS
-    longest = 2 ** int(math.log2(max(1, min(elements // max(cost, 1), elements // 64))))
-    return min(longest, 1 if size <= _ONE_BY_ONE else 128 if size <= 512 else 1024 if size < 8192 else longest)
-
-
-def leading_rows(function: Callable[[Any], Any], rows: Any, size: int, longest: int) -> Any:
-    """`vmap(function)(rows)` in equal chunks of at most `longest`, which share one compiled body."""
-    chunks = -(-size // longest)
+def each(function: Callable[[Any], Any], rows: Any, cost: int = 1) -> Any:
+    """`vmap(function)(rows)`, as the plan has it done: in turn, or in as few equal chunks as memory allows."""
+    if current_plan() is Plan.IN_TURN:
+        return lax.map(function, rows)
+    size = len(jax.tree.leaves(rows)[0])
+    chunks = -(-size // chunk_length(cost))
     if chunks <= 1:
         return jax.vmap(function)(rows)
     length = -(-size // chunks)
@@ -170,7 +173,7 @@ def leading_rows(function: Callable[[Any], Any], rows: Any, size: int, longest: 
     return jax.tree.map(lambda a: a.reshape(index.size, *a.shape[2:])[:size], result)
 
 
-@partial(jax.jit, static_argnums=(0, 2, 3))
+@kept(0, 2, 3)
 def _map_traced(function: Callable[..., Any], arguments: Any, batch: tuple[int, ...], cost: int) -> Any:
     leaves, structure, batched = _flatten(arguments, batch)
 
@@ -178,46 +181,77 @@ def _map_traced(function: Callable[..., Any], arguments: Any, batch: tuple[int, 
         return function(*structure.unflatten([a if b is None else b for a, b in zip(leaves, own, strict=True)]))
 
     rows = [a if flag else None for a, flag in zip(leaves, batched, strict=True)]
-    result = leading_rows(one, rows, math.prod(batch), chunk_length(2**30, cost)) if any(batched) else one(rows)
+    result = each(one, rows, cost) if any(batched) else one(rows)
     return jax.tree.map(lambda a: a.reshape(batch + a.shape[any(batched) :]), result)
 
 
-def _map_on_host(function: Callable[..., Any], arguments: Any, batch: tuple[int, ...], cost: int, uneven: bool) -> Any:
+def _in_turn(function: Callable[..., Any], structure: Any, batched: tuple[bool, ...], given: list[Any]) -> Any:
+    """For the first `count` rows, so that one program serves a batch of any size."""
+    if not any(batched):
+        return function(*structure.unflatten(given))
+    *leaves, count = given
+    one = jax.jit(lambda own: function(*structure.unflatten(own)))
+
+    def row(i: Any) -> list[Any]:
+        return [
+            lax.dynamic_index_in_dim(a, i, keepdims=False, allow_negative_indices=False) if flag else a
+            for a, flag in zip(leaves, batched, strict=True)
+        ]
+
+    def step(i: Any, results: Any) -> Any:
+        put = partial(lax.dynamic_update_index_in_dim, index=i, axis=0, allow_negative_indices=False)
+        return jax.tree.map(put, results, one(row(i)))
+
+    length = len(leaves[batched.index(True)])
+    empty = jax.tree.map(lambda a: lax.full((length, *a.shape), 0, a.dtype), one.eval_shape(row(0)))
+    return lax.fori_loop(0, count, step, empty)
+
+
+def _map_on_host(function: Callable[..., Any], arguments: Any, batch: tuple[int, ...], cost: int) -> Any:
     leaves, structure, batched = _flatten(arguments, batch)
-    size = math.prod(batch)
-    length = min(chunk_length(size, cost), _UNEVEN) if uneven else chunk_length(size, cost)
+    if not any(batched):
+        result = compiled(_in_turn, (function, structure, batched), leaves, cost)(leaves)
+        return to_device(insert_axes(result, 0, len(batch))) if batch else result
+    size, length = math.prod(batch), chunk_length(cost)
+    # Several chunks for each core, since some samples take longer than others.
+    share = min(length, max(_LEAST_SHARE // cost, -(-size // (4 * _cores()))))
 
     def chunk(start: int) -> list[Any]:
-        span = start if length == 1 else slice(start, start + length)
-        return [_filled(a[span], length) if flag else a for a, flag in zip(leaves, batched, strict=True)]
+        span = slice(start, start + length)
+        rows = [_filled(a[span], length) if flag else a for a, flag in zip(leaves, batched, strict=True)]
+        return [*rows, np.int32(min(share, size - start))]
 
-    axes = tuple(flag and length > 1 for flag in batched)
-    run = compiled(_apply, (function, structure, axes), chunk(0), quick=length * cost <= _QUICK_ELEMENTS)
-    if not batch:
-        return run(leaves)
-    shapes, result_structure = jax.tree.flatten(run.out_info)
-    outputs = [np.empty((size, *a.shape[length > 1 :]), a.dtype) for a in shapes]
-
+    first = chunk(0)
+    run = compiled(_in_turn, (function, structure, batched), first, length * cost)
+    outputs = [_aligned_empty((size, *a.shape[1:]), a.dtype) for a in run.executable.out_info]
     x64 = default_float() == np.float64
 
     def work(start: int) -> None:
         with jax.enable_x64(x64), ordinary_jax():  # a caller's context manager does not reach our threads
-            parts = jax.tree.leaves(run(chunk(start)))
+            parts = run.executable(*(chunk(start) if start else first))
         for output, part in zip(outputs, parts, strict=True):
-            output[start : start + length] = np.asarray(part)[: size - start] if length > 1 else part
+            output[start : start + share] = np.asarray(part)[: min(share, size - start)]
 
-    starts = range(0, size, length)
+    starts = range(0, size, share)
     list((_threads(os.getpid()).map if len(starts) > 1 < _cores() else map)(work, starts))
-    with jax.ensure_compile_time_eval():
-        return jax.tree.unflatten(result_structure, jax.device_put([a.reshape(batch + a.shape[1:]) for a in outputs]))
+    return run.structure.unflatten(to_device([a.reshape(batch + a.shape[1:]) for a in outputs]))
 
 
 def _filled(rows: np.ndarray, length: int) -> np.ndarray:
-    """The last chunk gets the shape of the others from missing samples, which cost next to nothing."""
-    if length == 1 or len(rows) == length:
+    """With the shape of a whole chunk. The further rows are never read."""
+    if len(rows) == length:
         return rows
-    filler = np.full((length - len(rows), *rows.shape[1:]), np.nan if rows.dtype.kind == "f" else 0, rows.dtype)
-    return np.concatenate([rows, filler])
+    whole = _aligned_empty((length, *rows.shape[1:]), rows.dtype)
+    whole[: len(rows)] = rows
+    return whole
+
+
+def _aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """JAX takes an array that starts on a cache line without copying it."""
+    size = math.prod(shape) * dtype.itemsize
+    raw = np.empty(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
 
 
 def _cores() -> int:
@@ -256,7 +290,9 @@ def _map_sharded(
 def _on_each_device(
     function: Callable[..., Any], batch: tuple[int, ...], cost: int, sharding: NamedSharding, structure: Any, specs: Any
 ) -> Callable[[Any], Any]:
-    local = partial(_map_traced, function, batch=sharding.shard_shape(batch), cost=cost)
+    def local(arguments: Any) -> Any:
+        return _map_traced(function, arguments, sharding.shard_shape(batch), cost)
+
     in_specs = (structure.unflatten(specs),)
     return jax.jit(
         jax.shard_map(local, mesh=sharding.mesh, in_specs=in_specs, out_specs=sharding.spec, check_vma=False)

@@ -99,7 +99,8 @@ def _lift(point: Array, gradient: Array, hessian: Array, quiet: Array) -> Array:
     extent, slope = jnp.where(point == 0, 1, jnp.abs(point)), jnp.abs(gradient)
     diagonal = jnp.abs(jnp.diagonal(hessian))
     lacking = jnp.maximum(slope / (100 * extent) - diagonal, 0)
-    return jnp.where((slope * extent > 1e3 * quiet) | (diagonal == 0), lacking, 0)
+    # Terms that cancel leave a slope of mere rounding, in whichever order they are summed.
+    return jnp.where(slope * extent > jnp.where(diagonal == 0, 1e-3, 1e3) * quiet, lacking, 0)
 
 
 def _shortened(step: Array, point: Array, gradient: Array, one_term: Array, damping: Array) -> Array:

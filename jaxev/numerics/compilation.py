@@ -1,32 +1,33 @@
-"""Ahead-of-time compilation for the host's chunk loop, and a cache on disk that spares the tracing too."""
+"""Our own programs: compiled ahead of time with our options, and kept in memory and on disk.
+
+A program is stored under its text, so it is never stale and never there twice. A call of nothing but our own code also
+leaves a pointer to it, which spares a later process the tracing.
+"""
 
 import contextlib
-import hashlib
-import os
+import gc
 import pickle
-import platform
 import sys
-import tempfile
-import uuid
+import threading
 from collections.abc import Callable, Iterator
-from functools import cache, lru_cache, partial
+from functools import lru_cache, partial, wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import jax
+import numpy as np
+from jax._src.config import persistent_cache_min_compile_time_secs, traceback_in_locations_limit
 from jax.experimental import serialize_executable
 
-# For a few samples the compiler's time is all that a user waits for. These hold for our programs alone.
-_QUICK: dict[str, Any] = {
-    "xla_cpu_use_fusion_emitters": False,
-    "xla_backend_optimization_level": 1,
-    "xla_cpu_parallel_codegen_split_count": 2,
-}
-# Each core has a chunk of its own, and handing small kernels to XLA's thread pool only makes them wait.
-_ONE_THREAD: dict[str, Any] = {
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
-    "xla_cpu_multi_thread_eigen": False,
-}
+from jaxev.numerics import kernels, store
+from jaxev.numerics.identity import key_of_call, key_of_text
+from jaxev.numerics.plan import Plan, current_plan, following
+from jaxev.numerics.tree import is_traced
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_WORTH_OPTIMISING = 2**11  # values; under so many, unoptimised code is done in the time that the call itself takes
+_PATIENCE = 3.0  # seconds
 _USUAL_MODES = {
     "disable_jit": False,
     "debug_nans": False,
@@ -34,13 +35,7 @@ _USUAL_MODES = {
     "numpy_dtype_promotion": "standard",
     "numpy_rank_promotion": "allow",
 }
-_folder: Path | None = None
-
-
-def cache_programs_in(folder: Path | None) -> None:
-    """Keep compiled programs there. They are code, so nobody else may be able to write to the folder."""
-    global _folder
-    _folder = folder
+_SETTINGS = ("enable_x64", "default_prng_impl", "threefry_partitionable", "default_matmul_precision")
 
 
 @contextlib.contextmanager
@@ -53,79 +48,158 @@ def ordinary_jax() -> Iterator[None]:
         yield
 
 
-def compiled(function: Callable[..., Any], static: tuple[Any, ...], example: list[Any], quick: bool) -> Any:
-    """`function(*static, leaves)` compiled for leaves like `example`."""
-    types = tuple((a.shape, a.dtype) for a in example)
-    return _compile(function, static, types, quick, _settings())
-
-
-def _settings() -> tuple[Any, ...]:
-    """Those of JAX that change what a program computes."""
-    names = ("jax_enable_x64", "jax_default_prng_impl", "jax_threefry_partitionable")
-    return tuple(getattr(jax.config, name, None) for name in names)
-
-
-@lru_cache(maxsize=256)
-def _compile(function: Callable[..., Any], static: Any, types: Any, quick: bool, settings: Any) -> Any:
-    path = _path_for(function, static, types, quick, settings)
-    if path and (program := _load(path)):
-        return program
-    whole: Any = partial(function, *static)
-    if path:  # A program that came out of JAX's own cache cannot be stored again. A new name is never in it.
-        whole.__name__ = f"jaxev_{uuid.uuid4().hex}"
-    lowered = jax.jit(whole).lower([jax.ShapeDtypeStruct(*a) for a in types])
-    options = _ONE_THREAD | (_QUICK if quick else {})
-    program = lowered.compile({name: value for name, value in options.items() if _may_set(name, value)})
-    if path:
-        _store(path, program)
-    return program
-
-
-@cache
-def _may_set(name: str, value: Any) -> bool:
-    """XLA's options come and go between releases, and an unknown one is an error. The user's own flags win."""
-    try:
-        jax.jit(lambda: None).lower().compile({name: value})
-    except jax.errors.JaxRuntimeError:
+def at_home(leaves: list[Any]) -> bool:
+    """Whether our own programs can take these: none is traced, and none is on a device other than the first."""
+    home = jax.devices()[0]
+    if is_traced(leaves) or jax.config.jax_default_device not in (None, home, home.platform):
         return False
-    return name not in os.environ.get("XLA_FLAGS", "")
+    return all(a.devices() == {home} for a in leaves if isinstance(a, jax.Array))
 
 
-def _path_for(function: Callable[..., Any], static: Any, *rest: Any) -> Path | None:
-    if _folder is None:
-        return None
-    names = [f"{a.__module__}.{a.__qualname__}" if hasattr(a, "__qualname__") else a for a in (function, *static)]
-    description = repr((names, rest))
-    if " at 0x" in description or "<locals>" in description:  # a user's function has no name that lasts
-        return None
-    return _folder / f"{hashlib.sha256((_environment() + description).encode()).hexdigest()}.program"
+def kept(*static: int) -> Callable[[F], F]:
+    """`jax.jit` with these static positions, except that a call on plain arrays runs a program of our own."""
+
+    def decorate(function: F) -> F:
+        jitted = jax.jit(function, static_argnums=static)
+
+        @wraps(function)
+        def call(*arguments: Any) -> Any:
+            leaves, structure = jax.tree.flatten([a for i, a in enumerate(arguments) if i not in static])
+            with ordinary_jax():
+                if following.value is Plan.IN_TURN or not at_home(leaves):
+                    with following(current_plan()):
+                        return jitted(*arguments)
+                fixed = tuple((i, arguments[i]) for i in static)
+                return compiled(_with_static, (function, fixed, structure), leaves)(leaves)
+
+        return cast(F, call)
+
+    return decorate
 
 
-@cache
-def _environment() -> str:
-    """Everything else that the machine code depends on: our source, the libraries and the processor."""
-    digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(source.read_bytes())
-    processor = platform.node()  # a home folder can be shared by unlike machines
-    with contextlib.suppress(OSError, StopIteration), open("/proc/cpuinfo") as lines:
-        processor = next(line for line in lines if line.startswith(("flags", "Features")))
-    libraries = jax.__version__, jax.lib.__version__, sys.version
-    return repr((digest.hexdigest(), libraries, processor, os.environ.get("XLA_FLAGS"), jax.device_count()))
+def _with_static(function: Callable[..., Any], fixed: Any, structure: Any, leaves: list[Any]) -> Any:
+    arguments = structure.unflatten(leaves)
+    for position, value in fixed:
+        arguments.insert(position, value)
+    return function(*arguments)
 
 
-def _load(path: Path) -> Any:
-    with contextlib.suppress(Exception):  # absent or damaged in any way: compile again
-        stored = path.read_bytes()
-        if hashlib.sha256(stored[32:]).digest() == stored[:32]:
-            code, inputs, outputs = pickle.loads(stored[32:])
-            return serialize_executable.deserialize_and_load(code, inputs, outputs, execution_devices=jax.devices()[:1])
-    return None
+def compiled(function: Callable[..., Any], static: tuple[Any, ...], example: list[Any], cost: int = 0) -> "Compiled":
+    """`function(*static, leaves)` for leaves like `example`. `cost` is about how many values it works on."""
+    types = tuple(map(jax.typeof, example))
+    plan = Plan.AT_ONCE if current_plan() is Plan.AT_ONCE else Plan.IN_TURN
+    settings = tuple(getattr(jax.config, f"jax_{name}") for name in _SETTINGS)
+    return _compiled(function, static, types, plan, cost >= _WORTH_OPTIMISING, settings).ready()
 
 
-def _store(path: Path, program: Any) -> None:
-    with contextlib.suppress(Exception):  # a cache that cannot be written only costs time
-        payload = pickle.dumps(serialize_executable.serialize(program))
-        with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
-            file.write(hashlib.sha256(payload).digest() + payload)
-        os.replace(file.name, path)
+class Compiled:
+    """A function of a list of arrays. Threads that want it at the same time wait for one of them to build it."""
+
+    def __init__(self, function: Any, static: Any, types: Any, plan: Plan, costly: bool, settings: Any) -> None:
+        self._function, self._static, self._types, self._plan, self._costly = function, static, types, plan, costly
+        self._lock = threading.Lock()
+        self.executable: Any = None
+        self.structure: Any = None  # of the result
+
+    def __call__(self, leaves: list[Any]) -> Any:
+        return self.structure.unflatten(self.executable(*leaves))
+
+    def ready(self) -> "Compiled":
+        with self._lock:
+            if self.executable is None:
+                self._find(store.private_folder())
+        return self
+
+    def _find(self, folder: Path | None) -> None:
+        name = folder and key_of_call(
+            (self._function, self._static, [*map(str, self._types)], self._plan, self._costly)
+        )
+        if folder and name and (pointer := _unpickled(folder, name)):
+            key, self.structure = pointer
+            self.executable = _load(folder, key)
+        if self.executable is None:
+            with _telling_if_slow(), _without_collecting():
+                key = self._build(folder)
+            if folder and name and key:
+                store.save(folder, name, pickle.dumps((key, self.structure)))
+
+    def _build(self, folder: Path | None) -> str | None:
+        """Returns its key in the folder, if it may be there."""
+        lowered, own_options = self._lower(bool(folder)), self._plan is Plan.IN_TURN
+        arrays = (*self._types, *lowered.out_info)
+        optimised = self._costly or max((a.size for a in arrays), default=0) >= _WORTH_OPTIMISING
+        compile_ = partial(kernels.compile_for_cpu, lowered, optimised) if own_options else lowered.compile
+        if folder is None or "callback" in (text := lowered.as_text()):  # a callback is an address in this process
+            self.executable = compile_()
+            return None
+        key = key_of_text(text, own_options and kernels.recipe(optimised))
+        self.executable = _load(folder, key)
+        if self.executable is None:
+            with persistent_cache_min_compile_time_secs(np.inf):  # in this thread, JAX's cache takes no second copy
+                self.executable = compile_()
+            _save(folder, key, self.executable)
+        return key
+
+    def _lower(self, stored: bool) -> Any:
+        @jax.jit
+        def body(*leaves: Any) -> list[Any]:
+            results, self.structure = jax.tree.flatten(self._function(*self._static, list(leaves)))
+            return results
+
+        def whole(*leaves: Any) -> list[Any]:
+            return body(*leaves)
+
+        # What came out of JAX's cache cannot be stored again, and nothing of the first name ever goes into it.
+        whole.__name__ = "jaxev_stored" if stored else "jaxev"
+        types = [jax.ShapeDtypeStruct(a.shape, a.dtype, weak_type=a.weak_type) for a in self._types]
+        with following(self._plan), traceback_in_locations_limit(0):  # XLA copies the tracebacks again and again
+            return jax.jit(whole, keep_unused=True).lower(*types)  # so that the text says which arguments it reads
+
+
+_compiled = lru_cache(maxsize=1024)(Compiled)
+
+
+def _unpickled(folder: Path, key: str) -> Any:
+    content = store.load(folder, key)
+    with contextlib.suppress(Exception):  # absent, or of no use here in any way
+        return content and pickle.loads(content)
+
+
+def _load(folder: Path, key: str) -> Any:
+    with contextlib.suppress(Exception):
+        return serialize_executable.deserialize_and_load(*_unpickled(folder, key), execution_devices=jax.devices()[:1])
+
+
+def _save(folder: Path, key: str, executable: Any) -> None:
+    try:
+        content = pickle.dumps(serialize_executable.serialize(executable))
+    except Exception:  # not every backend can
+        return
+    store.save(folder, key, content)
+
+
+@contextlib.contextmanager
+def _telling_if_slow() -> Iterator[None]:
+    def tell() -> None:
+        with contextlib.suppress(AttributeError, OSError, ValueError):  # there is no standard error, or it is closed
+            if sys.stderr.isatty():
+                print("jaxev: compiling for this kind of call; the next one will be quick", file=sys.stderr, flush=True)
+
+    timer = threading.Timer(_PATIENCE, tell)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
+@contextlib.contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Tracing makes so many objects that live on that looking for garbage among them takes a tenth of the time."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()

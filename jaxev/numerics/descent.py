@@ -47,7 +47,7 @@ def quasi_newton(function: Callable[[Array], Array], start: Array, tolerance: fl
         trial = best["point"] + length * best["step"]
         value, gradient = jax.value_and_grad(function)(trial)
         update, memory = optimizer.update(gradient, best["memory"], trial)
-        update = jnp.where(update @ gradient > 0, update, gradient)
+        update = jnp.where(jnp.sum(update * gradient) > 0, update, gradient)
         step = -update / jnp.maximum(1, jnp.max(jnp.abs(update)))
         new = {"point": trial, "value": value, "slope": jnp.max(jnp.abs(gradient)), "step": step, "memory": memory}
         accept = (value < best["value"]) & jnp.isfinite(new["slope"])

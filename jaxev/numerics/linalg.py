@@ -76,8 +76,13 @@ def quadratic(matrix: Array, vector: Array) -> Array:
     return jnp.sum(vector * product(matrix, vector))
 
 
+def matmul(a: Array, b: Array) -> Array:
+    """a @ b. Unless it is told otherwise, an accelerator rounds float32 factors to three digits."""
+    return jnp.matmul(a, b, precision="highest")
+
+
 def product(a: Array, b: Array) -> Array:
     """a @ b for a small matrix a, as a sum that fuses; batched matrix products this small are slow."""
     if b.ndim == 2 and len(b) > 2 * _UNROLLED:
-        return jnp.matmul(a, b, precision="highest")
+        return matmul(a, b)
     return jnp.sum(a * b[None, :], axis=1) if b.ndim == 1 else jnp.sum(a[:, :, None] * b[None, :, :], axis=1)

@@ -1,9 +1,10 @@
-"""Newton's method under `vmap`, where a plain loop would run every problem for as long as the slowest.
+"""Newton's method for one problem, and under `vmap`, where a plain loop would run each for as long as the slowest.
 
-A batch is solved in blocks that fit the cache. The first steps are taken in float32, and the problems that are
-still running are packed together again for each longer round.
+Side by side, the problems that are still running are packed together again and again. An accelerator takes them all at
+once and in ever narrower arrays. A CPU takes blocks that fit its cache, and the first steps in float32.
 """
 
+import itertools
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -14,12 +15,14 @@ from jax import Array, lax
 
 from jaxev.numerics import newton
 from jaxev.numerics.newton import Objective, State
+from jaxev.numerics.plan import Plan, current_plan
 from jaxev.numerics.tree import cast
 
 T = TypeVar("T")
 
 _ROUGH_EVALUATIONS = 3
-_ROUGH_FROM = 256  # smaller batches do not repay compiling the float32 loop
+_PACKED_FROM = 256  # smaller batches do not repay compiling further loops
+_NARROWER = (4, 16, 64)
 _BLOCK_ELEMENTS = 6400
 
 
@@ -65,7 +68,7 @@ def _solver(warm: bool) -> Callable[..., Minimum]:
     @jax.custom_batching.custom_vmap
     def one(objective: Objective, start: Array, wanted: Array) -> Minimum:
         state = newton.begin(objective, start, wanted)
-        return conclude(_iterate(partial(_advance, objective), state, sum(objective.effort(len(start)).rounds), 1))
+        return conclude(_iterate(partial(_advance, objective), state, sum(objective.effort(len(start)).rounds), 1)[1])
 
     @one.def_vmap
     def many(size: int, batched: list[Any], *arguments: Any) -> tuple[Minimum, Minimum]:
@@ -107,44 +110,84 @@ def _batch_solver(warm: bool, batched: list[Any]) -> Callable[..., Minimum]:
 _advance = jax.jit(newton.advance)  # traced once for the lone problem and for the batch
 
 
-def _iterate(advance: Callable[[State, Array], State], state: State, evaluations: Any, straight: Any) -> State:
-    """Advance one state or a block until none is running. The first `straight` steps are not curved."""
+def _iterate(
+    advance: Callable[[State, Array], State], state: State, most: Any, straight: Any, spent: Any = 0, left: int = 0
+) -> tuple[Array, State]:
+    """Advance one state or a block until only `left` are running, or the evaluations `spent` have risen to `most`.
+
+    The first `straight` steps are not curved.
+    """
+
+    def unfinished(carry: tuple[Array, State]) -> Array:
+        return (jnp.sum(carry[1].running) > left if left else carry[1].running.any()) & (carry[0] < most)
 
     def body(carry: tuple[Array, State]) -> tuple[Array, State]:
         return carry[0] + 1, advance(carry[1], carry[0] >= straight)
 
-    return lax.while_loop(lambda carry: carry[1].running.any() & (carry[0] < evaluations), body, (jnp.int32(0), state))[
-        1
-    ]
+    return lax.while_loop(unfinished, body, (jnp.int32(spent), state))
 
 
 def _solve_batch(warm: bool, batched: list[Any], arguments: list[Any]) -> Minimum:
     size = next(len(a) for a, flag in zip(jax.tree.leaves(arguments), jax.tree.leaves(batched), strict=True) if flag)
     axes = jax.tree.map(lambda flag: 0 if flag else None, batched)
-    objective, given = arguments[0], jax.vmap(newton.begin, tuple(axes), axis_size=size)(*arguments)
-    if size == 0:
-        return jax.vmap(conclude)(given)
-    widest = max(jax.tree.leaves(jax.tree.map(lambda a, flag: a.size // (size if flag else 1), objective, batched[0])))
-    effort = objective.effort(given.point.shape[-1])
-    block = (
-        size
-        if jax.default_backend() != "cpu"
-        else min(size, effort.block, max(1, 8 * (_BLOCK_ELEMENTS // widest // 8)))
-    )
-    advance = jax.vmap(_advance, (axes[0], 0, None))
+    state = jax.vmap(newton.begin, tuple(axes), axis_size=size)(*arguments)
+    if size:
+        problems = _Problems(arguments[0], batched[0], axes[0])
+        state = _narrowing(problems, state) if current_plan() is Plan.AT_ONCE else _in_blocks(problems, state, warm)
+    return jax.vmap(conclude)(state)
 
-    def take(index: Array) -> Objective:
-        return jax.tree.map(lambda a, flag: a.at[index].get(mode="clip") if flag else a, objective, batched[0])
+
+class _Problems(NamedTuple):
+    """A batch of objectives, and for each of its leaves whether it has the batch's axis, and that axis."""
+
+    objective: Objective
+    batched: Any
+    axes: Any
+
+    def take(self, index: Array) -> Objective:
+        return jax.tree.map(lambda a, flag: _rows(a, index) if flag else a, self.objective, self.batched)
+
+    def advance(self, some: Objective) -> Callable[[State, Array], State]:
+        return partial(jax.vmap(_advance, (self.axes, 0, None)), some)
+
+
+def _rows(tree: T, index: Array) -> T:
+    """An index past the end stands for no row."""
+    return jax.tree.map(lambda a: a.at[index].get(mode="clip"), tree)
+
+
+def _with_rows(tree: T, index: Array, rows: T) -> T:
+    return jax.tree.map(lambda a, new: a.at[index].set(new, mode="drop"), tree, rows)
+
+
+def _narrowing(problems: _Problems, state: State) -> State:
+    """Each problem takes the steps that it would alone, and there are as many trips as the slowest one needs."""
+    size, most = len(state.running), sum(problems.objective.effort(state.point.shape[-1]).rounds)
+    widths = [*(size // share for share in _NARROWER if size >= _PACKED_FROM), 0]
+    spent, state = _iterate(problems.advance(problems.objective), state, most, 1, left=widths[0])
+    for width, left in itertools.pairwise(widths):
+        index = jnp.nonzero(state.running, size=width, fill_value=size)[0]
+        part = _rows(state, index)._replace(running=index < size)
+        spent, part = _iterate(problems.advance(problems.take(index)), part, most, 1, spent, left)
+        state = _with_rows(state, index, part)
+    return state
+
+
+def _in_blocks(problems: _Problems, given: State, warm: bool) -> State:
+    (objective, batched, axes), size = problems, len(given.running)
+    widest = max(jax.tree.leaves(jax.tree.map(lambda a, flag: a.size // (size if flag else 1), objective, batched)))
+    effort = objective.effort(given.point.shape[-1])
+    block = min(size, effort.block, max(1, 8 * (_BLOCK_ELEMENTS // widest // 8)))
 
     def rough(index: Array, running: Array, point: Array) -> Array:
-        part, point32 = cast((take(index), point), jnp.float32)
-        state = jax.vmap(newton.begin, (axes[0], 0, 0))(part, point32, running)
-        end = _iterate(partial(advance, part), state, _ROUGH_EVALUATIONS, 1)
-        found = jax.vmap(newton.next_point, (axes[0], 0))(part, end)
-        free = jax.vmap(lambda part: part.free(), (axes[0],), axis_size=block)(part)
+        part, point32 = cast((problems.take(index), point), jnp.float32)
+        state = jax.vmap(newton.begin, (axes, 0, 0))(part, point32, running)
+        end = _iterate(problems.advance(part), state, _ROUGH_EVALUATIONS, 1)[1]
+        found = jax.vmap(newton.next_point, (axes, 0))(part, end)
+        free = jax.vmap(lambda part: part.free(), (axes,), axis_size=block)(part)
         return jnp.where(free & jnp.isfinite(end.value)[:, None], found, point)
 
-    close = given.point.dtype == jnp.float64 and size >= _ROUGH_FROM and effort.single_precision and not warm
+    close = given.point.dtype == jnp.float64 and size >= _PACKED_FROM and effort.single_precision and not warm
     state = given._replace(point=_on_running(rough, given.running, given.point, block)) if close else given
 
     def one_round(state: State, plan: Array) -> tuple[State, None]:
@@ -152,7 +195,7 @@ def _solve_batch(warm: bool, batched: list[Any], arguments: list[Any]) -> Minimu
 
         def work(index: Array, running: Array, part: State) -> State:
             straight = first * (count if close else 1)
-            return _iterate(partial(advance, take(index)), part._replace(running=running), count, straight)
+            return _iterate(problems.advance(problems.take(index)), part._replace(running=running), count, straight)[1]
 
         state = _on_running(work, state.running, state, block)
         # Rounding in float32 can end on a point that is not allowed. Such a problem begins again from its start.
@@ -163,7 +206,7 @@ def _solve_batch(warm: bool, batched: list[Any], arguments: list[Any]) -> Minimu
     # After the rough steps one evaluation usually meets a loose tolerance, and two a tight one.
     rounds = (1, 2, *effort.rounds[2:]) if close and objective.tolerance() > 1e-12 else effort.rounds
     plans = jnp.array([(i == 0, count) for i, count in enumerate(rounds)], jnp.int32)
-    return jax.vmap(conclude)(lax.scan(one_round, state, plans)[0])
+    return lax.scan(one_round, state, plans)[0]
 
 
 def _on_running(work: Callable[[Array, Array, T], T], running: Array, rows: T, block: int) -> T:
@@ -175,8 +218,7 @@ def _on_running(work: Callable[[Array, Array, T], T], running: Array, rows: T, b
 
         def body(k: Array, rows: T) -> T:
             index = lax.dynamic_slice_in_dim(order, k * block, block)
-            part = work(index, index < size, jax.tree.map(lambda a: a.at[index].get(mode="clip"), rows))
-            return jax.tree.map(lambda a, new: a.at[index].set(new, mode="drop"), rows, part)
+            return _with_rows(rows, index, work(index, index < size, _rows(rows, index)))
 
         return lax.fori_loop(0, -(-jnp.sum(running) // block), body, rows)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +11,8 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from jax.scipy.special import gammaln
+
+from jaxev.numerics.plan import Plan, current_plan
 
 
 def polynomial(coefficients: Sequence[float], x: Array) -> Array:
@@ -22,6 +25,8 @@ def polynomial(coefficients: Sequence[float], x: Array) -> Array:
 
 def _log_of_sum(t: Array, u: Array) -> Array:
     """log(t), given also u = t - 1 unrounded. XLA's own is a scalar library call on CPU; this one vectorises."""
+    if u.size <= 2 and current_plan() is Plan.IN_TURN:  # there is nothing to vectorise, and less to compile
+        return jnp.where(jnp.abs(u) < 0.4, jnp.log1p(u), jnp.log(t))
     info = jnp.finfo(u.dtype)
     integer, terms = (np.int64, 10) if u.dtype == jnp.float64 else (np.int32, 5)
     root_half, one, large = np.array([math.sqrt(0.5), 1, 2.0**info.nmant], u.dtype).view(integer)
@@ -52,19 +57,21 @@ def _series_plan(order: int, dtype: jnp.dtype) -> tuple[float, int]:
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _log1p_over(order: int, c: Array, z: Array) -> Array:
-    """Derivative of log1p(c*z)/c in c, of the given order."""
+def _log1p_over(highest: int, c: Array, z: Array) -> list[Array]:
+    """log1p(c*z)/c and its derivatives in c. Each needs the one before, so together they are traced once."""
     u = c * z
-    if order == 0:
-        # Ending on a division makes XLA store the result, and not repeat the logarithm wherever it is used.
-        near = ~(jnp.abs(u) >= jnp.finfo(u.dtype).eps)  # NaN too, which the logarithm below would swallow
-        return jnp.where(near, z, _log_of_sum(1 + u, u)) / jnp.where(near, 1, c)
-    reciprocal = 1 / jnp.where(c == 0, 1, c)
-    radius, terms = _series_plan(order, u.dtype)
-    series = [(-1) ** (k + order) * math.perm(k + order, order) / (k + order + 1) for k in range(terms)]
-    log_derivative = (-1) ** (order - 1) * math.factorial(order - 1) * (z * _inverse(1 + u)) ** order
-    recurrence = (log_derivative - order * _log1p_over(order - 1, c, z)) * reciprocal
-    return jnp.where(jnp.abs(u) < radius, z ** (order + 1) * polynomial(series, u), recurrence)
+    # Ending on a division makes XLA store the result, and not repeat the logarithm wherever it is used.
+    near = ~(jnp.abs(u) >= jnp.finfo(u.dtype).eps)  # NaN too, which the logarithm below would swallow
+    found = [jnp.where(near, z, _log_of_sum(1 + u, u)) / jnp.where(near, 1, c)]
+    if highest:
+        reciprocal, ratio = 1 / jnp.where(c == 0, 1, c), z * _inverse(1 + u)
+    for order in range(1, highest + 1):
+        radius, terms = _series_plan(order, u.dtype)
+        series = [(-1) ** (k + order) * math.perm(k + order, order) / (k + order + 1) for k in range(terms)]
+        log_derivative = (-1) ** (order - 1) * math.factorial(order - 1) * ratio**order
+        recurrence = (log_derivative - order * found[-1]) * reciprocal
+        found.append(jnp.where(jnp.abs(u) < radius, z ** (order + 1) * polynomial(series, u), recurrence))
+    return found
 
 
 @jax.custom_jvp
@@ -77,40 +84,47 @@ _inverse.defjvps(lambda tangent, inverse, t: -tangent * inverse * inverse)
 
 
 @partial(_log1p_over.defjvp, symbolic_zeros=True)
-def _log1p_over_jvp(order: int, primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+def _log1p_over_jvp(highest: int, primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Any, Any]:
     (c, z), (dc, dz) = primals, tangents
-    parts = []
-    if not isinstance(dc, SymbolicZero):
-        parts.append(dc * _log1p_over(order + 1, c, z))
-    if not isinstance(dz, SymbolicZero):
+    in_c, in_z = (not isinstance(tangent, SymbolicZero) for tangent in tangents)
+    found = _log1p_over(highest + in_c, c, z)
+    parts = [[dc * slope for slope in found[1:]]] if in_c else []
+    if in_z:
         inverse = _inverse(1 + c * z)
-        parts.append(dz * (math.factorial(order) * (-z * inverse) ** order * inverse if order else inverse))
-    return _log1p_over(order, c, z), sum(parts[1:], parts[0])
+        parts.append(
+            [dz * (math.factorial(k) * (-z * inverse) ** k * inverse if k else inverse) for k in range(highest + 1)]
+        )
+    return found[: highest + 1], [sum(rest, first) for first, *rest in zip(*parts, strict=True)]
 
 
 def log1p_over(c: Array, z: Array) -> Array:
     """log1p(c*z)/c, which is z at c = 0. The caller keeps z finite and 1 + c*z positive."""
-    return _log1p_over(0, c, z)
+    return _log1p_over(0, c, z)[0]
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _exprel(order: int, u: Array) -> Array:
-    """Derivative of expm1(u)/u, of the given order."""
-    radius, terms = (0.125, 10) if order <= 2 else (1.0, 19)
-    near = jnp.abs(u) < radius
-    series = polynomial([1 / (math.factorial(k) * (k + order + 1)) for k in range(terms)], u)
-    recurrence = jnp.exp(u) - (order * _exprel(order - 1, u) if order else 1)
-    return jnp.where(near, series, recurrence) / jnp.where(near, 1, u)
+def _exprel(highest: int, u: Array) -> list[Array]:
+    """expm1(u)/u and its derivatives."""
+    found: list[Array] = []
+    exponential = jnp.exp(u)
+    for order in range(highest + 1):
+        radius, terms = (0.125, 10) if order <= 2 else (1.0, 19)
+        near = jnp.abs(u) < radius
+        series = polynomial([1 / (math.factorial(k) * (k + order + 1)) for k in range(terms)], u)
+        recurrence = exponential - (order * found[-1] if order else 1)
+        found.append(jnp.where(near, series, recurrence) / jnp.where(near, 1, u))
+    return found
 
 
 @_exprel.defjvp
-def _exprel_jvp(order: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    return _exprel(order, *primals), _exprel(order + 1, *primals) * tangents[0]
+def _exprel_jvp(highest: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[list[Array], list[Array]]:
+    found = _exprel(highest + 1, *primals)
+    return found[:-1], [slope * tangents[0] for slope in found[1:]]
 
 
 def expm1_over(c: Array, y: Array) -> Array:
     """expm1(c*y)/c, which is y at c = 0: the inverse of `log1p_over` in its second argument. y is finite."""
-    return y * _exprel(0, c * y)
+    return y * _exprel(0, c * y)[0]
 
 
 def exp_remainder(u: Array) -> Array:

@@ -10,10 +10,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxev.numerics.linalg import product
+from jaxev.numerics.linalg import matmul, product
+from jaxev.numerics.plan import Plan, current_plan
 from jaxev.numerics.tree import stored
 
 FEW = 6  # coordinates, up to which each derivative is a sum of its own
+_VECTORISED_TOGETHER = jax.__version_info__ < (0, 11)  # in later kernels, separate sums are five times as fast
 
 
 class Taylor(NamedTuple):
@@ -96,14 +98,19 @@ def location_scale_partials(g: Partials, z: Array, inverse_scale: Array, weight:
 def fused_sums(terms: list[Array]) -> Array:
     """The sums of several vectors that share their intermediate results.
 
-    XLA's CPU backend gives each sum its own loop and repeats the shared work in each. One reduction of all the
-    vectors at once, over neighbouring pairs only, becomes a single loop that still vectorises.
+    XLA gives each sum its own loop and repeats the shared work in each, while one reduction of all the vectors at once
+    is a single loop. Outside our kernels a CPU vectorises that loop only if it sums no more than neighbouring pairs.
     """
-    if len(terms[0]) % 2 == 0:
-        pairs = tuple(term.reshape(-1, 2) for term in terms)
-        zeros = tuple(np.zeros((), term.dtype) for term in terms)
-        terms = lax.reduce(pairs, zeros, lambda a, b: tuple(map(lax.add, a, b)), (1,))
-    return jnp.stack([jnp.dot(term, jnp.ones_like(term), precision="highest") for term in terms])
+    plan = current_plan()
+    if plan is Plan.IN_BLOCKS:
+        terms = _together([term.reshape(-1, 2) for term in terms]) if len(terms[0]) % 2 == 0 else terms
+        return jnp.stack([matmul(term, jnp.ones_like(term)) for term in terms])
+    return jnp.stack([*map(jnp.sum, terms)] if plan is Plan.IN_TURN and not _VECTORISED_TOGETHER else _together(terms))
+
+
+def _together(terms: list[Array]) -> list[Array]:
+    zeros = [np.zeros((), term.dtype) for term in terms]
+    return lax.reduce(terms, zeros, lambda a, b: [*map(lax.add, a, b)], (terms[0].ndim - 1,))
 
 
 @fused_sums.defjvp
@@ -115,7 +122,12 @@ def projected(function: Callable[[Array], Array], directions: Array, point: Arra
     """The Jacobian (p, p) and the value (p,) of directions.T @ function(point), for directions (m, p)."""
     if len(point) > FEW:
         value, slopes = value_and_jacobian(function, point)
-        return jnp.matmul(directions.T, slopes, precision="highest"), product(directions.T, value)
+        return matmul(directions.T, slopes), product(directions.T, value)
+    if current_plan() is Plan.IN_TURN:
+        value, along = jax.linearize(function, point)
+        columns = jnp.vstack([jax.vmap(along)(jnp.eye(len(point), dtype=point.dtype)), value])
+        sums = jnp.sum(directions.T[:, None, :] * stored(columns)[None, :, :], axis=2)
+        return sums[:, :-1], sums[:, -1]
     rows = [_along(lambda *point: function(jnp.stack(point)), i)(*point) for i in range(len(point))]
     columns = stored([*(slope for _, slope in rows), rows[0][0]])
     sums = fused_sums([direction * column for direction in directions.T for column in columns]).reshape(len(point), -1)
@@ -166,6 +178,6 @@ def linear_total(terms: Partials, designs: Sequence[Array]) -> Taylor:
     Each row is differentiated in its few arguments only, so memory does not grow with the square of the columns.
     """
     axis = range(len(designs))
-    upper = {(i, j): (designs[i] * terms[i, j][:, None]).T @ designs[j] for i in axis for j in axis if i <= j}
+    upper = {(i, j): matmul((designs[i] * terms[i, j][:, None]).T, designs[j]) for i in axis for j in axis if i <= j}
     hessian = jnp.block([[upper[i, j] if i <= j else upper[j, i].T for j in axis] for i in axis])
-    return Taylor(jnp.sum(terms[()]), jnp.concatenate([terms[i,] @ designs[i] for i in axis]), hessian)
+    return Taylor(jnp.sum(terms[()]), jnp.concatenate([matmul(terms[i,], designs[i]) for i in axis]), hessian)

@@ -11,6 +11,7 @@ import jax
 import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from jaxev.analysis.review import Review
 from jaxev.estimators.facts import facts
@@ -98,12 +99,13 @@ def _render(drawing: Drawing, wide: bool = False) -> Image:
         warnings.filterwarnings(
             "ignore", "Glyph .* missing|Matplotlib currently does not support"
         )  # the browser draws the text
-        figure = Figure(layout="constrained")
+        figure = Figure()
         draw(figure.add_subplot())
         return Image(title, caption, _as_url(figure, _NARROW), _as_url(figure, _WIDE) if wide else None)
 
 
 def _as_url(figure: Figure, size: tuple[float, float]) -> str:
     figure.set_size_inches(size)
+    ConstrainedLayoutEngine().execute(figure)  # once; a figure that had the engine would be drawn twice
     figure.savefig(buffer := io.BytesIO(), format="svg", dpi=200, metadata={"Date": None, "Creator": None})
     return f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}"

@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 from jaxev.analysis.text import percent, with_units
 from jaxev.estimators.facts import facts
 from jaxev.estimators.result import Fit
-from jaxev.inference.influence import influence
+from jaxev.inference.influence import leave_one_out
 from jaxev.inference.intervals import profile
 from jaxev.inference.points import one_sample, row_bounds
+from jaxev.inference.question import Question
 from jaxev.report import style
 
 
@@ -61,7 +62,7 @@ def plot_influence(
     'Change in the 100-year level'
     """
     fit = one_sample(fit)
-    change = np.asarray(influence(fit, float(return_period), key=key).leave_one_out)
+    change = np.asarray(leave_one_out(Question(fit, None, float(return_period)), key))
     return draw_influence(fit, style.axes(ax), change, return_period, units)
 
 

@@ -1,11 +1,9 @@
 """One cell of a study: how its samples are drawn, and what each estimator gets wrong on a block of them."""
 
 import math
-import threading
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -18,6 +16,8 @@ from jaxev.estimators.fitting import fit_quietly
 from jaxev.estimators.method import Method
 from jaxev.estimators.penalties import BetaPenalty
 from jaxev.estimators.result import Fit
+from jaxev.numerics.compilation import kept
+from jaxev.numerics.plan import following
 from jaxev.numerics.seeds import Seeds
 
 _PADDING_BUDGET = 2**23  # values: fitting so many takes about as long as compiling for another length
@@ -46,11 +46,6 @@ class Estimator:
     label: str
     family: str
     method: Method
-
-    @property
-    def program(self) -> tuple[str, Any]:
-        """Equal for estimators that share compiled code."""
-        return self.family, jax.tree.structure(self.method)
 
     def fit(self, case: "Case", block: Block) -> Fit:
         return fit_quietly(block.x, self.family, self.method, minima=case.truth.minima, key=block.keys)
@@ -99,10 +94,10 @@ class Case:
     def errors(self, start: int, size: int) -> list[Errors]:
         """Each estimator's on the same samples. Every block has one size, and the last is cut short afterwards."""
         block, kept = self.draw(start, size), self.replicates - start
-        turns = {estimator.program: threading.Lock() for estimator in self.estimators}
+        plan = following.value
 
         def errors(estimator: Estimator) -> Errors:
-            with turns[estimator.program]:  # or two threads would compile the same program
+            with following(plan):
                 return estimator.errors(self, block)
 
         with ThreadPoolExecutor(_METHODS_AT_ONCE) as threads:
@@ -110,7 +105,7 @@ class Case:
         return [Errors(values[:kept], status[:kept]) for values, status in found]
 
 
-@partial(jax.jit, static_argnames="width")
+@kept(5)
 def _draw(
     truth: Distribution, prior: BetaPenalty | None, seeds: Seeds, index: Array, design: Any, width: int
 ) -> tuple[Array, Array, Distribution]:
@@ -127,7 +122,7 @@ def _draw(
     return jax.vmap(one)(index)
 
 
-@jax.jit
+@kept()
 def _quantities(distribution: Distribution, p: Array) -> Array:
     outer = distribution._outer(1)
     return jnp.concatenate([outer.loc, outer.scale, outer.shape, outer.quantile(p)], axis=-1)

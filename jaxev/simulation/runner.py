@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from jaxev.models.status import Status
+from jaxev.numerics.plan import Plan, current_plan
 from jaxev.numerics.tree import default_float
 from jaxev.simulation.cases import Case, Errors
 from jaxev.simulation.tally import Measured, Tally
@@ -39,8 +40,11 @@ def causes(statuses: np.ndarray) -> str:
 
 
 def block_size(case: Case) -> int:
-    """Equal blocks of whole chunks of the engine, so that few sizes are compiled and few samples are wasted."""
-    longest = max(1, min(_BLOCK_SAMPLES, _BLOCK_VALUES // max(case.n, case.width)))
+    """Equal blocks of round sizes, so that few are compiled and few samples are wasted. An accelerator wants many."""
+    plan, width = current_plan(), max(case.n, case.width)
+    longest = max(
+        1, plan.elements // width // 4 if plan is Plan.AT_ONCE else min(_BLOCK_SAMPLES, _BLOCK_VALUES // width)
+    )
     unit = min(longest, 1024 if min(case.replicates, longest // 2) >= 512 else 128)
     units = -(-case.replicates // unit)
     blocks = -(-units // (longest // unit))

@@ -1,4 +1,4 @@
-"""The command in this process, with small records to give it. Its tests keep out of the user's own cache."""
+"""The command in this process, with small records to give it."""
 
 import json
 import shlex
@@ -10,13 +10,6 @@ import pytest
 from scipy import stats
 
 from jaxev.cli import main
-
-
-@pytest.fixture(autouse=True)
-def cache_folder(tmp_path_factory, monkeypatch):
-    folder = tmp_path_factory.getbasetemp() / "programs"
-    monkeypatch.setenv("JAXEV_CACHE_DIR", str(folder))
-    return folder
 
 
 class Outcome(NamedTuple):

@@ -96,10 +96,10 @@ def test_delta_method():
 
 
 def test_forty_lengths_need_few_compilations():
-    before = compilation._compile.cache_info().misses
+    before = compilation._compiled.cache_info().misses
     for n in range(20, 220, 5):
         jaxev.fit(gev(size=n), method="lmom")
-    assert compilation._compile.cache_info().misses - before <= 2
+    assert compilation._compiled.cache_info().misses - before <= 2
 
 
 def test_printing():

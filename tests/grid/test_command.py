@@ -255,8 +255,8 @@ def test_resume_fits_only_the_unfinished_and_the_damaged_blocks(run, interrupted
     assert json.loads((partial / "state.json").read_text())["version"] == 1
     finished = os.listdir(partial / "done")
     (partial / "draft" / "scale" / finished[0]).unlink()
-    fitted, fit_batch = [], cells._fit_batch
-    monkeypatch.setattr(cells, "_fit_batch", lambda *batch: fitted.append(1) or fit_batch(*batch))
+    fitted, fit_batch = [], cells._results
+    monkeypatch.setattr(cells, "_results", lambda *batch: fitted.append(1) or fit_batch(*batch))
     code, _, err = run("in.nc out.zarr --resume")
     assert (code, len(finished), len(fitted)) == (0, 3, 2)
     assert "Resuming with 2 of 4 blocks" in err

@@ -1,14 +1,10 @@
-import os
-import subprocess
-import sys
-
 import jax
 import jax.numpy as jnp
 import mpmath as mp
 import numpy as np
 import pytest
 
-from jaxev.numerics import batching, compilation
+from jaxev.numerics import batching
 from jaxev.numerics.linalg import inverse
 from jaxev.numerics.special import expm1_over, log1p_over
 
@@ -47,35 +43,3 @@ def test_every_route_through_a_batch_gives_the_same(batch):
 
     for found in (apply(a, b), jax.jit(apply)(a, b), batching.broadcast_map(jnp.subtract, *batching.align((a, b)))):
         np.testing.assert_array_equal(found, a - b)
-
-
-def test_stored_programs_are_reused_and_damage_is_survived(tmp_path, monkeypatch):
-    monkeypatch.setattr(compilation, "_folder", tmp_path)
-
-    def run():
-        compilation._compile.cache_clear()
-        return compilation.compiled(jnp.stack, (), [np.ones(2)], quick=True)([np.ones(2)]).tolist()
-
-    monkeypatch.setattr(compilation, "_compile", compilation.lru_cache(compilation._compile.__wrapped__))
-    assert run() == [[1, 1]]
-    (stored,) = tmp_path.iterdir()
-    stored.write_bytes(stored.read_bytes()[:-9])
-    assert run() == [[1, 1]]
-    monkeypatch.setattr(jax, "jit", None)
-    assert run() == [[1, 1]]
-
-
-def test_a_program_is_never_stored_from_jaxs_own_cache(tmp_path):
-    script = """
-import pathlib, sys, jax.numpy as jnp, numpy as np
-from jaxev.numerics import compilation
-compilation.cache_programs_in(pathlib.Path(sys.argv[1]))
-print(compilation.compiled(jnp.stack, (), [np.ones(2)] * 2, quick=False)([np.ones(2)] * 2).sum())
-"""
-    settings = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path / "jax"), "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
-    for name in "abb":
-        (tmp_path / name).mkdir(exist_ok=True)
-        assert (
-            subprocess.check_output([sys.executable, "-c", script, tmp_path / name], env=os.environ | settings)
-            == b"4.0\n"
-        )

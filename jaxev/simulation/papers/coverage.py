@@ -5,12 +5,14 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.scipy.special import ndtri
 
 from jaxev.distributions import Params, standard
 from jaxev.estimators.penalties import Penalty
 from jaxev.models.status import Status
+from jaxev.numerics.batching import each, on_host
+from jaxev.numerics.compilation import kept
 from jaxev.simulation.cases import Block, Case, Errors, Estimator
 
 _TAIL = 0.025
@@ -39,20 +41,20 @@ class CredibleCoverage(Estimator):
     """Of the equal-tailed posterior interval, which holds the truth if 2.5% to 97.5% of the posterior is below it."""
 
     def errors(self, case: Case, block: Block) -> Errors:
-        x, penalty = np.asarray(block.x)[:, : case.n], self.method.penalty  # type: ignore[attr-defined]
+        x, penalty = on_host(block.x)[:, : case.n], self.method.penalty  # type: ignore[attr-defined]
         below = np.asarray(posterior_below(x, block.truth[:, 3:], np.asarray(case.quantiles), penalty))
         status = np.where(np.isnan(below).any(axis=1), Status.NO_INTERVAL, 0)
         return _outcomes((below > _TAIL) & (below < 1 - _TAIL), status)
 
 
-@jax.jit
+@kept()
 def posterior_below(x: Array, levels: Array, p: Array, penalty: Penalty) -> Array:
     """The posterior probability that the GEV's quantiles at p (k,) are below levels (size, k), given x (size, n).
 
     The prior is flat in the location and the log scale, times exp(-penalty) on shapes from -1 to 1. Quadrature takes
     a millisecond where NUTS takes a good part of a second, and needs no maximum of the likelihood to start from.
     """
-    return lax.map(partial(_below, p=p, penalty=penalty), (x, levels))
+    return each(partial(_below, p=p, penalty=penalty), (x, levels), x.shape[1] * _NODES**2)
 
 
 def _below(sample: tuple[Array, Array], p: Array, penalty: Penalty) -> Array:
