@@ -1,7 +1,10 @@
 """`jaxev.fit`, with its starts, statuses and covariance, beside its peers on the same samples."""
 
 import contextlib
+import subprocess
+import tempfile
 import warnings
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -10,7 +13,7 @@ import numpy as np
 from scipy import stats
 
 import jaxev
-from benchmarks.harness import Row, duration, isolated, once, peak_gigabytes, row, warm
+from benchmarks.harness import Row, duration, isolated, peak_gigabytes, row, warm
 
 warnings.simplefilter("ignore")
 
@@ -65,11 +68,10 @@ def agreement(x: np.ndarray, shapes: np.ndarray, method: str = "mle") -> str:
 def against_openturns(n: int) -> list[Row]:
     x = samples(max(8192, 65536 * 50 // max(n, 50)), n)
     few = x[: 300 if n < 1000 else 40]
-    first = once(lambda: whole_fit(x))
     calls = [lambda: openturns(few), lambda: whole_fit(x)] + [lambda: whole_fit(x, method="gml")] * (n == 50)
     peer, *ours = warm(*calls)
     baseline = f"OpenTURNS {duration(peer / len(few))}; {agreement(x, openturns(few))}"
-    rows = [
+    return [
         row(
             f"{method}, n = {n}, each fit",
             duration(t / len(x)),
@@ -78,7 +80,24 @@ def against_openturns(n: int) -> list[Row]:
         )
         for method, t in zip(("mle", "gml"), ours, strict=False)
     ]
-    return rows + [row("compiling that, on one core", duration(first - ours[0]))] * (n == 50)
+
+
+def against_ceiling(program: str, n: int, repeats: int = 7) -> Row:
+    """The program takes n, fits 100,000 samples, and prints how many it fitted in a second as its second word."""
+    x = samples(min(100_000, 10**7 // n), n)
+    ours, theirs = [], []
+    for _ in range(repeats):
+        ours.append(warm(lambda: whole_fit(x), repeats=2)[0] / len(x))
+        theirs.append(1 / float(subprocess.check_output([program, str(n)]).split()[1]))
+    baseline = f"hand-written C {duration(min(theirs))}"
+    return row(f"mle, n = {n}, each fit", duration(min(ours)), baseline, f"{min(theirs) / min(ours):.2f} of its speed")
+
+
+def ceiling_rows(source: Path) -> list[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        flags = ["-O3", "-march=native", "-ffast-math", "-fopenmp-simd"]
+        subprocess.run(["cc", *flags, source, "-lm", "-o", f"{folder}/ceiling"], check=True)
+        return [isolated(against_ceiling, f"{folder}/ceiling", n) for n in (50, 100, 1000)]
 
 
 def against_others() -> list[Row]:
@@ -189,10 +208,11 @@ def sizes() -> list[Row]:
     ]
 
 
-def run() -> list[Row]:
+def run(ceiling: Path | None = None) -> list[Row]:
     rows = [each for n in (50, 15, 100, 1000) for each in isolated(against_openturns, n)]
     return (
         rows
+        + (ceiling_rows(ceiling) if ceiling else [])
         + [each for part in (against_others, transformed, other_methods, trend_peer) for each in isolated(part)]
         + sizes()
     )

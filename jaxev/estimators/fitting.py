@@ -13,7 +13,7 @@ from jaxev.estimators.mle import MLE
 from jaxev.estimators.penalties import Penalty
 from jaxev.estimators.presets import resolve
 from jaxev.estimators.result import Fit
-from jaxev.estimators.sample import padded
+from jaxev.estimators.sample import sized
 from jaxev.estimators.selection import Selection
 from jaxev.models import Peaks
 from jaxev.models.doubts import about_attributes, about_codes, about_rounding, about_spacing
@@ -109,8 +109,10 @@ def _alone(model: Model, method: Method, seeds: Seeds | None, batch: tuple[int, 
 def _run(
     function: Callable[..., Any], model: Model, method: Method, seeds: Seeds | None, batch: tuple[int, ...]
 ) -> Any:
-    ready, size = padded(model, math.prod(batch) * method._cost(), is_traced((model, method, seeds)))
-    return map_samples(function, (ready, method, seeds), batch, size * method._cost())
+    model, n, size = sized(model, math.prod(batch) * method._cost(), is_traced((model, method, seeds)))
+    return map_samples(
+        function, (model, method, seeds), batch, size * method._cost(), lambda own: (own[0].padded(n), *own[1:])
+    )
 
 
 def _estimate(model: Model, method: Method, seeds: Seeds | None) -> Estimate:

@@ -15,7 +15,7 @@ from jaxev.models.observations import Row
 from jaxev.models.weighting import Weighting
 from jaxev.numerics import taylor
 from jaxev.numerics.linalg import restrict
-from jaxev.numerics.newton import Bounds
+from jaxev.numerics.newton import Bounds, State
 from jaxev.numerics.special import expm1_over, fast_log, log1p_over
 from jaxev.numerics.standardised import Standardised
 from jaxev.numerics.taylor import Taylor
@@ -123,6 +123,10 @@ class PenalisedLikelihood(Standardised, Criterion):
         shape = point[2] + step[2]
         loc, inverse_scale = from_anchors(low + jnp.clip(d_low, -1.5, 1.5), gap, shape)
         return jnp.stack([loc, -fast_log(inverse_scale), shape])
+
+    def is_short(self, state: State) -> Array | bool:
+        # Within a standard error, unless the upper end point may be so close to the data that its curve still matters.
+        return self.anchored and (state.decrement < 1) & (state.length == 1) & (state.point[-1] > -0.4)
 
     def strides(self, point: Array, step: Array) -> Array:
         of_first = 1 if self.likelihood.form.has_rate else jnp.exp(-point[-2]) / 2

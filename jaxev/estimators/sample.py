@@ -15,11 +15,11 @@ from jaxev.numerics.batching import on_host, padded_length
 from jaxev.numerics.tree import static, stored
 
 
-def padded(model: Model, samples: int, traced: bool) -> tuple[Model, int]:
-    """An aligned model at one of a few lengths, and about how many values one fit of it works on."""
+def sized(model: Model, samples: int, traced: bool) -> tuple[Model, int, int]:
+    """An aligned model without idle rows, the length to pad it to, and about how many values one fit works on."""
     model = model.compact()
     n = padded_length(model.data._length(), samples, traced)
-    return model.padded(n), n * (1 + model.form.layout.n_slopes)
+    return model, n, n * (1 + model.form.layout.n_slopes)
 
 
 class FitSample(Sample):
@@ -29,8 +29,8 @@ class FitSample(Sample):
     fixed_rate: bool = static(default=False)
 
     def prepared(self, samples: int, traced: bool) -> tuple[Self, int]:
-        model, size = padded(on_host(self.model), samples, traced)
-        return self._replace(model=model), size
+        model, n, size = sized(on_host(self.model), samples, traced)
+        return self._replace(model=model.padded(n)), size
 
     def objective(self) -> tuple[PenalisedLikelihood, Array]:
         """A chosen penalty is taken as given."""

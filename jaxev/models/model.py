@@ -18,6 +18,7 @@ from jaxev.models.peaks import Peaks
 from jaxev.models.status import Status, first_that_holds
 from jaxev.models.weighting import Weighting
 from jaxev.numerics import taylor
+from jaxev.numerics.batching import lengthened
 from jaxev.numerics.taylor import Taylor
 from jaxev.numerics.tree import Node, is_traced, namespace, static
 from jaxev.wording import listed
@@ -238,13 +239,7 @@ class Model(Node):
 
     def padded(self, n: int) -> Self:
         """With missing rows added to make `n`."""
-        extra = n - self.data._length()
-
-        def pad(a: Any, ndim: int) -> Any:
-            xp, axis = namespace(a), a.ndim - ndim
-            return xp.concatenate([a, xp.full((*a.shape[:axis], extra, *a.shape[axis + 1 :]), np.nan, a.dtype)], axis)
-
-        return self.on_rows(pad) if extra else self
+        return self.on_rows(lambda a, ndim: lengthened(a, a.ndim - ndim, n)) if n != self.data._length() else self
 
     def peak_positions(self) -> np.ndarray | None:
         """Where the peaks of a long series are, (..., most peaks), if the rows between them can be dropped."""

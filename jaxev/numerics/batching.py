@@ -11,6 +11,7 @@ from functools import cache, partial
 from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.sharding import NamedSharding, PartitionSpec
@@ -126,17 +127,24 @@ def _vmapped(function: Callable[..., Any], arguments: tuple[Any, ...], batch: tu
 
 
 @ordinary_jax()
-def map_samples(function: Callable[..., Any], arguments: tuple[Any, ...], batch: tuple[int, ...], cost: int) -> Any:
+def map_samples(
+    function: Callable[..., Any],
+    arguments: tuple[Any, ...],
+    batch: tuple[int, ...],
+    cost: int,
+    pad: Callable[[Any], Any] = lambda arguments: arguments,
+) -> Any:
     """`function(*arguments)` for each sample, with results of the batch's shape.
 
-    `function` must be hashable, and `cost` is about the number of values that it works on for one sample.
+    `function` must be hashable, and `cost` is about the number of values that it works on for one sample. `pad`
+    lengthens the arguments' own axes, which on the host is done for a chunk at a time, while that is in the cache.
     """
     leaves = [leaf for leaf in jax.tree.leaves(arguments) if isinstance(leaf, jax.Array)]
     if (sharding := _batch_sharding(leaves, batch)) is not None:
-        return _map_sharded(function, arguments, batch, cost, sharding)
+        return _map_sharded(function, pad(arguments), batch, cost, sharding)
     if math.prod(batch) and _host_can_run(leaves):
-        return _map_on_host(function, on_host(arguments) if leaves else arguments, batch, cost)
-    return _map_traced(function, arguments, batch, cost)
+        return _map_on_host(function, on_host(arguments) if leaves else arguments, batch, cost, pad)
+    return _map_traced(function, pad(arguments), batch, cost)
 
 
 def _flatten(arguments: Any, batch: tuple[int, ...]) -> tuple[list[Any], Any, tuple[bool, ...]]:
@@ -207,9 +215,10 @@ def _in_turn(function: Callable[..., Any], structure: Any, batched: tuple[bool, 
     return lax.fori_loop(0, count, step, empty)
 
 
-def _map_on_host(function: Callable[..., Any], arguments: Any, batch: tuple[int, ...], cost: int) -> Any:
+def _map_on_host(function: Callable[..., Any], arguments: Any, batch: tuple[int, ...], cost: int, pad: Any) -> Any:
     leaves, structure, batched = _flatten(arguments, batch)
     if not any(batched):
+        leaves = jax.tree.leaves(pad(structure.unflatten(leaves)))
         result = compiled(_in_turn, (function, structure, batched), leaves, cost)(leaves)
         return to_device(insert_axes(result, 0, len(batch))) if batch else result
     size, length = math.prod(batch), chunk_length(cost)
@@ -217,8 +226,9 @@ def _map_on_host(function: Callable[..., Any], arguments: Any, batch: tuple[int,
     share = min(length, max(_LEAST_SHARE // cost, -(-size // (4 * _cores()))))
 
     def chunk(start: int) -> list[Any]:
-        span = slice(start, start + length)
-        rows = [_filled(a[span], length) if flag else a for a, flag in zip(leaves, batched, strict=True)]
+        own = [a[start : start + share] if flag else a for a, flag in zip(leaves, batched, strict=True)]
+        own = jax.tree.leaves(pad(structure.unflatten(own)))
+        rows = [_filled(a, length) if flag else a for a, flag in zip(own, batched, strict=True)]
         return [*rows, np.int32(min(share, size - start))]
 
     first = chunk(0)
@@ -244,6 +254,15 @@ def _filled(rows: np.ndarray, length: int) -> np.ndarray:
     whole = _aligned_empty((length, *rows.shape[1:]), rows.dtype)
     whole[: len(rows)] = rows
     return whole
+
+
+def lengthened(a: Any, axis: int, n: int) -> Any:
+    """With NaN added to make this axis `n` long."""
+    if isinstance(a, jax.Array):
+        return jnp.pad(a, [(0, n - size if i == axis else 0) for i, size in enumerate(a.shape)], constant_values=np.nan)
+    longer, before = _aligned_empty((*a.shape[:axis], n, *a.shape[axis + 1 :]), a.dtype), (slice(None),) * axis
+    longer[*before, : a.shape[axis]], longer[*before, a.shape[axis] :] = a, np.nan
+    return longer
 
 
 def _aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Safeguarded Newton-Raphson for one problem: what it asks of an objective, and one evaluation of its loop."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -102,6 +103,10 @@ class Objective(Node):
         """The end of any curve that leaves `point` along `step`, and is straight in the coordinates with bounds."""
         return point + step
 
+    def is_short(self, state: State) -> Array | bool:
+        """Whether the planned step will do as well straight as by `move`, which costs time."""
+        return False
+
 
 def begin(objective: Objective, point: Array, running: Array) -> State:
     infinity, no = jnp.full((), jnp.inf, point.dtype), jnp.zeros((), bool)
@@ -122,9 +127,10 @@ def state_at(objective: Objective, point: Array, last: State) -> State:
 
 
 def next_point(objective: Objective, state: State, curved: Array | bool = True) -> Array:
-    """Where the planned step ends. A short one need not be `curved` by the objective, which costs time."""
-    step = state.length * state.step
-    moved = lax.cond(curved, objective.move, jnp.add, state.point, step)
+    """Where the planned step ends. `curved` is the same for a whole block, which can then skip `move`."""
+    step, short = state.length * state.step, objective.is_short(state)
+    move = objective.move if short is False else partial(lax.cond, short, jnp.add, objective.move)
+    moved = lax.cond(curved, move, jnp.add, state.point, step)
     return jnp.where(objective.free() & jnp.isfinite(state.value), moved, state.point)
 
 
