@@ -12,7 +12,15 @@ from jaxev.distributions.distribution import Distribution
 from jaxev.distributions.law import Law, exponential
 from jaxev.distributions.lmoments import Trim, order_statistics
 from jaxev.distributions.standard import expected_above, log_intensity_inside, overflows
-from jaxev.numerics.special import expm1_over, fast_log, log1mexp, log_gamma_difference, one_minus_exp, polynomial
+from jaxev.numerics.special import (
+    expm1_over,
+    fast_exp,
+    fast_log,
+    log1mexp,
+    log_gamma_difference,
+    one_minus_exp,
+    polynomial,
+)
 from jaxev.numerics.tree import stored
 
 
@@ -29,7 +37,7 @@ class BlockMaximum(Law):
 
     @staticmethod
     def log_density_inside(y: Array, shape: Array) -> Array:
-        return log_intensity_inside(y, shape) - jnp.exp(-y)
+        return log_intensity_inside(y, shape) - fast_exp(-y)
 
     @classmethod
     def has_no_density(cls, y: Array) -> Array:

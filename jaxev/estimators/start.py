@@ -7,9 +7,9 @@ from jax import Array, lax
 from jaxev.distributions.standard import restore
 from jaxev.estimators.objective import PenalisedLikelihood
 from jaxev.models.model import Likelihood
-from jaxev.models.observations import extent
 from jaxev.models.peaks import Peaks
 from jaxev.numerics.linalg import inverse, matmul, product
+from jaxev.numerics.ranks import extent
 from jaxev.numerics.taylor import fused_sums
 from jaxev.numerics.tree import Node
 

@@ -8,7 +8,8 @@ from jax import Array
 
 from jaxev.distributions import Law, standard
 from jaxev.models.inputs import by_time
-from jaxev.models.observations import Observations, Row, extent
+from jaxev.models.observations import Observations, Row
+from jaxev.numerics.ranks import extent
 
 
 class Largest(Observations):

@@ -10,6 +10,7 @@ from jax import Array
 from jaxev.distributions import Law, standard
 from jaxev.models.inputs import Axis
 from jaxev.numerics import taylor
+from jaxev.numerics.ranks import extent
 from jaxev.numerics.special import log1p_over
 from jaxev.numerics.taylor import Partials
 from jaxev.numerics.tree import Node
@@ -113,11 +114,6 @@ class Observations(Node):
 
     def _event_ndims(self) -> Self:
         return jax.tree.map(lambda _: 0, self)._replace(**self._ROWS)
-
-
-def extent(x: Array) -> tuple[Array, Array]:
-    missing = jnp.isnan(x)
-    return jnp.min(jnp.where(missing, jnp.inf, x)), jnp.max(jnp.where(missing, -jnp.inf, x))
 
 
 def draw_rows(key: Array, present: Array) -> Array:

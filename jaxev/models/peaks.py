@@ -10,7 +10,8 @@ from jax import Array
 
 from jaxev.distributions import Law, standard
 from jaxev.models.inputs import along_batch, by_time
-from jaxev.models.observations import Observations, Row, extent
+from jaxev.models.observations import Observations, Row
+from jaxev.numerics.ranks import extent
 from jaxev.numerics.special import log1p_over
 from jaxev.numerics.tree import as_float, namespace, require, static
 

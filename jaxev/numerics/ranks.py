@@ -1,6 +1,8 @@
 """Order statistics without XLA's sort, which on CPU costs as much as a whole fit."""
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 _PAIRWISE_UP_TO = 256
@@ -40,3 +42,24 @@ def quantiles(x: Array, p: Array) -> Array:
 def spread(x: Array, ddof: int = 0) -> Array:
     """The standard deviation of the values that are not NaN."""
     return jnp.where(jnp.isinf(x).any(), jnp.inf, jnp.nanstd(x, ddof=ddof))
+
+
+@jax.custom_jvp
+def extent(x: Array) -> tuple[Array, Array]:
+    """The least and the greatest of the values that are not NaN. They are compared as integers, which vectorises."""
+    integer = np.dtype(f"int{8 * x.dtype.itemsize}")
+
+    def in_order(bits: Array) -> Array:
+        return jnp.where(bits < 0, bits ^ np.iinfo(integer).max, bits)
+
+    low, high = (
+        pick(in_order(lax.bitcast_convert_type(jnp.where(jnp.isnan(x), missing, x), integer)))
+        for pick, missing in ((jnp.min, np.inf), (jnp.max, -np.inf))
+    )
+    return lax.bitcast_convert_type(in_order(low), x.dtype), lax.bitcast_convert_type(in_order(high), x.dtype)
+
+
+@extent.defjvp
+def _extent_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+    (x,), ends = primals, extent(*primals)
+    return ends, tuple(jnp.sum(jnp.where(x == end, tangents[0], 0)) / jnp.maximum(jnp.sum(x == end), 1) for end in ends)
