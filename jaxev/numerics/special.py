@@ -13,6 +13,7 @@ from jax.custom_derivatives import SymbolicZero
 from jax.scipy.special import gammaln
 
 from jaxev.numerics.plan import Plan, current_plan
+from jaxev.numerics.tree import stored
 
 _LOG_TWO = (2977044471 / 2**32, 1.9082149292705877e-10)  # the first part's multiples are exact
 
@@ -79,11 +80,10 @@ def _series_plan(order: int, dtype: jnp.dtype) -> tuple[float, int]:
 def _log1p_over(highest: int, c: Array, z: Array) -> list[Array]:
     """log1p(c*z)/c and its derivatives in c. Each needs the one before, so together they are traced once."""
     u = c * z
-    # Ending on a division makes XLA store the result, and not repeat the logarithm wherever it is used.
     near = ~(jnp.abs(u) >= jnp.finfo(u.dtype).eps)  # NaN too, which the logarithm below would swallow
-    found = [jnp.where(near, z, _log_of_sum(1 + u, u)) / jnp.where(near, 1, c)]
-    if highest:
-        reciprocal, ratio = 1 / jnp.where(c == 0, 1, c), z * _inverse(1 + u)
+    reciprocal = 1 / jnp.where(c == 0, 1, c)
+    found = [stored(jnp.where(near, z, _log_of_sum(1 + u, u) * reciprocal))]
+    ratio = z * _inverse(1 + u) if highest else z
     for order in range(1, highest + 1):
         radius, terms = _series_plan(order, u.dtype)
         series = [(-1) ** (k + order) * math.perm(k + order, order) / (k + order + 1) for k in range(terms)]

@@ -8,7 +8,7 @@ from typing import Any, Self, TypeVar, dataclass_transform
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 T = TypeVar("T")
@@ -145,8 +145,11 @@ def whole_number(value: Any, name: str, least: int, most: int | None = None) -> 
 
 
 def stored(tree: T) -> T:
-    """The same values, computed once. XLA's CPU backend repeats cheap work for each use, but never a division."""
-    return jax.tree.map(lambda a: a / jnp.where(jnp.isnan(a), 2, 1).astype(a.dtype), tree)
+    """The same values, computed once. XLA's CPU backend repeats cheap work for each use, but never a division.
+
+    This one is by 1, which XLA does not see and LLVM does, so it costs nothing.
+    """
+    return jax.tree.map(lambda a: a / jnp.where(jnp.abs(lax.stop_gradient(a)) < -1, 2, np.ones((), a.dtype)), tree)
 
 
 def equal(a: Any, b: Any) -> bool:
