@@ -129,6 +129,9 @@ class BetaOrNone(BetaPenalty):
         one = np.ones((1,) * rank, default_float())
         return cls(one, one, 100 * one) if penalty is None else cls(penalty.a, penalty.b, one / 2)
 
+    def __post_init__(self) -> None:
+        """Its parts have been checked."""
+
     @property
     def _edge(self) -> Array:
         return self.half_width

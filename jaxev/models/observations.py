@@ -11,7 +11,7 @@ from jaxev.distributions import Law, standard
 from jaxev.models.inputs import Axis
 from jaxev.numerics import taylor
 from jaxev.numerics.ranks import extent
-from jaxev.numerics.special import log1p_over
+from jaxev.numerics.special import fast_exp, log1p_over
 from jaxev.numerics.taylor import Partials
 from jaxev.numerics.tree import Node
 
@@ -134,7 +134,7 @@ class Values(Observations):
 
     def _partials(self, law: type[Law], row: Row) -> Partials:
         # The same as the general form, with the guards kept out of what is differentiated: this is the hot loop.
-        present, inverse_scale = ~jnp.isnan(self.values), jnp.exp(-row.log_scale)
+        present, inverse_scale = ~jnp.isnan(self.values), fast_exp(-row.log_scale)
         z = (jnp.where(present, self.values, row.loc) - row.loc) * inverse_scale
         g = taylor.partials(lambda z, shape: -law.log_density_inside(log1p_over(shape, z), shape), z, row.shape)
         g[()] = jnp.where(law.supports(z, row.shape), g[()] + row.log_scale, jnp.inf)

@@ -103,7 +103,7 @@ def padded_length(n: int, samples: int, traced: bool = False) -> int:
 
 def broadcast_map(function: Callable[..., Any], arguments: tuple[Any, ...], batch: tuple[int, ...]) -> Any:
     """As `map_samples`, for a function so cheap that the whole batch can be done at once."""
-    if 0 < math.prod(batch) <= _CHEAP_IN_TURN and _host_can_run(jax.tree.leaves(arguments)):
+    if 1 < math.prod(batch) <= _CHEAP_IN_TURN and _host_can_run(jax.tree.leaves(arguments)):
         return map_samples(function, arguments, batch, 32)
     return _at_once(function, arguments, batch)
 
@@ -151,6 +151,8 @@ def _flatten(arguments: Any, batch: tuple[int, ...]) -> tuple[list[Any], Any, tu
     """Leaves with one batch axis, or with none if all samples share them, and which are which."""
     leaves, structure = jax.tree.flatten(arguments)
     rank, size = len(batch), math.prod(batch)
+    if not rank:
+        return leaves, structure, (False,) * len(leaves)
     batched = tuple(math.prod(a.shape[:rank]) != 1 for a in leaves)
     flat = [
         namespace(a).broadcast_to(a, batch + a.shape[rank:]).reshape(size, *a.shape[rank:])
@@ -216,12 +218,11 @@ def _in_turn(function: Callable[..., Any], structure: Any, batched: tuple[bool, 
 
 
 def _map_on_host(function: Callable[..., Any], arguments: Any, batch: tuple[int, ...], cost: int, pad: Any) -> Any:
-    leaves, structure, batched = _flatten(arguments, batch)
-    if not any(batched):
-        leaves = jax.tree.leaves(pad(structure.unflatten(leaves)))
+    size, length = math.prod(batch), chunk_length(cost)
+    leaves, structure, batched = _flatten(pad(arguments) if size == 1 else arguments, batch)
+    if size == 1:
         result = compiled(_in_turn, (function, structure, batched), leaves, cost)(leaves)
         return to_device(insert_axes(result, 0, len(batch))) if batch else result
-    size, length = math.prod(batch), chunk_length(cost)
     # Several chunks for each core, since some samples take longer than others.
     share = min(length, max(_LEAST_SHARE // cost, -(-size // (4 * _cores()))))
 

@@ -22,7 +22,6 @@ from jax.experimental import serialize_executable
 from jaxev.numerics import kernels, store
 from jaxev.numerics.identity import key_of_call, key_of_text
 from jaxev.numerics.plan import Plan, current_plan, following
-from jaxev.numerics.tree import is_traced
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -51,9 +50,11 @@ def ordinary_jax() -> Iterator[None]:
 def at_home(leaves: list[Any]) -> bool:
     """Whether our own programs can take these: none is traced, and none is on a device other than the first."""
     home = jax.devices()[0]
-    if is_traced(leaves) or jax.config.jax_default_device not in (None, home, home.platform):
+    arrays = [a for a in leaves if not isinstance(a, np.ndarray) and isinstance(a, jax.Array)]
+    if any(isinstance(a, jax.core.Tracer) for a in arrays):
         return False
-    return all(a.devices() == {home} for a in leaves if isinstance(a, jax.Array))
+    usual = jax.config.jax_default_device in (None, home, home.platform)
+    return usual and all(sharding.device_set == {home} for sharding in {a.sharding for a in arrays})
 
 
 def kept(*static: int) -> Callable[[F], F]:
@@ -86,10 +87,20 @@ def _with_static(function: Callable[..., Any], fixed: Any, structure: Any, leave
 
 def compiled(function: Callable[..., Any], static: tuple[Any, ...], example: list[Any], cost: int = 0) -> "Compiled":
     """`function(*static, leaves)` for leaves like `example`. `cost` is about how many values it works on."""
-    types = tuple(map(jax.typeof, example))
+    types = tuple(map(_type, example))
     plan = Plan.AT_ONCE if current_plan() is Plan.AT_ONCE else Plan.IN_TURN
     settings = tuple(getattr(jax.config, f"jax_{name}") for name in _SETTINGS)
     return _compiled(function, static, types, plan, cost >= _WORTH_OPTIMISING, settings).ready()
+
+
+def _type(a: Any) -> Any:
+    return _array_type(a.shape, a.dtype, jax.config.jax_enable_x64) if isinstance(a, np.ndarray) else jax.typeof(a)
+
+
+@lru_cache(maxsize=1024)
+def _array_type(shape: tuple[int, ...], dtype: np.dtype, x64: bool) -> Any:
+    """Asking JAX each time would take as long as a fit."""
+    return jax.typeof(np.broadcast_to(np.zeros((), dtype), shape))
 
 
 class Compiled:

@@ -55,7 +55,7 @@ fast_log.defjvps(lambda tangent, _, x: tangent / x)
 @jax.custom_jvp
 def fast_exp(x: Array) -> Array:
     """exp(x), which beyond e**708 and e**-708 may stay there. In a kernel it takes half the time of XLA's own."""
-    if x.size <= 2 or x.dtype != jnp.float64 or current_plan() is not Plan.IN_TURN:
+    if x.dtype != jnp.float64 or current_plan() is not Plan.IN_TURN:
         return jnp.exp(x)
     x = jnp.where(x < -708, -708, jnp.where(x > 708, 708, x))
     power = lax.round(x / math.log(2), lax.RoundingMethod.TO_NEAREST_EVEN)

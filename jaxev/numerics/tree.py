@@ -36,7 +36,8 @@ class Node:
             return tuple(f.name for f in fields if bool(f.metadata.get("static")) == static)
 
         def flatten(node: Node) -> tuple[list[Any], tuple[Any, ...]]:
-            return [getattr(node, name) for name in names(False)], tuple(getattr(node, name) for name in names(True))
+            field = node.__getattribute__
+            return [*map(field, names(False))], (*map(field, names(True)),)
 
         def flatten_with_keys(node: Node) -> tuple[Any, tuple[Any, ...]]:
             children, structure = flatten(node)
