@@ -23,7 +23,7 @@ from jaxev.numerics.tree import Node, default_float, is_traced, namespace
 T = TypeVar("T")
 
 _LEAST_SHARE = 2**15  # values that repay handing them to another thread
-_PADDING = 2**25  # values: fitting so many takes about as long as compiling for another length
+_LONG_JOB = 2**22  # values, from which a batch gets a program for its own length
 _CHEAP_IN_TURN = 2**15  # samples of a cheap function, up to which a program for their exact shape is not repaid
 
 
@@ -89,16 +89,16 @@ def to_device(tree: T) -> T:
 
 
 def padded_length(n: int, samples: int, traced: bool = False) -> int:
-    """A length for the observations: one of a few, unless the padding would cost more than compiling.
+    """A length for the observations: one of a few, so that little is compiled, unless the job is a long one.
 
     Under a trace the true number of samples is unknown, and the caller compiles for each shape anyway.
     """
     if traced:
         return max(2, n + n % 2)
+    if samples * n >= _LONG_JOB:
+        return 8 * -(-n // 8)  # whole vectors
     step = max(32, 2 ** int(math.log2(max(n, 1))) // 2)
-    shared = max(128 if samples == 1 else 32, step * -(-n // step))
-    tight = max(8, 8 * -(-n // 8))  # whole vectors
-    return tight if samples * (shared - tight) >= _PADDING else shared
+    return max(128 if samples == 1 else 32, step * -(-n // step))
 
 
 def broadcast_map(function: Callable[..., Any], arguments: tuple[Any, ...], batch: tuple[int, ...]) -> Any:
