@@ -1,4 +1,4 @@
-"""Wall time of each reproduction on one core, with an empty cache and then again, and the peak memory of a long study."""
+"""Each reproduction on one core, with an empty cache and then again, and the peak memory of a long study."""
 
 import json
 import tempfile

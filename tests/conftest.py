@@ -13,8 +13,8 @@ os.environ.setdefault("XLA_FLAGS", " ".join(flags))
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".jax_cache"))
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.05")
 os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")
-os.environ.setdefault("JAXEV_CACHE_DIR", str(Path(__file__).parents[1] / ".jax_cache" / "jaxev"))
-os.environ.setdefault("JAXEV_CACHE_MB", "2000")
+os.environ |= {"JAXEV_CACHE_DIR": str(Path(__file__).parents[1] / ".jax_cache" / "jaxev"), "JAXEV_CACHE_MB": "2000"}
+os.environ.pop("JAXEV_NO_CACHE", None)
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("MPLCONFIGDIR", str(Path(tempfile.gettempdir()) / "jaxev-tests-matplotlib"))
 gc.set_threshold(200_000, 50, 100)  # tracing makes millions of objects that live on

@@ -2,7 +2,6 @@
 
 import math
 import operator
-from functools import cache
 from typing import Any
 
 import jax.numpy as jnp
@@ -13,7 +12,7 @@ from jaxev.distributions.lmoments import Trim, order_statistics
 from jaxev.estimators.method import DirectMethod
 from jaxev.models.model import Likelihood, Model
 from jaxev.models.status import Status, first_that_holds
-from jaxev.numerics.batching import map_samples, padded_length
+from jaxev.numerics.batching import WithOptions, map_samples, padded_length
 from jaxev.numerics.ranks import ranked
 from jaxev.numerics.roots import root_between
 from jaxev.numerics.taylor import fused_sums
@@ -144,15 +143,11 @@ def sample_lmoments(x: Any, count: int = 4, trim: Trim = (0, 0)) -> Array:
     LMoments()._check(model)
     batch = model.data.values.shape[:-1]  # type: ignore[attr-defined]
     n = padded_length(model.data._length(), math.prod(batch))
-    return map_samples(_of_one_sample(count, _checked(trim)), (model.padded(n),), batch, n)
+    return map_samples(WithOptions(_of_one_sample, (count, _checked(trim))), (model.padded(n),), batch, n)
 
 
-@cache
-def _of_one_sample(count: int, trim: Trim) -> Any:
-    def lmoments(model: Model) -> Array:
-        x = model.data._typical()
-        offset = jnp.nanmin(x)  # all but the first are free of it, and lose no digits to it
-        moments = unbiased(x - offset, count, trim).at[0].add(offset)
-        return jnp.where(model.data._count() >= jnp.arange(1, count + 1) + sum(trim), moments, jnp.nan)
-
-    return lmoments
+def _of_one_sample(model: Model, count: int, trim: Trim) -> Array:
+    x = model.data._typical()
+    offset = jnp.nanmin(x)  # all but the first are free of it, and lose no digits to it
+    moments = unbiased(x - offset, count, trim).at[0].add(offset)
+    return jnp.where(model.data._count() >= jnp.arange(1, count + 1) + sum(trim), moments, jnp.nan)

@@ -15,7 +15,8 @@ from jaxev.inference.intervals import choose_kind
 from jaxev.models.covariates import Layout
 from jaxev.models.inputs import by_name
 from jaxev.models.model import Model
-from jaxev.numerics.batching import align, chunk_length
+from jaxev.numerics.batching import align
+from jaxev.numerics.plan import chunk_length
 from jaxev.numerics.seeds import Seeds
 from jaxev.numerics.tree import as_float, default_float, whole_number
 from jaxev.wording import either

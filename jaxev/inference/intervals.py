@@ -250,9 +250,9 @@ def profile(
     sample = _sample(question, fixed_rate)
     choose_kind(fit, "profile")
     goals = as_float(np.linspace(-3, 3, 41) if values is None else values, "values").reshape(-1)
-    if not goals.size:
-        raise ValueError("values is empty; give the values of the target at which the profile is wanted")
-    curve = on_host(_walks(question, sample, goals, "profile" if values is None else "value", "a profile")[1])
+    kind = "profile" if values is None else "value"
+    curve = on_host(_walks(question, sample, goals if goals.size else np.zeros(1), kind, "a profile")[1])
+    curve = Profile(*(a[..., : goals.size] for a in curve))
     if values is None:
         xp = namespace(curve)
         order = xp.argsort(curve.values, axis=-1, stable=True)

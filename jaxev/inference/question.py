@@ -1,6 +1,5 @@
 """What inference is asked about: a result, each sample of it, and the quantity of interest."""
 
-import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any, Self
@@ -10,24 +9,10 @@ import numpy as np
 
 from jaxev.estimators.contract import Function, Quantity, Result, Sample
 from jaxev.estimators.result import Fit
-from jaxev.numerics.batching import insert_axes, map_samples, reshape, to_device
+from jaxev.numerics.batching import WithOptions, insert_axes, map_samples, reshape, to_device
 from jaxev.numerics.compilation import ordinary_jax
 from jaxev.numerics.implicit import not_differentiable
 from jaxev.numerics.tree import is_traced
-
-
-@dataclasses.dataclass(frozen=True, repr=False)
-class _WithOptions:
-    """Its repr names the stored program, so it holds no address."""
-
-    function: Callable[..., Any]
-    options: tuple[Any, ...]
-
-    def __call__(self, *arguments: Any) -> Any:
-        return self.function(*arguments, *self.options)
-
-    def __repr__(self) -> str:
-        return repr((self.function.__module__, self.function.__qualname__, self.options))
 
 
 @ordinary_jax()
@@ -46,7 +31,7 @@ def map_fit(
     batch = sample.fitted.status.shape
     sample, size = sample.prepared(math.prod(batch) * fits, is_traced((sample, arguments)))
     everything = not_differentiable((sample, *arguments), what) if what else (sample, *arguments)
-    return map_samples(_WithOptions(function, options), everything, batch, size * fits)
+    return map_samples(WithOptions(function, options), everything, batch, size * fits)
 
 
 def shared(result: Result, tree: Any) -> Any:

@@ -3,11 +3,10 @@
 Arguments are *aligned* pytrees: each leaf starts with as many axes as the batch has, of the batch's size or of 1.
 """
 
+import dataclasses
 import math
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
+from functools import cache
 from typing import Any, TypeVar
 
 import jax
@@ -16,15 +15,26 @@ import numpy as np
 from jax import lax
 from jax.sharding import NamedSharding, PartitionSpec
 
+from jaxev.numerics.chunks import aligned_empty, run_in_chunks
 from jaxev.numerics.compilation import at_home, compiled, kept, ordinary_jax
-from jaxev.numerics.plan import Plan, current_plan
-from jaxev.numerics.tree import Node, default_float, is_traced, namespace
+from jaxev.numerics.plan import Plan, chunk_length, current_plan
+from jaxev.numerics.tree import Node, is_traced, namespace
 
 T = TypeVar("T")
 
-_LEAST_SHARE = 2**15  # values that repay handing them to another thread
 _LONG_JOB = 2**22  # values, from which a batch gets a program for its own length
 _CHEAP_IN_TURN = 2**15  # samples of a cheap function, up to which a program for their exact shape is not repaid
+
+
+@dataclasses.dataclass(frozen=True)
+class WithOptions:
+    """A function with its last arguments given. Unlike a closure, it finds its program again."""
+
+    function: Callable[..., Any]
+    options: tuple[Any, ...]
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments, *self.options)
 
 
 def event_ndims(tree: T) -> T:
@@ -163,11 +173,6 @@ def _flatten(arguments: Any, batch: tuple[int, ...]) -> tuple[list[Any], Any, tu
     return flat, structure, batched
 
 
-def chunk_length(cost: int) -> int:
-    """A power of two that bounds the memory."""
-    return 2 ** int(math.log2(max(1, current_plan().elements // max(cost, 32))))
-
-
 def each(function: Callable[[Any], Any], rows: Any, cost: int = 1) -> Any:
     """`vmap(function)(rows)`, as the plan has it done: in turn, or in as few equal chunks as memory allows."""
     if current_plan() is Plan.IN_TURN:
@@ -195,93 +200,26 @@ def _map_traced(function: Callable[..., Any], arguments: Any, batch: tuple[int, 
     return jax.tree.map(lambda a: a.reshape(batch + a.shape[any(batched) :]), result)
 
 
-def _in_turn(function: Callable[..., Any], structure: Any, batched: tuple[bool, ...], given: list[Any]) -> Any:
-    """For the first `count` rows, so that one program serves a batch of any size."""
-    if not any(batched):
-        return function(*structure.unflatten(given))
-    *leaves, count = given
-    one = jax.jit(lambda own: function(*structure.unflatten(own)))
-
-    def row(i: Any) -> list[Any]:
-        return [
-            lax.dynamic_index_in_dim(a, i, keepdims=False, allow_negative_indices=False) if flag else a
-            for a, flag in zip(leaves, batched, strict=True)
-        ]
-
-    def step(i: Any, results: Any) -> Any:
-        put = partial(lax.dynamic_update_index_in_dim, index=i, axis=0, allow_negative_indices=False)
-        return jax.tree.map(put, results, one(row(i)))
-
-    length = len(leaves[batched.index(True)])
-    empty = jax.tree.map(lambda a: lax.full((length, *a.shape), 0, a.dtype), one.eval_shape(row(0)))
-    return lax.fori_loop(0, count, step, empty)
-
-
 def _map_on_host(function: Callable[..., Any], arguments: Any, batch: tuple[int, ...], cost: int, pad: Any) -> Any:
-    size, length = math.prod(batch), chunk_length(cost)
-    leaves, structure, batched = _flatten(pad(arguments) if size == 1 else arguments, batch)
-    if size == 1:
-        result = compiled(_in_turn, (function, structure, batched), leaves, cost)(leaves)
-        return to_device(insert_axes(result, 0, len(batch))) if batch else result
-    # Several chunks for each core, since some samples take longer than others.
-    share = min(length, max(_LEAST_SHARE // cost, -(-size // (4 * _cores()))))
-
-    def chunk(start: int) -> list[Any]:
-        own = [a[start : start + share] if flag else a for a, flag in zip(leaves, batched, strict=True)]
-        own = jax.tree.leaves(pad(structure.unflatten(own)))
-        rows = [_filled(a, length) if flag else a for a, flag in zip(own, batched, strict=True)]
-        return [*rows, np.int32(min(share, size - start))]
-
-    first = chunk(0)
-    run = compiled(_in_turn, (function, structure, batched), first, length * cost)
-    outputs = [_aligned_empty((size, *a.shape[1:]), a.dtype) for a in run.executable.out_info]
-    x64 = default_float() == np.float64
-
-    def work(start: int) -> None:
-        with jax.enable_x64(x64), ordinary_jax():  # a caller's context manager does not reach our threads
-            parts = run.executable(*(chunk(start) if start else first))
-        for output, part in zip(outputs, parts, strict=True):
-            output[start : start + share] = np.asarray(part)[: min(share, size - start)]
-
-    starts = range(0, size, share)
-    list((_threads(os.getpid()).map if len(starts) > 1 < _cores() else map)(work, starts))
-    return run.structure.unflatten(to_device([a.reshape(batch + a.shape[1:]) for a in outputs]))
+    if math.prod(batch) > 1:
+        rows = run_in_chunks(function, *_flatten(arguments, batch), cost, pad)
+        return to_device(jax.tree.map(lambda a: a.reshape(batch + a.shape[1:]), rows))
+    leaves, structure, _ = _flatten(pad(arguments), batch)
+    result = compiled(_alone, (function, structure), leaves, cost)(leaves)
+    return to_device(insert_axes(result, 0, len(batch))) if batch else result
 
 
-def _filled(rows: np.ndarray, length: int) -> np.ndarray:
-    """With the shape of a whole chunk. The further rows are never read."""
-    if len(rows) == length:
-        return rows
-    whole = _aligned_empty((length, *rows.shape[1:]), rows.dtype)
-    whole[: len(rows)] = rows
-    return whole
+def _alone(function: Callable[..., Any], structure: Any, leaves: list[Any]) -> Any:
+    return function(*structure.unflatten(leaves))
 
 
 def lengthened(a: Any, axis: int, n: int) -> Any:
     """With NaN added to make this axis `n` long."""
     if isinstance(a, jax.Array):
         return jnp.pad(a, [(0, n - size if i == axis else 0) for i, size in enumerate(a.shape)], constant_values=np.nan)
-    longer, before = _aligned_empty((*a.shape[:axis], n, *a.shape[axis + 1 :]), a.dtype), (slice(None),) * axis
+    longer, before = aligned_empty((*a.shape[:axis], n, *a.shape[axis + 1 :]), a.dtype), (slice(None),) * axis
     longer[*before, : a.shape[axis]], longer[*before, a.shape[axis] :] = a, np.nan
     return longer
-
-
-def _aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
-    """JAX takes an array that starts on a cache line without copying it."""
-    size = math.prod(shape) * dtype.itemsize
-    raw = np.empty(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
-    return raw[start : start + size].view(dtype).reshape(shape)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@cache
-def _threads(process: int) -> ThreadPoolExecutor:
-    """Threads do not survive a fork, so each process has its own."""
-    return ThreadPoolExecutor(_cores(), thread_name_prefix="jaxev")
 
 
 def _batch_sharding(leaves: list[Any], batch: tuple[int, ...]) -> NamedSharding | None:

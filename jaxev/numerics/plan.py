@@ -1,6 +1,7 @@
 """How the samples of a batch share a device. The solver and its answers are the same under every plan."""
 
 import enum
+import math
 
 import jax
 
@@ -25,3 +26,8 @@ following = jax.make_user_context(None)
 
 def current_plan() -> Plan:
     return following.value or (Plan.IN_BLOCKS if jax.default_backend() == "cpu" else Plan.AT_ONCE)
+
+
+def chunk_length(cost: int) -> int:
+    """How many samples, each of which works on `cost` values, are held at once: a power of two."""
+    return 2 ** int(math.log2(max(1, current_plan().elements // max(cost, 32))))

@@ -5,12 +5,14 @@ import os
 import subprocess
 import sys
 from dataclasses import fields
+from functools import lru_cache
 from pathlib import Path
 
 import pytest
 
 import jaxev
 from jaxev.cli.options import Reading
+from jaxev.numerics import compilation, store
 
 HISTORY = "--historical-periods 1900:1950:300"
 
@@ -125,3 +127,11 @@ def test_the_library_advises_in_its_own_words_also_after_the_command(run, floods
         jaxev.read("two.csv")
     with pytest.raises(ValueError, match="resamples may be 10,000,000 at most"):
         jaxev.bootstrap(jaxev.fit(floods.flow_m3s), None, resamples=10**9)
+
+
+def test_no_cache_makes_no_folder_and_ends_with_the_command(run, tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXEV_CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(compilation, "_compiled", lru_cache(compilation.Compiled))
+    assert run("fit --example portpirie --family gumbel --interval wald --no-cache").code == 0
+    assert not (tmp_path / "cache").exists()
+    assert store.private_folder() == tmp_path / "cache"

@@ -55,6 +55,7 @@ def test_the_curve_is_the_fall_of_fits_with_the_parameter_fixed():
     x, scales = gev(), np.array([1.2, 2.0, 3.5])
     fit, held = jaxev.fit(x), jaxev.fit(x, method=jaxev.MLE(fixed={"scale": scales}))
     curve = jaxev.profile(fit, "scale", values=scales)
+    assert jaxev.profile(fit, "scale", values=[]).deviance.size == 0
     np.testing.assert_allclose(curve.deviance, 2 * (fit.log_likelihood - held.log_likelihood), atol=1e-5)
 
 

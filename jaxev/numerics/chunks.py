@@ -1,0 +1,95 @@
+"""A batch in the host's memory, cut into chunks that share one compiled program and run on every core."""
+
+import math
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
+from typing import Any
+
+import jax
+import numpy as np
+from jax import lax
+
+from jaxev.numerics.compilation import compiled, ordinary_jax
+from jaxev.numerics.plan import chunk_length
+from jaxev.numerics.tree import default_float
+
+_LEAST_SHARE = 2**15  # values that repay handing them to another thread
+
+
+def run_in_chunks(
+    function: Callable[..., Any], leaves: list[Any], structure: Any, batched: tuple[bool, ...], cost: int, pad: Any
+) -> Any:
+    """`function(*pad(arguments))` for each row of the leaves that are `batched`, as NumPy arrays."""
+    size, length = len(leaves[batched.index(True)]), chunk_length(cost)
+    # Several chunks for each core, since some samples take longer than others.
+    share = min(length, max(_LEAST_SHARE // cost, -(-size // (4 * _cores()))))
+
+    def chunk(start: int) -> list[Any]:
+        own = [a[start : start + share] if flag else a for a, flag in zip(leaves, batched, strict=True)]
+        own = jax.tree.leaves(pad(structure.unflatten(own)))
+        rows = [_filled(a, length) if flag else a for a, flag in zip(own, batched, strict=True)]
+        return [*rows, np.int32(min(share, size - start))]
+
+    first = chunk(0)
+    run = compiled(_in_turn, (function, structure, batched), first, length * cost)
+    outputs = [aligned_empty((size, *a.shape[1:]), a.dtype) for a in run.executable.out_info]
+    x64 = default_float() == np.float64
+
+    def work(start: int) -> None:
+        with jax.enable_x64(x64), ordinary_jax():  # a caller's context manager does not reach our threads
+            parts = run.executable(*(chunk(start) if start else first))
+        for output, part in zip(outputs, parts, strict=True):
+            output[start : start + share] = np.asarray(part)[: min(share, size - start)]
+
+    starts = range(0, size, share)
+    list((_threads(os.getpid()).map if len(starts) > 1 < _cores() else map)(work, starts))
+    return run.structure.unflatten(outputs)
+
+
+def _in_turn(function: Callable[..., Any], structure: Any, batched: tuple[bool, ...], given: list[Any]) -> Any:
+    """For the first `count` rows, so that one program serves a batch of any size."""
+    *leaves, count = given
+    one = jax.jit(lambda own: function(*structure.unflatten(own)))
+
+    def row(i: Any) -> list[Any]:
+        return [
+            lax.dynamic_index_in_dim(a, i, keepdims=False, allow_negative_indices=False) if flag else a
+            for a, flag in zip(leaves, batched, strict=True)
+        ]
+
+    def step(i: Any, results: Any) -> Any:
+        put = partial(lax.dynamic_update_index_in_dim, index=i, axis=0, allow_negative_indices=False)
+        return jax.tree.map(put, results, one(row(i)))
+
+    length = len(leaves[batched.index(True)])
+    empty = jax.tree.map(lambda a: lax.full((length, *a.shape), 0, a.dtype), one.eval_shape(row(0)))
+    return lax.fori_loop(0, count, step, empty)
+
+
+def _filled(rows: np.ndarray, length: int) -> np.ndarray:
+    """With the shape of a whole chunk. The further rows are never read."""
+    if len(rows) == length:
+        return rows
+    whole = aligned_empty((length, *rows.shape[1:]), rows.dtype)
+    whole[: len(rows)] = rows
+    return whole
+
+
+def aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """JAX takes an array that starts on a cache line without copying it."""
+    size = math.prod(shape) * dtype.itemsize
+    raw = np.empty(size + 64, np.uint8)
+    start = -raw.ctypes.data % 64
+    return raw[start : start + size].view(dtype).reshape(shape)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _threads(process: int) -> ThreadPoolExecutor:
+    """Threads do not survive a fork, so each process has its own."""
+    return ThreadPoolExecutor(_cores(), thread_name_prefix="jaxev")
