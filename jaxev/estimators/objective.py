@@ -100,7 +100,9 @@ class PenalisedLikelihood(Standardised, Criterion):
         return super().tolerance() if self.needs_hessian else 1e-10  # the last step still squares the error
 
     def hopeless(self, point: Array, held: Array) -> Array:
-        return self.moves(-1) & ((point[-1] >= self.limits[1]) | (held[-1] & (point[-1] <= self.limits[0])))
+        # Steps along a ridge are mostly shortened, so the upper limit itself would never quite be reached.
+        ran_away = point[-1] >= 0.99 * self.limits[1]
+        return self.moves(-1) & (ran_away | (held[-1] & (point[-1] <= self.limits[0])))
 
     def last_bounds(self) -> Bounds:
         bounds = Bounds() if self.penalty is None else self.penalty.shape_bounds()

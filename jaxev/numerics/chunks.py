@@ -15,7 +15,7 @@ from jaxev.numerics.compilation import compiled, ordinary_jax
 from jaxev.numerics.plan import chunk_length
 from jaxev.numerics.tree import default_float
 
-_LEAST_SHARE = 2**15  # values that repay handing them to another thread
+_LEAST_SHARE = 2**17  # values that repay handing them to another thread
 
 
 def run_in_chunks(

@@ -22,7 +22,7 @@ T = TypeVar("T")
 
 _ROUGH_EVALUATIONS = 3
 _PACKED_FROM = 256  # smaller batches do not repay compiling further loops
-_NARROWER = (4, 16, 64)
+_NARROWER = (3, 9, 27, 81, 243)
 _BLOCK_ELEMENTS = 6400
 
 

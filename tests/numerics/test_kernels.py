@@ -1,5 +1,7 @@
 """Programs compiled as kernels, with the options that users get, compute what plain JAX does."""
 
+import re
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -59,7 +61,7 @@ def test_a_loop_is_one_kernel_also_beside_a_sort():
         return lax.while_loop(lambda x: x[0] < 9, lambda x: 2 * x, x)
 
     program = as_kernel(lambda x: inner(jnp.sort(x)), X)
-    assert program.as_text().count('xla_cpu_small_call="true"') == 1
+    assert len(re.findall(r' call\(.*xla_cpu_small_call="true"', program.as_text())) == 1
     np.testing.assert_array_equal(program(X), 16 * np.sort(X))
 
 
