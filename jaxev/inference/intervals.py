@@ -138,7 +138,8 @@ def interval_quietly(
 
 def _walks(question: Question, sample: Sample, goals: Any, kind: str, what: str) -> tuple[Interval, Profile]:
     """Each target's profile at goals that are roots or, for the kind "value", its values; and the range of those."""
-    result, target, corrected = question.result, question.target, np.True_ if kind == "rstar" else None
+    result, target = question.result, question.target
+    corrected: np.bool_ | None = np.True_ if kind == "rstar" else None
     if result.status.size <= _FEW:  # compiling takes far longer than the work, so all that can share a program do
         target = target.widened()
         if kind == "profile" and not _unsuitable(result, "rstar"):

@@ -12,18 +12,18 @@ import threading
 from collections.abc import Callable, Iterator
 from functools import lru_cache, partial, wraps
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
-from jax._src.config import persistent_cache_min_compile_time_secs, traceback_in_locations_limit
 from jax.experimental import serialize_executable
 
 from jaxev.numerics import kernels, store
 from jaxev.numerics.identity import key_of_call, key_of_text
 from jaxev.numerics.plan import Plan, current_plan, following
+from jaxev.numerics.tree import default_float
 
-F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
 
 _WORTH_OPTIMISING = 2**11  # values; under so many, unoptimised code is done in the time that the call itself takes
 _PATIENCE = 3.0  # seconds
@@ -37,12 +37,16 @@ _USUAL_MODES = {
 _SETTINGS = ("enable_x64", "default_prng_impl", "threefry_partitionable", "default_matmul_precision")
 
 
+def _setting(name: str) -> Any:
+    return getattr(jax.config, f"jax_{name}")
+
+
 @contextlib.contextmanager
 def ordinary_jax() -> Iterator[None]:
     """Without the modes in which users debug their own code. Ours has NaN for a missing value, and counts in sums."""
     with contextlib.ExitStack() as stack:
         for name, usual in _USUAL_MODES.items():
-            if getattr(jax.config, f"jax_{name}") != usual:
+            if _setting(name) != usual:
                 stack.enter_context(getattr(jax, name)(usual))
         yield
 
@@ -53,14 +57,14 @@ def at_home(leaves: list[Any]) -> bool:
     arrays = [a for a in leaves if not isinstance(a, np.ndarray) and isinstance(a, jax.Array)]
     if any(isinstance(a, jax.core.Tracer) for a in arrays):
         return False
-    usual = jax.config.jax_default_device in (None, home, home.platform)
+    usual = _setting("default_device") in (None, home, home.platform)
     return usual and all(sharding.device_set == {home} for sharding in {a.sharding for a in arrays})
 
 
-def kept(*static: int) -> Callable[[F], F]:
+def kept(*static: int) -> Callable[[Callable[..., T]], Callable[..., T]]:
     """`jax.jit` with these static positions, except that a call on plain arrays runs a program of our own."""
 
-    def decorate(function: F) -> F:
+    def decorate(function: Callable[..., T]) -> Callable[..., T]:
         jitted = jax.jit(function, static_argnums=static)
 
         @wraps(function)
@@ -73,7 +77,7 @@ def kept(*static: int) -> Callable[[F], F]:
                 fixed = tuple((i, arguments[i]) for i in static)
                 return compiled(_with_static, (function, fixed, structure), leaves)(leaves)
 
-        return cast(F, call)
+        return call
 
     return decorate
 
@@ -89,16 +93,16 @@ def compiled(function: Callable[..., Any], static: tuple[Any, ...], example: lis
     """`function(*static, leaves)` for leaves like `example`. `cost` is about how many values it works on."""
     types = tuple(map(_type, example))
     plan = Plan.AT_ONCE if current_plan() is Plan.AT_ONCE else Plan.IN_TURN
-    settings = tuple(getattr(jax.config, f"jax_{name}") for name in _SETTINGS)
+    settings = tuple(map(_setting, _SETTINGS))
     return _compiled(function, static, types, plan, cost >= _WORTH_OPTIMISING, settings).ready()
 
 
 def _type(a: Any) -> Any:
-    return _array_type(a.shape, a.dtype, jax.config.jax_enable_x64) if isinstance(a, np.ndarray) else jax.typeof(a)
+    return _array_type(a.shape, a.dtype, default_float()) if isinstance(a, np.ndarray) else jax.typeof(a)
 
 
 @lru_cache(maxsize=1024)
-def _array_type(shape: tuple[int, ...], dtype: np.dtype, x64: bool) -> Any:
+def _array_type(shape: tuple[int, ...], dtype: np.dtype, precision: np.dtype) -> Any:
     """Asking JAX each time would take as long as a fit."""
     return jax.typeof(np.broadcast_to(np.zeros((), dtype), shape))
 
@@ -146,7 +150,7 @@ class Compiled:
         key = key_of_text(text, own_options and kernels.recipe(optimised))
         self.executable = _load(folder, key)
         if self.executable is None:
-            with persistent_cache_min_compile_time_secs(np.inf):  # in this thread, JAX's cache takes no second copy
+            with _in_this_thread("persistent_cache_min_compile_time_secs", np.inf):  # JAX's cache takes no copy
                 self.executable = compile_()
             _save(folder, key, self.executable)
         return key
@@ -163,7 +167,7 @@ class Compiled:
         # What came out of JAX's cache cannot be stored again, and nothing of the first name ever goes into it.
         whole.__name__ = "jaxev_stored" if stored else "jaxev"
         types = [jax.ShapeDtypeStruct(a.shape, a.dtype, weak_type=a.weak_type) for a in self._types]
-        with following(self._plan), traceback_in_locations_limit(0):  # XLA copies the tracebacks again and again
+        with following(self._plan), _in_this_thread("traceback_in_locations_limit", 0):  # XLA is slow with them
             return jax.jit(whole, keep_unused=True).lower(*types)  # so that the text says which arguments it reads
 
 
@@ -178,7 +182,8 @@ def _unpickled(folder: Path, key: str) -> Any:
 
 def _load(folder: Path, key: str) -> Any:
     with contextlib.suppress(Exception):
-        return serialize_executable.deserialize_and_load(*_unpickled(folder, key), execution_devices=jax.devices()[:1])
+        code, inputs, outputs = _unpickled(folder, key)
+        return serialize_executable.deserialize_and_load(code, inputs, outputs, execution_devices=jax.devices()[:1])
 
 
 def _save(folder: Path, key: str, executable: Any) -> None:
@@ -187,6 +192,11 @@ def _save(folder: Path, key: str, executable: Any) -> None:
     except Exception:  # not every backend can
         return
     store.save(folder, key, content)
+
+
+def _in_this_thread(setting: str, value: Any) -> contextlib.AbstractContextManager[Any]:
+    """JAX has no public way to change these for one thread. They only save time, so a release may lack them."""
+    return getattr(sys.modules.get("jax._src.config"), setting, contextlib.nullcontext)(value)
 
 
 @contextlib.contextmanager

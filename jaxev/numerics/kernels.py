@@ -102,14 +102,17 @@ def _as_kernel(module: Any, call: Any, name: str) -> Any:
     XLA aborts on a kernel that does not use an argument. So each is handed back after the results, and comes through
     a barrier, or a constant one would be copied into the kernel.
     """
+    builders: Any = func  # its stubs lack the constructors that Python adds
     given, results = [value.type for value in call.operands], [value.type for value in call.results]
     with ir.InsertionPoint(module.body):
-        function = func.FuncOp(name, (given, results + given), visibility="private")
+        function = builders.FuncOp(name, (given, results + given), visibility="private")
     with ir.InsertionPoint(function.add_entry_block()):
         func.ReturnOp([*func.CallOp(results, _callee(call), [*function.arguments]).results, *function.arguments])
     with ir.InsertionPoint(call):
-        marked = func.CallOp(function, [*stablehlo.OptimizationBarrierOp([*call.operands]).results] if given else [])
-    marks = {key: ir.StringAttr.get(value) for key, value in _MARKS.items()}
+        marked = builders.CallOp(
+            function, [*stablehlo.OptimizationBarrierOp([*call.operands]).results] if given else []
+        )
+    marks: dict[str, Any] = {key: ir.StringAttr.get(value) for key, value in _MARKS.items()}
     marked.attributes["mhlo.frontend_attributes"] = ir.DictAttr.get(marks)
     for old, new in zip(call.results, marked.results, strict=False):
         old.replace_all_uses_with(new)

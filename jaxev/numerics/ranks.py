@@ -1,5 +1,7 @@
 """Order statistics without XLA's sort, which on CPU costs as much as a whole fit."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -60,6 +62,6 @@ def extent(x: Array) -> tuple[Array, Array]:
 
 
 @extent.defjvp
-def _extent_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+def _extent_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Any, Any]:
     (x,), ends = primals, extent(*primals)
     return ends, tuple(jnp.sum(jnp.where(x == end, tangents[0], 0)) / jnp.maximum(jnp.sum(x == end), 1) for end in ends)

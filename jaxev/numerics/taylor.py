@@ -129,8 +129,8 @@ def projected(function: Callable[[Array], Array], directions: Array, point: Arra
         sums = jnp.sum(directions.T[:, None, :] * stored(columns)[None, :, :], axis=2)
         return sums[:, :-1], sums[:, -1]
     rows = [_along(lambda *point: function(jnp.stack(point)), i)(*point) for i in range(len(point))]
-    columns = stored([*(slope for _, slope in rows), rows[0][0]])
-    sums = fused_sums([direction * column for direction in directions.T for column in columns]).reshape(len(point), -1)
+    vectors = stored([*(slope for _, slope in rows), rows[0][0]])
+    sums = fused_sums([direction * vector for direction in directions.T for vector in vectors]).reshape(len(point), -1)
     return sums[:, :-1], sums[:, -1]
 
 

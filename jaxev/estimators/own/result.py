@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +18,7 @@ from jaxev.models import Censored
 from jaxev.models.inputs import by_name
 from jaxev.models.own import OwnModel
 from jaxev.models.status import failures
-from jaxev.numerics.batching import broadcast_map, insert_axes
+from jaxev.numerics.batching import WithOptions, broadcast_map, insert_axes
 from jaxev.numerics.tree import as_float, require, static
 from jaxev.wording import listed
 
@@ -85,7 +85,7 @@ class Maximum(Result):
         require(lambda sound: sound, self._estimate.row_by_row, message)
         view = self._sample().view(self._estimate.point)
         arguments = (insert_axes(view, len(batch), len(points)), insert_axes(where, 0, len(batch)))
-        return broadcast_map(_Placed(model.parameters), arguments, batch + points)
+        return broadcast_map(WithOptions(_placed, (model.parameters,)), arguments, batch + points)
 
     def _as_start(self, numbers: Array) -> dict[str, Array]:
         return dict(self._model.parameters.split(numbers))
@@ -185,12 +185,9 @@ class Maximum(Result):
         return self._model.rows.length(), None
 
 
-class _Placed(NamedTuple):
-    parameters: Any
-
-    def __call__(self, view: View, covariates: Any) -> Any:
-        assert view.distribution is not None
-        return view.distribution(self.parameters.split(jnp.where(view.row_by_row, view.point, jnp.nan)), covariates)
+def _placed(view: View, covariates: Any, parameters: Any) -> Any:
+    assert view.distribution is not None
+    return view.distribution(parameters.split(jnp.where(view.row_by_row, view.point, jnp.nan)), covariates)
 
 
 def _draws_one_value(program: Any) -> bool:
