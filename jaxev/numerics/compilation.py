@@ -1,6 +1,6 @@
 """Our own programs: compiled ahead of time with our options, and kept in memory and on disk.
 
-A program is stored under its text, so it is never stale and never there twice. A call of nothing but our own code also
+A program is stored under what it traces to, so it is never stale and never there twice. A call of nothing but our own code also
 leaves a pointer to it, which spares a later process the tracing.
 """
 
@@ -19,7 +19,7 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 from jaxev.numerics import kernels, store
-from jaxev.numerics.identity import key_of_call, key_of_text
+from jaxev.numerics.identity import key_of_call, key_of_program
 from jaxev.numerics.plan import Plan, current_plan, following
 from jaxev.numerics.tree import default_float
 
@@ -144,10 +144,10 @@ class Compiled:
         arrays = (*self._types, *lowered.out_info)
         optimised = self._costly or max((a.size for a in arrays), default=0) >= _WORTH_OPTIMISING
         compile_ = partial(kernels.compile_for_cpu, lowered, optimised) if own_options else lowered.compile
-        if folder is None or "callback" in (text := lowered.as_text()):  # a callback is an address in this process
+        key = folder and key_of_program(lowered, own_options and kernels.recipe(optimised))
+        if not (folder and key):
             self.executable = compile_()
             return None
-        key = key_of_text(text, own_options and kernels.recipe(optimised))
         self.executable = _load(folder, key)
         if self.executable is None:
             with _in_this_thread("persistent_cache_min_compile_time_secs", np.inf):  # JAX's cache takes no copy

@@ -16,6 +16,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.extend.mlir import ir
 
 _IMPORTED = time.time()
 
@@ -24,16 +25,30 @@ class _NotOurs(Exception):
     """A name does not say what it computes."""
 
 
-def key_of_text(*parts: Any) -> str:
-    """For a program that has been traced, and whose text is among the parts."""
+def _key(*parts: Any) -> str:
     return hashlib.sha256(repr((_machine(), os.environ.get("XLA_FLAGS"), parts)).encode()).hexdigest()
+
+
+def key_of_program(lowered: Any, options: Any) -> str | None:
+    """For one that has been traced. There is none if it depends on anything that cannot be read."""
+    text = lowered.as_text()
+    if "callback" in text:  # an address in this process
+        return None
+    # Later releases of JAX keep closed-over arrays out of the text, and pass them as further arguments.
+    constants = getattr(getattr(lowered, "_lowering", None), "const_args", ())
+    main = ir.SymbolTable(lowered.compiler_ir().operation)["main"]
+    if len(main.regions[0].blocks[0].arguments) != len(constants) + len(jax.tree.leaves(lowered.args_info)):
+        return None
+    with contextlib.suppress(TypeError):  # a random key has no bytes
+        return _key(text, options, [hashlib.sha256(np.asarray(a).tobytes()).hexdigest() for a in constants])
+    return None
 
 
 def key_of_call(call: Any) -> str | None:
     """For a call that has not been traced. There is none if any code but ours has a part in it."""
     settings = {name: value for name, value in jax.config.values.items() if "cache" not in name}
     try:
-        return key_of_text(_source(), sorted(settings.items()), list(_words(call)))
+        return _key(_source(), sorted(settings.items()), list(_words(call)))
     except _NotOurs:
         return None
 
