@@ -18,7 +18,7 @@ import jax
 import numpy as np
 from jax.experimental import serialize_executable
 
-from jaxev.numerics import kernels, store
+from jaxev.numerics import kernels, notice, store
 from jaxev.numerics.identity import key_of_call, key_of_program
 from jaxev.numerics.plan import Plan, current_plan, following
 from jaxev.numerics.tree import default_float
@@ -26,7 +26,6 @@ from jaxev.numerics.tree import default_float
 T = TypeVar("T")
 
 _WORTH_OPTIMISING = 2**11  # values; under so many, unoptimised code is done in the time that the call itself takes
-_PATIENCE = 3.0  # seconds
 _USUAL_MODES = {
     "disable_jit": False,
     "debug_nans": False,
@@ -133,7 +132,7 @@ class Compiled:
             key, self.structure = pointer
             self.executable = _load(folder, key)
         if self.executable is None:
-            with _telling_if_slow(), _without_collecting():
+            with notice.compiling(), _without_collecting():
                 key = self._build(folder)
             if folder and name and key:
                 store.save(folder, name, pickle.dumps((key, self.structure)))
@@ -197,21 +196,6 @@ def _save(folder: Path, key: str, executable: Any) -> None:
 def _in_this_thread(setting: str, value: Any) -> contextlib.AbstractContextManager[Any]:
     """JAX has no public way to change these for one thread. They only save time, so a release may lack them."""
     return getattr(sys.modules.get("jax._src.config"), setting, contextlib.nullcontext)(value)
-
-
-@contextlib.contextmanager
-def _telling_if_slow() -> Iterator[None]:
-    def tell() -> None:
-        with contextlib.suppress(AttributeError, OSError, ValueError):  # there is no standard error, or it is closed
-            if sys.stderr.isatty():
-                print("jaxev: compiling for this kind of call; the next one will be quick", file=sys.stderr, flush=True)
-
-    timer = threading.Timer(_PATIENCE, tell)
-    timer.start()
-    try:
-        yield
-    finally:
-        timer.cancel()
 
 
 @contextlib.contextmanager

@@ -12,7 +12,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxev.numerics import compilation, store
+from jaxev.numerics import compilation, notice, store
 from jaxev.numerics.special import log1p_over
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
@@ -194,10 +194,14 @@ def test_a_limit_that_is_no_number_is_named(folder, anew, monkeypatch):
 
 
 @pytest.mark.parametrize("terminal", [True, False])
-def test_a_slow_compilation_says_so_only_on_a_terminal(folder, anew, monkeypatch, capsys, terminal):
-    monkeypatch.setattr(compilation, "_PATIENCE", 0.0)
+def test_slow_compilations_say_so_once_and_only_on_a_terminal(folder, anew, monkeypatch, capsys, terminal):
+    monkeypatch.setattr(notice, "_PATIENCE", 0.0)
+    monkeypatch.setattr(notice, "_PAUSE", np.inf)
+    monkeypatch.setattr(notice, "_run", None)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     ours(anew)
-    assert ("compiling" in capsys.readouterr().err) == terminal
+    anew(jax.numpy.cumsum, np.ones(2))
+    assert capsys.readouterr().err.count("compiling") == terminal
+    notice._run = None
     ours(anew)
     assert not capsys.readouterr().err
