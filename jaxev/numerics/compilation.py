@@ -1,7 +1,7 @@
 """Our own programs: compiled ahead of time with our options, and kept in memory and on disk.
 
-A program is stored under what it traces to, so it is never stale and never there twice. A call of nothing but our own code also
-leaves a pointer to it, which spares a later process the tracing.
+A program is stored under what it traces to, so it is never stale and never there twice. A call of nothing but our own
+code also leaves a pointer to it, which spares a later process the tracing.
 """
 
 import contextlib
