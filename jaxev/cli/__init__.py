@@ -1,5 +1,6 @@
 """The `jaxev` command. A subcommand is a plain function that returns nothing, or 1 where no estimate exists."""
 
+import gc
 import os
 import re
 import shlex
@@ -49,7 +50,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if arguments is None else arguments)
     command_line.set(shlex.join(["jaxev", *words]))
     try:
-        with in_the_command(), warnings_as_lines(), _ending_tidily(), store.turned_off(_NO_CACHE in words):
+        cache = store.turned_off(_NO_CACHE in words)
+        with in_the_command(), warnings_as_lines(), _ending_tidily(), _seldom_collecting(), cache:
             code = app([word for word in words if word != _NO_CACHE])
         sys.stdout.flush()
     except BrokenPipeError:
@@ -88,6 +90,17 @@ def _ending_tidily() -> Iterator[None]:
     finally:
         for number in ours:
             signal.signal(number, signal.SIG_DFL)
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Imports and plots make many objects that live on. Searching them for garbage takes a tenth of a report's time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(50_000, *usual[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _one_line(error: Exception) -> str:

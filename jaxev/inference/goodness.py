@@ -98,7 +98,7 @@ def _errors(x: Array, e: Array, among: Array) -> Errors:
     return Errors(total(jnp.abs(e)) / count, total(e) / count, 100 * total(e) / total(x), efficiency)
 
 
-def _assess(sample: FitSample, seeds: Seeds | None, resamples: int, positions: str) -> GoodnessOfFit:
+def _assess(sample: FitSample, positions: str) -> GoodnessOfFit:
     model, fitted, sign = sample.model, sample.fitted, sample.model.form.sign
     values = derived.residuals(model, fitted) if model.covariates else sign * model.exact()
     x, i, present, n = ranked(values)
@@ -114,24 +114,21 @@ def _assess(sample: FitSample, seeds: Seeds | None, resamples: int, positions: s
     asae = _errors(x, error("hosking"), present).ad / (jnp.nanmax(values) - jnp.nanmin(values))
     in_tail, e, side = plotting_position(i, n, positions) > 0.9, error(positions), 1 if model.covariates else sign
     whole, body, tail = (_errors(side * x, side * e, present & among) for among in (True, ~in_tail, in_tail))
-    observed, p_values, n_failed = _distances(model, fitted), None, None
-    if seeds is not None:
-        keys = jax.random.split(seeds.key(), resamples)
+    return GoodnessOfFit(*_distances(model, fitted), asae, *whole, body, tail, None, None)
 
-        def again(key: Array) -> Distances:
-            new = replicate(sample, key, True)
-            return _distances(new.model, new.fitted)
 
-        simulated = map_refits(again, sample, keys)
-        good = jnp.sum(~jnp.isnan(simulated.ks))
-        usable = (fitted.status == 0) & (2 * good >= resamples)
-        p_values = jax.tree.map(
-            lambda draws, seen: jnp.where(usable, (1 + jnp.sum(draws >= seen)) / (1 + good), jnp.nan),
-            simulated,
-            observed,
-        )
-        n_failed = resamples - good
-    return GoodnessOfFit(*observed, asae, *whole, body, tail, p_values, n_failed)
+def _p_values(sample: FitSample, observed: Distances, seeds: Seeds, resamples: int) -> tuple[Distances, Array]:
+    """With the number of refits that failed."""
+
+    def again(key: Array) -> Distances:
+        new = replicate(sample, key, True)
+        return _distances(new.model, new.fitted)
+
+    simulated = map_refits(again, sample, jax.random.split(seeds.key(), resamples))
+    good = jnp.sum(~jnp.isnan(simulated.ks))
+    usable = (sample.fitted.status == 0) & (2 * good >= resamples)
+    shares = ((1 + jnp.sum(draws >= seen)) / (1 + good) for draws, seen in zip(simulated, observed, strict=True))
+    return Distances(*(jnp.where(usable, share, jnp.nan) for share in shares)), resamples - good
 
 
 def goodness_of_fit(fit: Fit, key: Any = None, *, resamples: int = 999, positions: str = "cunnane") -> GoodnessOfFit:
@@ -155,10 +152,12 @@ def goodness_of_fit(fit: Fit, key: Any = None, *, resamples: int = 999, position
     if positions not in POSITIONS:
         raise ValueError(f"unknown plotting positions {positions!r}; choose one of {', '.join(POSITIONS)}")
     seeds = None if key is None else Seeds.of(key, fit.status.shape, "a p-value")
-    options = (whole_number(resamples, "resamples", 10, MOST_DRAWS), positions)
-    sample = fit._sample()
-    if key is None:  # the statistics depend on the estimates alone, so all methods share a compiled program
-        return map_fit(
-            _assess, sample._replace(method=None, fitted=sample.fitted._replace(chosen=None)), None, options=options
-        )
-    return map_fit(_assess, sample, seeds, options=options, fits=options[0] * sample.cost(), what="a p-value")
+    resamples, sample = whole_number(resamples, "resamples", 10, MOST_DRAWS), fit._sample()
+    # The statistics depend on the estimates alone, so all methods share a compiled program.
+    estimates = sample._replace(method=None, fitted=sample.fitted._replace(chosen=None))
+    found = map_fit(_assess, estimates, options=(positions,))
+    if seeds is None:
+        return found
+    arguments, fits = (sample, Distances(*found[:3]), seeds), resamples * sample.cost()
+    p_values, n_failed = map_fit(_p_values, *arguments, options=(resamples,), fits=fits, what="a p-value")
+    return found._replace(p_values=p_values, n_failed=n_failed)

@@ -185,7 +185,9 @@ def _in_blocks(problems: _Problems, given: State, warm: bool) -> State:
         end = _iterate(problems.advance(part), state, _ROUGH_EVALUATIONS, 1)[1]
         found = jax.vmap(newton.next_point, (axes, 0))(part, end)
         free = jax.vmap(lambda part: part.free(), (axes,), axis_size=block)(part)
-        return jnp.where(free & jnp.isfinite(end.value)[:, None], found, point)
+        # From further away, rounding could lead it to another minimum than the one that it finds alone.
+        near = jnp.isfinite(end.value) & (end.decrement < 1e-3)
+        return jnp.where(free, jnp.where(near[:, None], found, jnp.nan), point)
 
     close = given.point.dtype == jnp.float64 and size >= _PACKED_FROM and effort.single_precision and not warm
     state = given._replace(point=_on_running(rough, given.running, given.point, block)) if close else given
@@ -198,7 +200,7 @@ def _in_blocks(problems: _Problems, given: State, warm: bool) -> State:
             return _iterate(problems.advance(problems.take(index)), part._replace(running=running), count, straight)[1]
 
         state = _on_running(work, state.running, state, block)
-        # Rounding in float32 can end on a point that is not allowed. Such a problem begins again from its start.
+        # A problem begins again from its start if float32 did not bring it near, or ended where it is not allowed.
         lost = (first == 1) & given.running & ~jnp.isfinite(state.value)
         point = jnp.where(lost[:, None], given.point, state.point)
         return state._replace(point=point, running=state.running | lost), None
