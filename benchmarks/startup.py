@@ -60,7 +60,7 @@ WORK: tuple[Callable[[str], dict[str, float]], ...] = (
 )
 
 
-def run(repeats: int = 3) -> list[Row]:
+def run(repeats: int = 5) -> list[Row]:
     units, seconds = [], {}
     for _ in range(repeats):
         for work in WORK:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import jaxev
+from benchmarks.reliability import samples
 from jaxev.numerics import batching, compilation, minimize
 from jaxev.numerics.plan import Plan, following
 from jaxev.simulation import cases
@@ -42,6 +43,13 @@ def test_whichever_program_runs_the_results_agree(method, monkeypatch):
     found.append(numbers(jaxev.fit(x, method=method)))
     for each in found:
         np.testing.assert_allclose(each, expected, rtol=1e-9, atol=1e-9)
+
+
+def test_inside_a_callers_jit_a_sample_with_two_maxima_ends_on_the_same():
+    x = samples(60_000, seed=5) * 37 + 1000  # float32 steps, if trusted, take one of these from shape 1.01 to 1.81
+    found, expected = numbers(jax.jit(jaxev.fit)(x)), numbers(jaxev.fit(x))
+    np.testing.assert_allclose(found[:, [0, 1, 2, 6, 7]], expected[:, [0, 1, 2, 6, 7]], rtol=1e-9, atol=1e-9)
+    np.testing.assert_allclose(found[:, 3:6], expected[:, 3:6], rtol=1e-7)
 
 
 @pytest.fixture
