@@ -1,9 +1,10 @@
 """A real local cluster of two worker processes gives the results of a local run, also when one is killed."""
 
+import importlib
 import os
 import signal
 import time
-from contextlib import nullcontext
+from contextlib import suppress
 
 import jax
 import numpy as np
@@ -26,21 +27,26 @@ def client():
         yield client
 
 
-def killer(client, killed):
-    """A progress callback that, after the first result, kills the worker that has the most work to lose."""
+def kill_at_second_call(client, module, name, folder):
+    """Whichever worker makes the second call of this function dies in it. Returns the file that then has its id."""
 
-    def work(dask_scheduler):
-        return {w.address: len(w.processing) + len(w.has_what) for w in dask_scheduler.workers.values()}
+    def install():
+        owner = importlib.import_module(module)
+        function = getattr(owner, name)
 
-    def progress(done, total):
-        if done and not killed:
-            load = client.run_on_scheduler(work)
-            victim = max(load, key=load.get)
-            assert load[victim] > 1, "the run was over"
-            killed.append(client.run(os.getpid, workers=[victim])[victim])
-            os.kill(killed[0], signal.SIGKILL)
+        def is_first_at(mark):
+            with suppress(FileExistsError), open(folder / mark, "x") as file:
+                return file.write(str(os.getpid()))
 
-    return progress
+        def call(*arguments, **options):
+            if not is_first_at("first") and is_first_at("killed"):
+                os.kill(os.getpid(), signal.SIGKILL)
+            return function(*arguments, **options)
+
+        setattr(owner, name, call)
+
+    client.run(install)
+    return folder / "killed"
 
 
 def test_workers_listen_on_this_machine_only_and_share_the_cores(client):
@@ -62,24 +68,25 @@ def test_a_users_own_client_computes_in_float64(client):
     client.run(lambda: jax.config.update("jax_enable_x64", True))
 
 
-def test_the_command_on_a_cluster_survives_a_killed_worker(client, tmp_path, monkeypatch):
-    grid, killed = with_hard_cells(annual((40, 50))), []
+def test_the_command_on_a_cluster_survives_a_killed_worker(client, tmp_path):
+    grid = with_hard_cells(annual((40, 50)))
     grid.to_netcdf(tmp_path / "in.nc", engine="h5netcdf")
     expected = jaxev.grid.fit(grid.chunk(), method="lmom").compute()
-    monkeypatch.setattr("jaxev.cli.grid.progress", lambda _: nullcontext(killer(client, killed)))
+    killed = kill_at_second_call(client, "jaxev.grid.cells", "_results", tmp_path)
     options = f"--method lmom --return-periods 100 --no-cache --scheduler {client.scheduler.address}"
     for output in (tmp_path / "out.nc", tmp_path / "out.zarr"):
         assert main(["grid", str(tmp_path / "in.nc"), str(output), *options.split()]) == 0
         xr.testing.assert_equal(xr.load_dataset(output), expected)
     client.wait_for_workers(2, timeout=120)
-    assert killed[0] not in client.run(os.getpid).values()
+    assert int(killed.read_text()) not in client.run(os.getpid).values()
 
 
-def test_a_study_on_a_cluster_survives_a_killed_worker(client):
-    killed = []
+def test_a_study_on_a_cluster_survives_a_killed_worker(client, tmp_path):
+    killed = kill_at_second_call(client, "jaxev.simulation.cases", "fit_quietly", tmp_path)
     design = (jaxev.GEV(0, 1, np.linspace(-0.2, 0.2, 12)), 30, "lmom", 128, jax.random.key(0))
-    remote = jaxev.simulate(*design, client=client, progress=killer(client, killed))
-    assert killed
+    remote = jaxev.simulate(*design, client=client)
+    client.wait_for_workers(2, timeout=120)
+    assert int(killed.read_text()) not in client.run(os.getpid).values()
     pd.testing.assert_frame_equal(remote.to_frame(), jaxev.simulate(*design).to_frame(), check_exact=True)
 
 
