@@ -156,7 +156,7 @@ def _walks(question: Question, sample: Sample, goals: Any, kind: str, what: str)
         parts = [run(target, pair) for pair in np.resize(goals, (-(-len(goals) // 2), 2))]
         return parts[0][0], jax.tree.map(lambda a: on_host(a)[..., : len(goals)], join([part[1] for part in parts], -1))
 
-    if is_traced((result, target, goals)) or not question.count * len(goals):
+    if is_traced((result, target, goals)) or not question.count:
         return run(target, goals)
     # One target and two goals at a time, so that any numbers of them share a program.
     arguments = [None] if target.argument is None else on_host(target.argument).reshape(-1, 1)

@@ -54,7 +54,7 @@ fast_log.defjvps(lambda tangent, _, x: tangent / x)
 
 @jax.custom_jvp
 def fast_exp(x: Array) -> Array:
-    """exp(x), which beyond e**708 and e**-708 may stay there. In a kernel it takes half the time of XLA's own."""
+    """exp(x), which beyond e**708 and e**-708 may stay there. Unlike XLA's own, it needs no division."""
     if x.dtype != jnp.float64 or current_plan() is not Plan.IN_TURN:
         return jnp.exp(x)
     x = jnp.where(x < -708, -708, jnp.where(x > 708, 708, x))
@@ -83,7 +83,9 @@ def _log1p_over(highest: int, c: Array, z: Array) -> list[Array]:
     near = ~(jnp.abs(u) >= jnp.finfo(u.dtype).eps)  # NaN too, which the logarithm below would swallow
     reciprocal = 1 / jnp.where(c == 0, 1, c)
     found = [stored(jnp.where(near, z, _log_of_sum(1 + u, u) * reciprocal))]
-    ratio = z * _inverse(1 + u) if highest else z
+    if not highest:
+        return found
+    ratio = z * _inverse(1 + u)
     for order in range(1, highest + 1):
         radius, terms = _series_plan(order, u.dtype)
         series = [(-1) ** (k + order) * math.perm(k + order, order) / (k + order + 1) for k in range(terms)]
