@@ -1,5 +1,8 @@
 """The cost of 95% intervals for the 100-year level, at n = 50."""
 
+from functools import partial
+from typing import Any
+
 import jax
 import numpy as np
 import pandas as pd
@@ -21,6 +24,36 @@ def costs() -> list[Row]:
         ("bootstrap of 1,000", ours[1] / 32, "pyextremes (from 40 resamples)", pyextremes_bootstrap(x[0])),
     ]:
         rows.append(row(case, duration(seconds), f"{name} {duration(theirs)}", f"{theirs / seconds:,.0f}x faster"))
+    return rows
+
+
+def inversion() -> list[Row]:
+    """Every call makes its table again."""
+    from jaxev.inference.inversion import batch
+
+    def inverted(fit: jaxev.Fit, **asked: Any) -> Any:
+        batch._table.forget(), batch._curves.forget()  # type: ignore[attr-defined]
+        return jaxev.interval(fit, **asked or {"return_period": 100})
+
+    x, key = samples(100_000, 50), jax.random.key(0)
+    many = jaxev.fit(x, method="lmom")
+    ours, fits, periods = warm(
+        lambda: inverted(many),
+        lambda: jaxev.fit(x, method="lmom"),
+        lambda few=many[:2000]: inverted(few, parameter=lambda fit: fit.return_period(x[0].max())),
+        repeats=3,
+    )
+    each = f"L-moment fit {duration(fits / len(x))}"
+    rows = [
+        row("inversion, 100,000 samples", duration(ours / len(x)), each, f"{ours / fits:.1f} fits"),
+        row("inversion, a value's period", duration(periods / 2000), each, f"{periods * 50 / fits:.0f} fits"),
+    ]
+    for method in ("lmom", "mom", "cvm"):
+        one = jaxev.fit(x[0], method=method)
+        resample = partial(jaxev.interval, one, return_period=100, kind="bootstrap", key=key)
+        ours, theirs = warm(partial(inverted, one), resample)
+        case = f"inversion of `{method}`, one record"
+        rows.append(row(case, duration(ours), f"its bootstrap {duration(theirs)}", f"{ours / theirs:.0f} bootstraps"))
     return rows
 
 
@@ -57,5 +90,6 @@ def memory() -> float:
 def run() -> list[Row]:
     return [
         *isolated(costs),
+        *isolated(inversion),
         row("peak memory, 1,000 refits kept for each of 1,000 sites", f"{isolated(memory, cores=2):.2f} GB"),
     ]

@@ -33,6 +33,7 @@ RESULTS = {
 COMMANDS = {
     "fit": "fit --example portpirie --interval wald --loc year",
     "values": "fit --example portpirie --interval wald --values 4.5",
+    "prior": "fit --example portpirie --method gml --values 4.5",
     "stations": "fit --example dover_harwich --wide --interval wald",
     "compare": "compare --example portpirie --methods mle",
     "simulate": "simulate --methods lmom --replicates 40",

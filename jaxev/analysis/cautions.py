@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from jaxev.analysis.results import Analysis, Level, Result
+from jaxev.analysis.results import Analysis, Level, Result, in_units
 from jaxev.analysis.subject import Subject
 from jaxev.analysis.text import number
-from jaxev.analysis.uncertainty import RESAMPLES
+from jaxev.estimators.facts import facts
+from jaxev.inference.intervals import RESAMPLES
 from jaxev.models.status import explain
 from jaxev.records.record import Record, each_station
 from jaxev.wording import counted, listed, option
@@ -22,17 +24,20 @@ SIGNIFICANCE = 0.05
 
 def add_cautions(analysis: Analysis) -> None:
     """Those that need no further fit."""
-    subject = analysis.subject
+    subject, remedy = analysis.subject, facts(analysis.fit).remedy
+    poor = analysis.shortfall
     for result, of_record in zip(analysis.results, record_cautions(subject, analysis.results), strict=True):
         if not result.converged:
             result.warnings += _of_the_data(subject, result)
-            result.warnings.append(f"No estimate by {analysis.method}: {explain(result.status, subject.minima)}.")
+            result.warnings.append(f"No estimate by {analysis.method}: {explain(result.status, remedy)}.")
             continue
         result.warnings += [
             *of_record,
             *fit_cautions(subject, result, analysis.method),
             *_interval_cautions(analysis, result),
             *_period_cautions(analysis, result),
+            *_prior_cautions(result),
+            *filter(None, [poor]),
         ]
 
 
@@ -142,10 +147,10 @@ def _interval_cautions(analysis: Analysis, result: Result) -> Iterator[str]:
         others = f"{option('interval')} or {option('method')}"
         yield f"No {analysis.interval} interval was found for {_years(lost)}; try another {others}."
     if astray := [level for level in result.levels if level.lower > level.estimate or level.upper < level.estimate]:
-        yield (
-            f"The interval for {_years(astray)} does not hold its own estimate. Unless {option('level')} is low, the"
-            " record is too short for this kind of interval: do not rely on it."
-        )
+        cause = f"Unless {option('level')} is low, the record is too short for this kind of interval: do not rely on it"
+        if analysis.interval == "inversion":
+            cause = f"Unless {option('level')} is low, {analysis.method} is biased for such values; compare the methods"
+        yield f"The interval for {_years(astray)} does not hold its own estimate. {cause}."
     if result.n_failed:
         bias = ", which can bias the errors and intervals" if result.n_failed > RESAMPLES / 100 else ""
         yield f"{result.n_failed:,} of {RESAMPLES:,} bootstrap refits failed and were left out{bias}."
@@ -165,3 +170,29 @@ def _period_cautions(analysis: Analysis, result: Result) -> Iterator[str]:
         if math.isnan(lower) and not math.isnan(estimate):
             others = f"{option('interval')} or {option('method')}"
             yield f"No {analysis.interval} interval was found for the period of {value:.10g}; try another {others}."
+
+
+def _prior_cautions(result: Result) -> Iterator[str]:
+    if result.without_prior is None:
+        return
+    method, _, plain = result.without_prior
+    if not plain.converged:
+        yield "Without the prior there is no estimate, so the tail is the prior's far more than the data's."
+        return
+    if method != "mle":
+        yield f"Without the prior the likelihood has no maximum, so the levels without it are those of {method}."
+    if pairs := _outside(result.levels, plain.levels):
+        ours, theirs = max(pairs)
+        yield (
+            f"The prior overrules the data: without it, the level for {_years(level for level, _ in pairs)} lies"
+            f" outside the penalised interval. At {ours.period:g} years it is {in_units(theirs.estimate, result)},"
+            f" against {in_units(ours.lower, result)} to {in_units(ours.upper, result)}. Unless the prior is known to"
+            " suit this site, use the interval without it."
+        )
+    if values := [f"{period.value:.10g}" for period, _ in _outside(result.periods, plain.periods)]:
+        yield f"Without the prior, the return period of {listed(values)} lies outside the penalised interval."
+
+
+def _outside(penalised: list[Any], plain: list[Any]) -> list[tuple[Any, Any]]:
+    pairs = zip(penalised, plain, strict=True)
+    return [(ours, theirs) for ours, theirs in pairs if theirs.estimate < ours.lower or theirs.estimate > ours.upper]

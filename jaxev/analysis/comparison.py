@@ -9,6 +9,7 @@ import numpy as np
 from jaxev.analysis.cautions import fit_cautions, record_cautions
 from jaxev.analysis.results import Level, Result, estimates
 from jaxev.analysis.subject import Subject
+from jaxev.estimators.facts import facts
 from jaxev.estimators.result import Fit
 from jaxev.inference.goodness import goodness_of_fit
 from jaxev.models import Censored
@@ -61,7 +62,7 @@ def compare_methods(
             for text in (
                 fit_cautions(subject, result, method)
                 if result.converged
-                else [f"No estimate: {explain(result.status, subject.minima)}."]
+                else [f"No estimate: {explain(result.status, facts(fits[method]).remedy)}."]
             ):
                 methods_of.setdefault(text, []).append(method)
         found += [f"{', '.join(names)}: {text}" for text, names in methods_of.items()]

@@ -5,8 +5,9 @@ from typing import Any
 import pandas as pd
 
 from jaxev.analysis.comparison import Comparison, Entry
-from jaxev.analysis.results import Analysis, Level, Period, Result
+from jaxev.analysis.results import Analysis, Level, Period, Result, WithoutPrior
 from jaxev.analysis.subject import Subject
+from jaxev.inference.promise import PRIOR
 
 
 def fit_document(analysis: Analysis) -> dict[str, Any]:
@@ -18,13 +19,24 @@ def fit_document(analysis: Analysis) -> dict[str, Any]:
             **_estimates(result),
             "se": result.se,
             "coefficients": [coefficient._asdict() for coefficient in result.coefficients],
-            "return_levels": [_limits(level) for level in result.levels],
-            **({"return_periods": [_limits(period) for period in result.periods]} if result.periods else {}),
+            **_intervals(result),
+            **({"without_prior": _without_prior(result.without_prior)} if result.without_prior else {}),
             "warnings": result.warnings,
         }
         for result in analysis.results
     ]
-    return _document(analysis.subject, settings, stations)
+    document = _document(analysis.subject, settings, stations)
+    document["notes"] += [PRIOR] * bool(analysis.without_prior)
+    return document
+
+
+def _without_prior(plain: WithoutPrior) -> dict[str, Any]:
+    return {"method": plain.method, "interval": plain.interval, **_estimates(plain.result), **_intervals(plain.result)}
+
+
+def _intervals(result: Result) -> dict[str, Any]:
+    levels, periods = ([_limits(row) for row in rows] for rows in (result.levels, result.periods))
+    return {"return_levels": levels} | ({"return_periods": periods} if periods else {})
 
 
 def _limits(row: Level | Period) -> dict[str, Any]:
@@ -69,14 +81,19 @@ def fit_rows(analysis: Analysis) -> pd.DataFrame:
         row = _row(analysis.subject, analysis.method, result) | {f"{name}_se": se for name, se in result.se.items()}
         for parameter, term, estimate, se in result.coefficients:
             row |= {f"{parameter}_{term}": estimate, f"{parameter}_{term}_se": se}
-        for level in result.levels:
-            name = f"level_{level.period:.10g}"
-            row |= {name: level.estimate, f"{name}_lower": level.lower, f"{name}_upper": level.upper}
-        for period in result.periods:
-            name = f"period_{period.value:.10g}"
-            row |= {name: period.estimate, f"{name}_lower": period.lower, f"{name}_upper": period.upper}
+        row |= _interval_columns(result)
+        if plain := result.without_prior:
+            columns = {"method": plain.method} | _interval_columns(plain.result)
+            row |= {f"without_prior_{name}": value for name, value in columns.items()}
         rows.append(row)
     return pd.DataFrame(rows)
+
+
+def _interval_columns(result: Result) -> dict[str, Any]:
+    rows: dict[str, Level | Period] = {f"level_{level.period:.10g}": level for level in result.levels}
+    rows |= {f"period_{period.value:.10g}": period for period in result.periods}
+    ends = {"": "estimate", "_lower": "lower", "_upper": "upper"}
+    return {name + suffix: getattr(row, end) for name, row in rows.items() for suffix, end in ends.items()}
 
 
 def comparison_rows(comparison: Comparison) -> pd.DataFrame:

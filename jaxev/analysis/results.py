@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -10,11 +10,13 @@ import numpy as np
 
 from jaxev.analysis.subject import Subject
 from jaxev.analysis.text import number
-from jaxev.analysis.uncertainty import RANDOM_KINDS, RESAMPLES, level_intervals, period_intervals
+from jaxev.analysis.uncertainty import level_intervals, period_intervals
 from jaxev.estimators.facts import facts
+from jaxev.estimators.fitting import without_prior
 from jaxev.estimators.result import Fit
 from jaxev.inference.errors import bootstrap_errors
-from jaxev.inference.intervals import choose_kind
+from jaxev.inference.intervals import RANDOM_KINDS, RESAMPLES, choose_kind
+from jaxev.inference.promise import shortfall
 from jaxev.inference.question import Question
 from jaxev.models.status import Status
 
@@ -70,10 +72,19 @@ class Result:
     n_failed: int = 0  # bootstrap refits
     n_divergent: int = 0
     warnings: list[str] = field(default_factory=list)
+    without_prior: "WithoutPrior | None" = None
 
     @property
     def converged(self) -> bool:
         return self.status == Status.CONVERGED
+
+
+class WithoutPrior(NamedTuple):
+    """What the data alone say to a penalised fit: by the first method with an estimate, and its best interval."""
+
+    method: str
+    interval: str
+    result: Result
 
 
 def in_units(value: float, result: Result) -> str:
@@ -95,6 +106,14 @@ class Analysis:
     def converged(self) -> bool:
         """At any station."""
         return any(result.converged for result in self.results)
+
+    @property
+    def without_prior(self) -> list[WithoutPrior]:
+        return [result.without_prior for result in self.results if result.without_prior]
+
+    @property
+    def shortfall(self) -> str | None:
+        return shortfall(self.fit, self.interval) if self.converged else None
 
     @property
     def key(self) -> Any:
@@ -147,14 +166,25 @@ def analyse(
     )
     if analysis.converged:
         _add_errors(analysis)
+    _add_intervals(analysis, periods, values)
+    for name, plain in without_prior(fit).items():
+        other = replace(analysis, fit=plain, interval=choose_kind(plain, "auto"), results=estimates(subject, plain))
+        _add_intervals(other, periods, values)
+        for result, own in zip(results, other.results, strict=True):
+            if result.without_prior is None or (own.converged and not result.without_prior.result.converged):
+                result.without_prior = WithoutPrior(name, other.interval, own)
+    return analysis
+
+
+def _add_intervals(analysis: Analysis, periods: Sequence[float], values: Sequence[float]) -> None:
+    if analysis.converged:
         _add_levels(analysis, periods)
         _add_periods(analysis, values)
-    else:
-        for result in results:
-            result.se = dict.fromkeys(result.params, np.nan)
-            result.levels = [Level(period, *[np.nan] * 4) for period in periods]
-            result.periods = [Period(value, *[np.nan] * 3) for value in values]
-    return analysis
+        return
+    for result in analysis.results:
+        result.se = dict.fromkeys(result.params, np.nan)
+        result.levels = [Level(period, *[np.nan] * 4) for period in periods]
+        result.periods = [Period(value, *[np.nan] * 3) for value in values]
 
 
 def _add_errors(analysis: Analysis) -> None:
@@ -182,7 +212,7 @@ def _add_levels(analysis: Analysis, periods: Sequence[float]) -> None:
         result.levels = [Level(period, *row) for period, row in zip(periods, rows, strict=True)]
         if analysis.interval == "bayes":
             result.n_divergent = count
-        else:
+        elif analysis.interval == "bootstrap":
             result.n_failed = max(result.n_failed, count)
 
 

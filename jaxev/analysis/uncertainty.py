@@ -7,15 +7,14 @@ import jax
 import numpy as np
 
 from jaxev.estimators.result import Fit
-from jaxev.inference.intervals import Interval, choose_kind, interval_quietly
+from jaxev.inference.intervals import RANDOM_KINDS, Interval, choose_kind, interval_quietly
 from jaxev.inference.question import Question
 
-RESAMPLES = 1000
-RANDOM_KINDS = ("bootstrap", "bayes")
 KIND_NAMES = {
     "wald": "Wald",
     "profile": "profile likelihood",
     "rstar": "modified likelihood root r*",
+    "inversion": "inversion of the estimator",
     "bootstrap": "bootstrap",
     "bayes": "Bayesian credible",
 }
@@ -36,6 +35,8 @@ def _in_groups(fit: Fit, ask: Callable[[Any], Question], targets: Any, kind: str
     has its own search, and together where they share the random draws."""
     kind, count = choose_kind(fit, kind), len(targets)
     size = 32 if kind in RANDOM_KINDS else 1
+    if kind == "inversion":  # which takes them in turn itself, while a length's table is at hand
+        size = max(count, 1)
     groups = np.resize(np.asarray(targets, float), (-(-count // size), size))
-    parts = [interval_quietly(ask(group), kind, level, key, resamples=RESAMPLES) for group in groups]
+    parts = [interval_quietly(ask(group), kind, level, key) for group in groups]
     return jax.tree.map(lambda *arrays: np.concatenate(arrays, axis=-1)[..., :count], *parts)

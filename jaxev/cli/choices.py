@@ -8,3 +8,4 @@ if TYPE_CHECKING:
     Family = str
 else:
     Family = Literal[tuple(FAMILIES)]
+Kind = Literal["auto", "wald", "profile", "rstar", "inversion", "bootstrap", "bayes"]

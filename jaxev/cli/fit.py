@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from cyclopts import Parameter
 
@@ -10,13 +10,13 @@ from jaxev.analysis import export
 from jaxev.analysis.cautions import add_cautions
 from jaxev.analysis.results import Analysis, analyse
 from jaxev.cli import command_line, options
+from jaxev.cli.choices import Kind
 from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, File, Model, Output, Reading, Series, subject_of
 from jaxev.cli.output import note, print_csv, print_json, print_line, print_table
 from jaxev.cli.remarks import print_notes, print_warnings
+from jaxev.inference.promise import PRIOR
 from jaxev.records.atomic import check_output, replacing
 from jaxev.report import tables
-
-Kind = Literal["auto", "wald", "profile", "rstar", "bootstrap", "bayes"]
 
 
 def fit(
@@ -72,7 +72,7 @@ def fit(
         print_csv(export.fit_rows(analysis))
     else:
         _print_text(analysis)
-    print_warnings(subject, (result.warnings for result in analysis.results))
+    print_warnings(subject, (result.warnings for result in analysis.results), analysis.shortfall)
     return 0 if analysis.converged else 1
 
 
@@ -123,3 +123,9 @@ def _print_text(analysis: Analysis) -> None:
         print_line(tables.periods_caption(analysis))
         print_table(tables.periods_table(analysis))
     print_line(subject.definition)
+    if analysis.without_prior:
+        for caption, table in tables.without_prior_tables(analysis):
+            print_line()
+            print_line(caption)
+            print_table(table)
+        print_line(PRIOR)

@@ -3,11 +3,11 @@
 import glob
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 from cyclopts import Parameter
 
-from jaxev.cli.choices import Family
+from jaxev.cli.choices import Family, Kind
 from jaxev.cli.output import note, print_line, progress
 from jaxev.cli.seeds import check_seed
 
@@ -53,7 +53,7 @@ class Options:
     method: str = "mle"
     return_periods: Annotated[tuple[float, ...], Parameter(consume_multiple=1)] = (2, 10, 50, 100)
     minima: bool = False
-    interval: Literal["auto", "wald", "profile", "rstar", "bootstrap", "bayes"] | None = None
+    interval: Kind | None = None
     level: float = 0.95
     seed: int = 0
     min_obs: int = 3

@@ -11,8 +11,10 @@ def print_notes(subject: Subject) -> None:
         note(f"note: {text}")
 
 
-def print_warnings(subject: Subject, by_station: Iterable[list[str]]) -> None:
+def print_warnings(subject: Subject, by_station: Iterable[list[str]], common: str | None = None) -> None:
+    """Those about all stations, as `common` is, are printed once."""
     about_all = [text for text in subject.record.warnings if getattr(text, "station", None) is None]
+    about_all += filter(None, [common])
     for text in about_all:
         note(f"warning: {text}")
     for name, warnings in zip(subject.names, by_station, strict=True):

@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import jax
+
 from jaxev.distributions import Params
 from jaxev.estimators.contract import Result
+from jaxev.estimators.method import DirectMethod
 from jaxev.estimators.target import Target
-from jaxev.models import Censored, Peaks
 
 
 def held_parameters(fit: Result) -> set[str]:
@@ -44,10 +46,12 @@ def _parameter(fit: Any, name: Any) -> str:
 
 
 def refusal(fit: Result, kind: str) -> str | None:
-    form, data, held = fit._model.form, fit._model.data, held_parameters(fit)
-    at_minimum = form.at_minimum and "loc" not in held
-    if kind == "rstar" and (
-        at_minimum or isinstance(data, Censored) or (isinstance(data, Peaks) and form.law.of_process)
-    ):
-        return "is not defined for censored data, the point process or the three-parameter Pareto"
+    form = fit._model.form
+    if kind == "inversion":
+        if not isinstance(fit._method, DirectMethod):
+            return "is for moment-type and distance methods, such as lmom"
+        if fit._model.covariates or jax.tree.leaves(fit._method):
+            return "is not defined with covariates, or for a method whose settings are arrays"
+    if kind == "rstar" and form.at_minimum and "loc" not in held_parameters(fit):
+        return "is not defined for the three-parameter Pareto"
     return None

@@ -256,7 +256,7 @@ class Result(Node):
 
     def _refusal(self, kind: str) -> str | None:
         """Why this kind of interval does not apply, if the model itself knows a reason."""
-        return None
+        return "is for moment-type and distance methods, such as lmom" if kind == "inversion" else None
 
     def _has_likelihood(self) -> bool:
         return True

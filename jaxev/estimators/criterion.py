@@ -65,6 +65,10 @@ class Criterion(Objective):
         """Whether a profile that has come here, or is `lost` here, is heading for a pole of the likelihood."""
         return False
 
+    def pole(self, point: Array) -> Array:
+        """Where such a profile would end, if that is known."""
+        return point
+
 
 def sandwich(objective: Criterion, best: Array, inverse_hessian: Array, ok: Array) -> tuple[Array, Array | None]:
     """The covariance, and with groups the effective number of parameters, trace(J/H)."""

@@ -12,6 +12,9 @@ from jaxev.models.model import Form, Model
 from jaxev.numerics.implicit import only_if
 from jaxev.numerics.tree import Node
 
+# What a `Quantity` may not see.
+HIDDEN = ("cov", "n_obs", "n_dropped", "n_outside", "log_likelihood", "chosen", "effective")
+
 
 class Estimate(Node):
     """What a fit found. No array depends on the record's length, so records of any length share compiled code."""
@@ -29,6 +32,14 @@ class Estimate(Node):
     log_likelihood: Array
     chosen: Any
     effective: Any
+
+    @classmethod
+    def standard(cls, form: Form, shape: Array) -> Self:
+        """With location 0, scale 1 and no covariates: enough for a `Quantity`."""
+        unknown: dict[str, Any] = dict.fromkeys(HIDDEN)
+        zero, none = jnp.zeros_like(shape), jnp.zeros(0)
+        point, status = jnp.stack([zero, zero, shape]), jnp.int32(0)
+        return cls(form, point, center=none, offset=none, threshold=zero, status=status, **unknown)
 
     def _event_ndims(self) -> Self:
         return jax.tree.map(lambda _: 0, self)._replace(point=1, cov=2, center=1, offset=1)

@@ -15,6 +15,8 @@ class Facts(NamedTuple):
     residual_law: type[Law]
     has_likelihood: bool
     is_plain: bool  # maximum likelihood with no penalty
+    has_prior: bool  # a penalty, given or chosen
+    remedy: str  # for a sample with no maximum
 
 
 def facts(fit: Fit) -> Facts:
@@ -27,4 +29,6 @@ def facts(fit: Fit) -> Facts:
         residual_law=model.residual_law,
         has_likelihood=fit._has_likelihood(),
         is_plain=fit._is_plain(),
+        has_prior=fit._has_likelihood() and not fit._is_plain(),
+        remedy=model.remedy,
     )

@@ -8,10 +8,11 @@ import jax
 import numpy as np
 
 from jaxev.estimators.estimate import Estimate, estimate
+from jaxev.estimators.facts import facts
 from jaxev.estimators.method import Method
 from jaxev.estimators.mle import MLE
 from jaxev.estimators.penalties import Penalty
-from jaxev.estimators.presets import resolve
+from jaxev.estimators.presets import resolve, suitable
 from jaxev.estimators.result import Fit
 from jaxev.estimators.sample import sized
 from jaxev.estimators.selection import Selection
@@ -87,12 +88,32 @@ def fit_quietly(
     resolved._check(model)
     (model, resolved), batch = align(on_host((model, resolved)))
     seeds = Seeds.of(key, batch, type(resolved).__name__) if resolved._RANDOM else None
-    alone = math.prod(batch) == 1 and not is_traced((model, resolved, seeds))
-    return Fit(
-        model,
-        resolved,
-        _alone(model, resolved, seeds, batch) if alone else _run(_estimate, model, resolved, seeds, batch),
-    )
+    return Fit(model, resolved, _estimates(model, resolved, seeds, batch))
+
+
+def without_prior(fit: Fit) -> dict[str, Fit]:
+    """What the data say to a penalised fit: by "mle", and by "lmom" too if that can stand in where there is no maximum.
+
+    It is empty for a fit with no penalty.
+    """
+    if not facts(fit).has_prior:
+        return {}
+
+    def refit(method: Method) -> Fit:
+        new = _estimates(fit._model, method, None, fit.status.shape)
+        return fit._replace(_method=method, _estimate=new._replace(offset=fit._estimate.offset))
+
+    plain = fit._method._replace(penalty=None) if isinstance(fit._method, MLE) else MLE()
+    fits = {"mle": refit(plain)}
+    lacking = np.any((np.asarray(fits["mle"].status) != 0) & (np.asarray(fit.status) == 0))
+    if lacking and not plain.fixed and "lmom" in suitable(fit._model):
+        fits["lmom"] = refit(resolve("lmom"))
+    return fits
+
+
+def _estimates(model: Model, method: Method, seeds: Seeds | None, batch: tuple[int, ...]) -> Estimate:
+    alone = math.prod(batch) == 1 and not is_traced((model, method, seeds))
+    return _alone(model, method, seeds, batch) if alone else _run(_estimate, model, method, seeds, batch)
 
 
 def _alone(model: Model, method: Method, seeds: Seeds | None, batch: tuple[int, ...]) -> Estimate:

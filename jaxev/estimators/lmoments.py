@@ -10,7 +10,7 @@ from jax import Array
 from jaxev.distributions import Params
 from jaxev.distributions.lmoments import Trim, order_statistics
 from jaxev.estimators.method import DirectMethod
-from jaxev.models.model import Likelihood, Model
+from jaxev.models.model import Form, Likelihood, Model
 from jaxev.models.status import Status, first_that_holds
 from jaxev.numerics.batching import WithOptions, map_samples, padded_length
 from jaxev.numerics.ranks import ranked
@@ -67,6 +67,9 @@ class PWM(DirectMethod):
         else:
             params, status = _match(moments, (0, 0), likelihood)
         return params._replace(loc=params.loc - origin), status
+
+    def _inverted(self, form: Form) -> tuple[DirectMethod, ...]:
+        return (self if form.has_rate or self.unbiased else self._replace(unbiased=True),)
 
 
 def unbiased(x: Array, count: int, trim: Trim) -> Array:

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxev.distributions import Law, Params
-from jaxev.models.model import Likelihood, Model, families_that
+from jaxev.models.model import Form, Likelihood, Model, families_that
 from jaxev.models.observations import Values
 from jaxev.models.status import Status
 from jaxev.numerics.implicit import isolated
@@ -86,6 +86,10 @@ class DirectMethod(Method):
             )
         if model.covariates:
             raise ValueError(f"{name} cannot fit covariates; use a likelihood method such as mle, or Detrended")
+
+    def _inverted(self, form: Form) -> tuple["DirectMethod", ...]:
+        """The methods whose inversions its own interval spans. None may look at the data's origin or unit."""
+        return (self,)
 
     def _point(self, likelihood: Likelihood) -> tuple[Array, Array]:
         params, status = self.estimate(likelihood.data._typical(), likelihood)

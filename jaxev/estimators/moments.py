@@ -4,8 +4,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxev.distributions import Params
+from jaxev.estimators.lmoments import LMoments
 from jaxev.estimators.method import DirectMethod
-from jaxev.models.model import Likelihood
+from jaxev.models.model import Form, Likelihood
 from jaxev.numerics.roots import root_between
 
 
@@ -37,3 +38,7 @@ class Moments(DirectMethod):
             shape = root_between(lambda shape: jnp.arcsinh(law.skewness(shape)) - target, 0 * mean, lowest, 1 / 3)
         scale = jnp.sqrt(variance / law.variance(shape))
         return Params(mean - scale * law.mean(shape), scale, shape), jnp.int32(0)
+
+    def _inverted(self, form: Form) -> tuple[DirectMethod, ...]:
+        # Under a heavy tail all three moments follow the largest value, and alone they misplace the common levels.
+        return (self, LMoments()) if form.law.has_shape and not form.has_rate else (self,)

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxev.estimators.canonical import tangent_model
 from jaxev.estimators.criterion import Criterion
 from jaxev.estimators.penalties import Penalty
 from jaxev.models.model import Likelihood
-from jaxev.models.observations import Row
 from jaxev.models.weighting import Weighting
 from jaxev.numerics import taylor
 from jaxev.numerics.linalg import restrict
@@ -139,31 +139,17 @@ class PenalisedLikelihood(Standardised, Criterion):
         # On the way to the singularity the ridge can become too narrow to follow as far as the limit.
         return self.moves(-1) & (point[-1] > (jnp.maximum(2, best[-1] + 1) if lost else 0.9 * self.limits[1]))
 
+    def pole(self, point: Array) -> Array:
+        """All the mass is on the lower end of the support, which without covariates is the lowest value."""
+        form = self.likelihood.form
+        if form.layout.scale or form.layout.shape or not self.moves(-2):
+            return point
+        if self.moves(-3) and not form.law.of_excesses:
+            point = point.at[-3].set(point[-3] - jnp.exp(point[-2]) / point[-1] if form.layout.loc else 0)
+        return point.at[-2].set(-jnp.inf)
+
     def canonical(self, best: Array) -> tuple[Callable[[Array], Array], Array]:
-        """That of the tangent exponential model, for values that are all known exactly."""
-        likelihood, has_rate = self.likelihood, self.likelihood.form.has_rate
-        x = likelihood.data.values  # type: ignore[attr-defined]
-
-        def rows(point: Array) -> Row:
-            row = likelihood.rows(point)
-            row = row._replace(loc=jnp.zeros_like(row.loc)) if has_rate else row
-            return Row(*(a.reshape(-1, 1) for a in row)) if x.ndim == 2 else row
-
-        # V: how each value would move with the parameters if its probability F(x) stayed the same.
-        used = x > 0 if has_rate else ~jnp.isnan(x)
-        y = jnp.where(used, rows(best).reduce(x), 0)
-        directions = jax.jacfwd(lambda point: jnp.where(used, rows(point).restore(y), 0))(best)
-
-        def in_the_data(point: Array) -> Array:
-            def nll(x: Array) -> Array:
-                return jnp.sum(likelihood._replace(data=likelihood.data._replace(values=x)).row_nll(point))
-
-            score = -jax.grad(nll)(x).reshape(-1)
-            return jnp.append(score, point[-3]) if has_rate else score
-
-        # A count is an exponential family already, with the log rate as its canonical parameter.
-        of_rate = jnp.eye(len(best), dtype=best.dtype)[-3:-2] if has_rate else jnp.zeros((0, len(best)), best.dtype)
-        return in_the_data, jnp.vstack([directions.reshape(-1, len(best)), of_rate])
+        return tangent_model(self.likelihood, best)
 
     def sampler(self, best: Array) -> Callable[[Array], tuple[Array, Array]]:
         form, free, (to_point, centre) = self.likelihood.form, self.free(), _unconstrained(self, best)

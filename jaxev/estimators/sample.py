@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxev.estimators.contract import Sample
-from jaxev.estimators.estimate import Estimate, estimate
+from jaxev.estimators.estimate import HIDDEN, Estimate, estimate
 from jaxev.estimators.method import Method
 from jaxev.estimators.objective import PenalisedLikelihood
 from jaxev.models.model import Model
@@ -45,8 +45,7 @@ class FitSample(Sample):
         return directions / self.model.likelihood().conversion()[1][:, None]
 
     def view(self, point: Array) -> Estimate:
-        hidden = ("cov", "n_obs", "n_dropped", "n_outside", "log_likelihood", "chosen", "effective")
-        return self.fitted._replace(point=point, **dict.fromkeys(hidden))
+        return self.fitted._replace(point=point, **dict.fromkeys(HIDDEN))
 
     def cov(self) -> Array:
         return self.fitted.cov.at[-3, -3].set(0) if self.fixed_rate else self.fitted.cov  # the rate is independent

@@ -99,6 +99,8 @@ def _global_attributes(data: xr.DataArray, dim: Hashable, recipe: Recipe) -> dic
         attrs[NOTE] = data.attrs[NOTE]
     if recipe.interval:
         attrs |= {"interval": recipe.interval, "interval_level": recipe.level}
+    if recipe.caution:
+        attrs["interval_caution"] = recipe.caution
     return attrs | {f"{name}_covariates_at": values for name, values in (recipe.at or {}).items()}
 
 

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from jaxev.grid.maxima import NOTE, block_maxima
 from jaxev.grid.origin import open_dataset
 from jaxev.grid.output import check_target
 from jaxev.grid.reading import Source, open_variable, stamps
-from jaxev.grid.resuming import write_zarr
+from jaxev.grid.resuming import begun_interval, write_zarr
 from jaxev.grid.times import dates_of
 from jaxev.grid.writing import Progress, write_netcdf
 from jaxev.models.dates import describe
@@ -60,7 +60,11 @@ def fit_files(
     """Write the fit of every cell. Returns its summary, and whether any cell has an estimate."""
     check_target(inputs, output, resume)
     with open_variable(inputs, settings.variable, settings.dim) as source:
-        result = _fit(_annual(source, settings, note), source, settings)
+        # What "auto" stands for may have changed since a run began, and one result must not hold two kinds.
+        kind = (resume and settings.interval == "auto" and begun_interval(output)) or settings.interval
+        result = _fit(_annual(source, settings, note), source, replace(settings, interval=kind))
+        if caution := result.attrs.get("interval_caution"):
+            note(caution)
         static = _static(result, source)
         with connect(scheduler, workers) as client:
             if client is not None and not client.nthreads():

@@ -8,10 +8,12 @@ import jax
 import numpy as np
 
 from jaxev.distributions import Params
+from jaxev.estimators.facts import facts
 from jaxev.estimators.fitting import fit_quietly
 from jaxev.estimators.method import Method
 from jaxev.estimators.result import Fit
-from jaxev.inference.intervals import choose_kind
+from jaxev.inference.intervals import RANDOM_KINDS, RESAMPLES, choose_kind
+from jaxev.inference.promise import PRIOR, shortfall
 from jaxev.models.covariates import Layout
 from jaxev.models.inputs import by_name
 from jaxev.models.model import Model
@@ -21,7 +23,7 @@ from jaxev.numerics.seeds import Seeds
 from jaxev.numerics.tree import as_float, default_float, whole_number
 from jaxev.wording import either
 
-_RANDOM_KINDS = ("bootstrap", "bayes")
+_FITS_IN_MEMORY = {None: 1, "wald": 1, "inversion": 1, "profile": 20, "rstar": 20}  # by the kind of interval
 _FEWEST_CELLS = 16
 _FOR_SMALL_GRIDS = ((_FEWEST_CELLS, 48), (128, 512), (1024, 8191))  # a batch, and the most cells that it is for
 
@@ -39,6 +41,7 @@ class Recipe:
     interval: str | None
     level: float
     min_obs: int
+    caution: str = ""  # about the coverage of the intervals
     key_data: Any = None
     key_kind: str | None = None
     batch: int = 0  # the engine is always given this many cells, so that it compiles once
@@ -55,8 +58,8 @@ class Recipe:
             raise ValueError(f"level must be in (0, 1), such as 0.95, not {self.level}")
         recipe = replace(self, at=self._checked_at(), periods=self._checked_periods(), dtype=default_float())
         if self.interval is not None:
-            recipe = replace(recipe, interval=recipe._checked_kind(values, design))
-        if self.method._RANDOM or recipe.interval in _RANDOM_KINDS:
+            recipe = recipe._with_kind(values, design)
+        if self.method._RANDOM or recipe.interval in RANDOM_KINDS:
             needed_by = type(self.method).__name__ if self.method._RANDOM else f"the {recipe.interval} interval"
             seeds = Seeds.of(key, (), needed_by)
             kind = str(jax.random.key_impl(key))
@@ -102,19 +105,21 @@ class Recipe:
             raise ValueError("intervals are for return levels; give return_periods, such as [100]")
         return periods
 
-    def _checked_kind(self, values: np.ndarray, design: np.ndarray) -> str:
-        kinds = []
+    def _with_kind(self, values: np.ndarray, design: np.ndarray) -> Self:
+        found = []
 
         def choose(values: Any) -> None:
             fit = self.fit(values, design, jax.random.key(0))
-            kinds.append(choose_kind(fit, str(self.interval)))
+            kind = choose_kind(fit, str(self.interval))
+            caution = " ".join(filter(None, [shortfall(fit, kind), PRIOR * facts(fit).has_prior]))
+            found.append(replace(self, interval=kind, caution=caution))
 
         jax.eval_shape(choose, values)
-        return kinds[0]
+        return found[0]
 
     def _batch(self, cells: int, n: int) -> int:
         """At most one chunk of the engine's. How dask has cut the grid must have no say in it."""
-        work = self.method._cost() * {None: 1, "wald": 1, "profile": 20, "rstar": 20}.get(self.interval, 1000)
+        work = self.method._cost() * _FITS_IN_MEMORY.get(self.interval, RESAMPLES)
         enough = next((size for size, most in _FOR_SMALL_GRIDS if cells <= most), cells)
         return max(_FEWEST_CELLS, min(chunk_length(n * work), 2 ** int(math.log2(enough))))
 

@@ -40,7 +40,7 @@ def write_zarr(
 ) -> None:
     """`settings` is everything that the result depends on, in values that JSON keeps."""
     path = path.resolve()
-    folder = path.with_name(f"{path.name}.partial")
+    folder = _folder(path)
     state = json.loads(json.dumps({"version": _VERSION, **settings, "blocks": result["status"].data.chunksize}))
     with naming_failures(path), _claimed(folder):
         if (folder / "previous").exists() and not path.exists():  # the last run ended between its two renames
@@ -88,6 +88,19 @@ def _claimed(folder: Path) -> Iterator[None]:
             with suppress(OSError):  # another run has claimed it meanwhile
                 (folder / "lock").unlink()
                 folder.rmdir()
+
+
+def begun_interval(path: Path) -> str | None:
+    """The kind of interval in the unfinished run for this output, if there is one that was asked for "auto"."""
+    folder = _folder(path.resolve())
+    with suppress(OSError, ValueError, AttributeError):
+        state, attributes = (json.loads((folder / name).read_text()) for name in ("state.json", "draft/.zattrs"))
+        return attributes.get("interval") if state.get("interval") == "auto" else None
+    return None
+
+
+def _folder(path: Path) -> Path:
+    return path.with_name(f"{path.name}.partial")
 
 
 def _finished_run(path: Path) -> str | None:

@@ -15,16 +15,22 @@ from jaxev.estimators.contract import Quantity, Result, Sample
 from jaxev.estimators.fitting import warn_of_failures
 from jaxev.estimators.result import Fit
 from jaxev.inference import bayes
+from jaxev.inference.inversion.batch import inverted
+from jaxev.inference.inversion.curves import in_units
+from jaxev.inference.inversion.limits import Limits
 from jaxev.inference.question import Question, for_each_target, map_fit, shared, values_of
 from jaxev.inference.resampling import bootstrap_limits, is_parametric
 from jaxev.inference.walk import walk
 from jaxev.models.status import Status
 from jaxev.numerics.batching import broadcast_map, on_host
+from jaxev.numerics.implicit import not_differentiable
 from jaxev.numerics.seeds import Seeds
 from jaxev.numerics.tree import MOST_DRAWS, Node, as_float, is_traced, namespace, require, static, whole_number
 from jaxev.wording import option, warn
 
-KINDS = ("auto", "wald", "profile", "rstar", "bootstrap", "bayes")
+KINDS = ("auto", "wald", "profile", "rstar", "inversion", "bootstrap", "bayes")
+RANDOM_KINDS = ("bootstrap", "bayes")
+RESAMPLES = 1000
 _FEW = 512  # samples
 Parameter = str | tuple[str, int | str] | Callable[[Any], Any]
 
@@ -66,7 +72,7 @@ def interval(
     return_period: Any = None,
     annual_maximum: bool = False,
     fixed_rate: bool = False,
-    resamples: int = 1000,
+    resamples: int = RESAMPLES,
     parametric: bool | None = None,
     bca: bool = False,
 ) -> Interval:
@@ -76,8 +82,8 @@ def interval(
         fit: the result of `fit`, `maximize` or `fit_model`.
         parameter: "loc", "scale", "shape" or "rate"; a coefficient, as ("loc", 1) or ("loc", "year"); a name from
             `start`; or a smooth JAX function from one sample's result to a number, or to an array of them.
-        kind: "wald", "profile", "rstar", "bootstrap" or "bayes". "auto" takes "rstar" where it applies, then
-            "profile", then "bootstrap".
+        kind: "wald", "profile", "rstar", "inversion", "bootstrap" or "bayes". "auto" takes the first that applies of
+            "rstar", "profile", "inversion" and "bootstrap", but not "inversion" if an option of the bootstrap is set.
         key: a JAX key, for "bootstrap" and "bayes".
         return_period: years, of any shape, in place of a parameter. `annual_maximum` is as for `Fit.return_level`.
         fixed_rate: for Pareto excesses, leave out the uncertainty of the yearly rate.
@@ -98,7 +104,7 @@ def interval(
             message = f"up to {worst} of {resamples} refits failed and were left out, which can bias the interval"
             remedy = "jaxev.bootstrap gives their statuses"
             if isinstance(fit, Fit):
-                remedy = f"{'lmom' if fit.minima else 'lmom, or a penalised method such as gml,'} rarely fails"
+                remedy = fit._model.remedy
             warn(f"{message}; {remedy}")
     return result
 
@@ -109,7 +115,7 @@ def interval_quietly(
     level: Any = 0.95,
     key: Any = None,
     fixed_rate: bool = False,
-    resamples: int = 1000,
+    resamples: int = RESAMPLES,
     parametric: bool | None = None,
     bca: bool = False,
 ) -> Interval:
@@ -117,7 +123,10 @@ def interval_quietly(
     result, level = question.result, as_float(level, "level")
     require(lambda p: (p.ndim == 0) & (p > 0) & (p < 1), level, "level must be one number in (0, 1), such as 0.95")
     sample = _sample(question, fixed_rate)
-    kind, resamples = choose_kind(result, kind), whole_number(resamples, "resamples", 10, MOST_DRAWS)
+    resamples = whole_number(resamples, "resamples", 10, MOST_DRAWS)
+    kind = choose_kind(result, kind, resampling=bool(bca) or parametric is not None or resamples != RESAMPLES)
+    if kind == "inversion":
+        return question.restore(_inversion(question, sample, level))
     if kind == "wald":
         arguments = shared(result, (question.target, level))
         return question.restore(broadcast_map(_wald, (sample.without_data(), *arguments), result.status.shape))
@@ -134,6 +143,32 @@ def interval_quietly(
     arguments = *shared(result, (question.target, level)), seeds
     found = map_fit(_drawn, sample, *arguments, options=(kind, options), fits=fits, what=f"a {kind} interval")
     return question.restore(found)
+
+
+def _inversion(question: Question, sample: Any, level: Any) -> Interval:
+    result, parts = question.result, []
+    sample, target, level = not_differentiable((sample, question.target, level), "an inversion interval")
+    methods = sample.method._inverted(sample.model.form)
+    for method in methods:
+        own = sample._replace(method=method)
+        own = own if method is sample.method else own._replace(fitted=map_fit(_refitted, own))
+        parts.append((own.fitted, inverted(own, target.for_draws(), level)))
+    se = None
+    if methods[0] is not sample.method:  # it has no table, so each sample has its own refits
+        arguments = *shared(result, (target, level)), Seeds.fixed(result.status.ndim)
+        se = map_fit(_drawn, sample, *arguments, options=("bootstrap", (RESAMPLES, True, False)), fits=RESAMPLES).se
+    return broadcast_map(_spanning, (sample.without_data(), shared(result, target), parts, se), result.status.shape)
+
+
+def _refitted(sample: Sample) -> Any:
+    return sample.refit(sample.model, None).fitted
+
+
+def _spanning(sample: Sample, targets: Quantity, parts: list[tuple[Any, Limits]], se: Array | None) -> Interval:
+    found = [in_units(fitted, targets, own) for fitted, own in parts]
+    lower, upper = (jnp.stack([own[end] for own in found]) for end in (0, 1))
+    limits = jnp.stack([jnp.nanmin(lower, axis=0), jnp.nanmax(upper, axis=0)], axis=1)
+    return _assemble("inversion", sample, targets, limits, found[0].se if se is None else se, found[0].n_failed)
 
 
 def _walks(question: Question, sample: Sample, goals: Any, kind: str, what: str) -> tuple[Interval, Profile]:
@@ -163,23 +198,25 @@ def _walks(question: Question, sample: Sample, goals: Any, kind: str, what: str)
     return join([in_pairs(target._replace(argument=argument)) for argument in arguments], result.status.ndim)
 
 
-def choose_kind(result: Result, kind: str) -> str:
-    """What "auto" stands for. A kind that does not suit the result is an error."""
+def choose_kind(result: Result, kind: str, resampling: bool = False) -> str:
+    """What "auto" stands for, in a call that may set options for `resampling`. An unsuitable kind is an error."""
     if kind not in KINDS:
         raise ValueError(f"unknown kind of interval {kind!r}; choose one of {', '.join(KINDS)}")
     if kind != "auto":
         if reason := _unsuitable(result, kind):
             suitable = option("kind", choose_kind(result, "auto"), flag="interval")
-            raise ValueError(f"a {kind} interval {reason}; use {suitable}")
+            raise ValueError(f"the {kind} interval {reason}; use {suitable}")
         return kind
     # A penalty chosen from the data is itself uncertain, which only the bootstrap sees.
-    candidates = ("rstar", "profile") if result._is_maximum() else ()
+    candidates = ("rstar", "profile") if result._is_maximum() else () if resampling else ("inversion",)
     return next((kind for kind in candidates if not _unsuitable(result, kind)), "bootstrap")
 
 
 def _unsuitable(result: Result, kind: str) -> str | None:
     if kind == "bootstrap":
         return None
+    if kind == "inversion":
+        return result._refusal(kind)
     if not result._has_likelihood():
         return "needs a likelihood method, such as mle or gml"
     if kind in ("rstar", "bayes") and result._model.weighting.groups is not None:

@@ -42,7 +42,7 @@ def one_sample(fit: Fit) -> Fit:
         raise ValueError(f"a plot shows one sample, and this fit has {fit.status.size}; pick one, as in fit[0]")
     fit = fit[(0,) * fit.status.ndim] if fit.status.ndim else fit
     if status := Status(int(fit.status)):
-        raise ValueError(f"this fit has no estimate to plot: {explain(status, fit.minima)}")
+        raise ValueError(f"this fit has no estimate to plot: {explain(status, fit._model.remedy)}")
     return fit._replace(_placed=True) if fit._model.covariates else fit
 
 

@@ -45,6 +45,7 @@ class _Walk(NamedTuple):
     end: Array  # NaN until it is known
     root: Array  # there
     running: Array
+    rstar: Array
 
 
 class End(NamedTuple):
@@ -54,31 +55,40 @@ class End(NamedTuple):
 
 def walk(sample: Sample, target: Quantity, goal: Array, kind: str, corrected: Array | None) -> End:
     """The goal is a root for the kind "root", which is r* if `corrected`, or else a "value" of the target."""
-    route = _Route(sample, target, goal, kind, corrected)
-    done = lax.while_loop(lambda walk: walk.running, route.visit, route.start(sample.fitted.status == 0))
+    route = _Route(sample, target, goal, kind, corrected is not None)
+    start = route.start(sample.fitted.status == 0, jnp.bool_(False) if corrected is None else corrected)
+
+    def visit(walk: _Walk) -> _Walk:
+        # Along a crease of the likelihood the correction is erratic. A walk that it loses starts again without it.
+        walk = route.visit(walk)
+        lost = walk.rstar & ~walk.running & jnp.isnan(walk.end)
+        return walk if corrected is None else select(lost, start._replace(rstar=jnp.bool_(False)), walk)
+
+    done = lax.while_loop(lambda walk: walk.running, visit, start)
     return End(jnp.maximum(done.end, target.lowest()), done.root)
 
 
 class _Route:
     """What stays the same along one walk."""
 
-    def __init__(self, sample: Sample, target: Quantity, goal: Array, kind: str, corrected: Array | None) -> None:
+    def __init__(self, sample: Sample, target: Quantity, goal: Array, kind: str, may_correct: bool) -> None:
         self.base, self.best = sample.objective()
         self.goal, self.kind, self.zero = goal, kind, jnp.zeros((), self.best.dtype)
         zero, self.precise = self.zero, self.best.dtype == jnp.float64
-        self.rstar = jnp.bool_(False) if corrected is None else corrected
-        # The last Newton step is taken unseen. Its error is the square of this, as long as the slope is exact.
-        self.tolerance = jnp.where(self.rstar, 1e-6, 1e-4) if self.precise else 3e-3
         self.loose = Tethered(self.base, sample.without_data(), target, Spring(zero, zero + 1, zero, zero, zero), zero)
         self.estimate, self.variability = self.loose.psi(self.best), self.base.variability(self.best)
-        self.phi = None if corrected is None else canonical_parameter(self.base, self.best)
+        self.phi = canonical_parameter(self.base, self.best) if may_correct else None
         self.flat, self.escape = jnp.bool_(False), Landing(self.best, self.loose.spring, zero, zero, zero + jnp.nan)
         if target.may_be_flat():
             gradient = jnp.where(self.base.free(), jax.jacfwd(self.loose.psi)(self.best), 0)
             self.flat = jnp.isinf(self.estimate) | jnp.all(gradient == 0) | jnp.isnan(gradient).any()
             self.escape = off_the_plateau(self.loose, self.best, (sample.fitted.status == 0) & self.flat)
 
-    def start(self, wanted: Array) -> _Walk:
+    def _tolerance(self, walk: _Walk) -> Array | float:
+        """The last Newton step is taken unseen. Its error is the square of this, as long as the slope is exact."""
+        return jnp.where(walk.rstar, 1e-6, 1e-4) if self.precise else 3e-3
+
+    def start(self, wanted: Array, rstar: Array) -> _Walk:
         zero, best, goal, estimate = self.zero, self.best, self.goal, self.estimate
         wanted &= ~jnp.isnan(estimate) & jnp.isfinite(goal)
         # From a plateau there is only one way to go, or none.
@@ -98,11 +108,12 @@ class _Route:
             end=jnp.where(wanted & stays & (outward | (self.kind != "value")), estimate, jnp.nan),
             root=zero,
             running=wanted & ~stays,
+            rstar=rstar,
         )
 
     def visit(self, walk: _Walk) -> _Walk:
         """Find the profile near the last landing, and then either the end or the next landing."""
-        first, before, rstar = walk.strides == 0, walk.place, self.rstar
+        first, before, rstar, tolerance = walk.strides == 0, walk.place, walk.rstar, self._tolerance(walk)
         roughness = jnp.minimum(walk.landing.size**2, 0.01) * jnp.where(rstar, 1e-4, 1e-2) * self.precise
         problem = self.loose._replace(spring=walk.landing.spring, roughness=roughness)
         found = minimize(problem, walk.landing.point, walk.running, warm=True)
@@ -121,10 +132,10 @@ class _Route:
         landing = stride(problem, place, aim, reach(place, self.best, summit.information), trust, far)
 
         grain = 16 * jnp.finfo(miss.dtype).eps * jnp.abs(place.psi / place.unit * place.slope)  # psi's own rounding
-        close = known & (jnp.abs(miss) < self.tolerance + jnp.minimum(grain, 0.05)) & (roughness < self.tolerance**1.5)
+        close = known & (jnp.abs(miss) < tolerance + jnp.minimum(grain, 0.05)) & (roughness < tolerance**1.5)
         last_step = jnp.where(close & (miss != 0), distance, 0)
         root, end = place.root + place.slope * last_step, self.zero + jnp.nan
-        walk = _Walk(walk.strides + 1, summit, place, landing, trust, below, above, end, root, walk.running)
+        walk = _Walk(walk.strides + 1, summit, place, landing, trust, below, above, end, root, walk.running, rstar)
         lost = (walk.strides > _STRIDES) | (trust < 1e-6)
         if self.kind != "value":
             short = jnp.abs(new.root) < jnp.abs(self.goal - new.shift)
@@ -168,7 +179,7 @@ class _Route:
         if phi and summit.phi:  # there is no correction either where a bound holds what is free at the maximum
             q = departure(summit.phi, phi, moving, summit.information, found.hessian, normal)
             correction = jnp.log(q / -root) / root
-            exists = self.rstar & jnp.isfinite(correction) & ~central
+            exists = walk.rstar & jnp.isfinite(correction) & ~central
             exists &= jnp.all(moving == self.base.free() & ~summit.held)
             # One so large that it would carry the limit past the estimate means that its expansion has broken down.
             exists &= (jnp.abs(correction) < 1) | (correction * self.goal < self.goal**2)
@@ -191,7 +202,7 @@ class _Route:
         """The limit, if the profile ends without meeting the goal; otherwise NaN. `inside` is a point short of it."""
         base, best, place, landing = self.base, self.best, walk.place, walk.landing
         travelled, per_root = jnp.abs(place.psi - self.estimate), place.unit / jnp.abs(place.slope)
-        jumps = walk.above - walk.below < per_root * jnp.where(lost, 1e-3, 10 * self.tolerance**2)
+        jumps = walk.above - walk.below < per_root * jnp.where(lost, 1e-3, 10 * self._tolerance(walk) ** 2)
         # The target has all but stopped changing, as it does near its own highest or lowest value.
         left = place.unit * jnp.minimum(jnp.abs(distance), 1e3 * reach(place, best, walk.summit.information))
         negligible = 1e-9 * jnp.minimum(travelled, jnp.abs(place.psi))
@@ -206,4 +217,7 @@ class _Route:
         unbounded |= (travelled > _FARTHEST * walk.summit.se) & jnp.isfinite(travelled) & out_of_reach
         open_ended = jnp.isinf(jnp.where(miss < 0, walk.above, walk.below))
         end = jnp.where(settled, place.psi, landing.last)
-        return jnp.where(unbounded & open_ended, jnp.where(miss < 0, jnp.inf, -jnp.inf), end)
+        # The target may yet have an end of its own there, as a median has in the lowest value.
+        at_pole = self.loose.psi(base.pole(place.point))
+        ahead = base.is_singular(place.point, best, True) & ((at_pole - place.psi) * miss < 0)
+        return jnp.where(unbounded & open_ended, jnp.where(ahead, at_pole, jnp.where(miss < 0, jnp.inf, -jnp.inf)), end)

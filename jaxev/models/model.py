@@ -15,7 +15,7 @@ from jaxev.models.covariates import Layout
 from jaxev.models.inputs import Axis, axes_of, by_time, is_record, is_xarray, record_axes, time_axes
 from jaxev.models.observations import Observations, Row, Values
 from jaxev.models.peaks import Peaks
-from jaxev.models.status import Status, first_that_holds
+from jaxev.models.status import LMOM, Status, first_that_holds
 from jaxev.models.weighting import Weighting
 from jaxev.numerics import taylor
 from jaxev.numerics.batching import lengthened
@@ -258,6 +258,21 @@ class Model(Node):
     @property
     def residual_law(self) -> type[Law]:
         return Excess if isinstance(self.data, Peaks) else self.form.law
+
+    @property
+    def remedy(self) -> str:
+        """What to try where the likelihood has no maximum."""
+        plain = isinstance(self.data, Values | Peaks)
+        if plain and not self.covariates and not self.weighting:
+            process = isinstance(self.data, Peaks) and not self.form.has_rate
+            return LMOM.replace("lmom", "the family gpd with lmom") if process else LMOM
+        extras = "covariates" if self.covariates else "weights or groups"
+        needs = f"no {extras}" if plain else "one exact value a block"
+        # Not gml, whose prior is for floods: it would give low flows a tail that runs below zero.
+        return (
+            "try a penalised method such as park, whose interval is only as good as its prior; lmom gives an honest"
+            f" one, but needs {needs}"
+        )
 
     def design(self) -> Array:
         """One sample's covariates side by side, (n, slopes)."""

@@ -42,20 +42,21 @@ class Status(IntEnum):
         return explain(self)
 
 
-def explain(status: Status, minima: bool = False, own: bool = False) -> str:
-    """`own` is for a user's likelihood, which has no other method to try."""
-    # gml's prior is for floods. It would give low flows, whose tail is bounded, a tail that runs below zero.
-    remedy = "try lmom" if minima else "try a penalised method such as gml, made for floods and rain, or lmom"
-    return _MESSAGES[status].format(remedy="try a closer start, bounds or a penalty" if own else remedy)
+LMOM = "try lmom, which gives an estimate and an honest interval"
 
 
-def failures(status: Any, minima: bool = False, own: bool = False) -> str:
+def explain(status: Status, remedy: str = LMOM) -> str:
+    """`remedy` is what to try where the likelihood has no maximum."""
+    return _MESSAGES[status].format(remedy=remedy)
+
+
+def failures(status: Any, remedy: str = LMOM) -> str:
     """The causes of failure in an array of statuses, with their counts; empty if there is none."""
     counts = np.bincount(np.ravel(status), minlength=len(Status))
     causes = [cause for cause in Status if cause and counts[cause]]
     if np.ndim(status) == 0:
-        return "".join(f"{cause.name}: {explain(cause, minima, own)}" for cause in causes)
-    listed = "; ".join(f"{counts[cause]} {cause.name} ({explain(cause, minima, own)})" for cause in causes)
+        return "".join(f"{cause.name}: {explain(cause, remedy)}" for cause in causes)
+    listed = "; ".join(f"{counts[cause]} {cause.name} ({explain(cause, remedy)})" for cause in causes)
     return listed and f"{counts[1:].sum()} of {counts.sum()} samples failed: {listed}"
 
 
@@ -76,7 +77,7 @@ _MESSAGES = {
     Status.SHAPE_RAN_AWAY: "no estimate exists, as the shape ran away upward; {remedy}",
     Status.NO_ROOT: "the method's equations have no root for this sample; try another method",
     Status.OUT_OF_STEPS: "the search ran out of steps before it found an optimum; {remedy}",
-    Status.SCALE_TO_ZERO: "no estimate exists, as the scale ran to zero, which many tied values cause; try lmom",
+    Status.SCALE_TO_ZERO: "no estimate exists, as the scale ran to zero, which many tied values cause; {remedy}",
     Status.INFEASIBLE: "the fixed parameters or the penalty rule out the data; free a parameter or relax the penalty",
     Status.COLLINEAR_COVARIATES: "a covariate is constant or collinear over this sample's rows; drop it",
     Status.NO_INTERVAL: "the fit converged, but its interval could not be found; try another kind of interval",

@@ -8,6 +8,7 @@ _SHARED = (
     "descent",
     "implicit",
     "linalg",
+    "memory",
     "minimize",
     "newton",
     "plan",

@@ -7,11 +7,25 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxev.numerics.plan import Plan, current_plan
+
 _PAIRWISE_UP_TO = 256
 
 
 def ranks(x: Array) -> Array:
     """Ranks from 1 of a vector, as floats. Ties are broken by position, and NaN comes last."""
+    if current_plan() is not Plan.IN_TURN:
+        return _ranks(x)
+    falling = jnp.all((x[:-1] > x[1:]) | jnp.isnan(x[1:]))  # as simulated samples can be drawn
+    return lax.cond(falling, _ranks_of_falling, _ranks, lax.stop_gradient(x))
+
+
+def _ranks_of_falling(x: Array) -> Array:
+    position = jnp.arange(len(x), dtype=x.dtype)
+    return jnp.where(jnp.isnan(x), position + 1, jnp.sum(~jnp.isnan(x), dtype=x.dtype) - position)
+
+
+def _ranks(x: Array) -> Array:
     key = lax.stop_gradient(jnp.where(jnp.isnan(x), jnp.inf, x))
     position = jnp.arange(len(x), dtype=jnp.int32)
     if len(x) > _PAIRWISE_UP_TO:
@@ -46,19 +60,40 @@ def spread(x: Array, ddof: int = 0) -> Array:
     return jnp.where(jnp.isinf(x).any(), jnp.inf, jnp.nanstd(x, ddof=ddof))
 
 
+def least_reaching(x: Array, weights: Array, total: Array) -> Array:
+    """The least value of a vector at which the weights of those up to it pass `total`. It is found a bit at a time."""
+    keys = _as_integers(jnp.where(jnp.isnan(x), jnp.inf, x))
+
+    def halve(_: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        low, high = ends
+        middle = (low >> 1) + (high >> 1) + (low & high & 1)
+        enough = jnp.sum(jnp.where(keys <= middle, weights, 0), dtype=weights.dtype) > total
+        return jnp.where(enough, low, middle + 1), jnp.where(enough, middle, high)
+
+    return _as_floats(lax.fori_loop(0, 8 * x.dtype.itemsize, halve, (keys.min(), keys.max()))[1], x.dtype)
+
+
+def _as_integers(x: Array) -> Array:
+    """In the same order. Comparisons of these vectorise."""
+    return _in_order(lax.bitcast_convert_type(x, np.dtype(f"int{8 * x.dtype.itemsize}")))
+
+
+def _as_floats(keys: Array, dtype: Any) -> Array:
+    return lax.bitcast_convert_type(_in_order(keys), dtype)
+
+
+def _in_order(bits: Array) -> Array:
+    return jnp.where(bits < 0, bits ^ np.iinfo(bits.dtype).max, bits)
+
+
 @jax.custom_jvp
 def extent(x: Array) -> tuple[Array, Array]:
-    """The least and the greatest of the values that are not NaN. They are compared as integers, which vectorises."""
-    integer = np.dtype(f"int{8 * x.dtype.itemsize}")
-
-    def in_order(bits: Array) -> Array:
-        return jnp.where(bits < 0, bits ^ np.iinfo(integer).max, bits)
-
+    """The least and the greatest of the values that are not NaN."""
     low, high = (
-        pick(in_order(lax.bitcast_convert_type(jnp.where(jnp.isnan(x), missing, x), integer)))
+        _as_floats(pick(_as_integers(jnp.where(jnp.isnan(x), missing, x))), x.dtype)
         for pick, missing in ((jnp.min, np.inf), (jnp.max, -np.inf))
     )
-    return lax.bitcast_convert_type(in_order(low), x.dtype), lax.bitcast_convert_type(in_order(high), x.dtype)
+    return low, high
 
 
 @extent.defjvp

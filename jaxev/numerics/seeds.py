@@ -29,6 +29,11 @@ class Seeds(Node):
         data = data if data.ndim > len(batch) else data.reshape((1,) * len(batch) + data.shape)
         return cls(data, index if key.ndim == (not typed) else 0 * index, jax.random.key_impl(key) if typed else None)
 
+    @classmethod
+    def fixed(cls, rank: int) -> Self:
+        """The same for every sample and in every run."""
+        return cls(np.zeros((1,) * rank + (2,), np.uint32), np.zeros((1,) * rank, np.uint32), "threefry2x32")
+
     def key(self) -> Array:
         """One sample's."""
         return jax.random.fold_in(jax.random.wrap_key_data(self.data, impl=self.implementation), self.index)

@@ -20,6 +20,7 @@ from jaxev.report.diagnostics import plot_density, plot_probability, plot_quanti
 from jaxev.report.levels import plot_methods, plot_return_levels
 from jaxev.report.sensitivity import draw_influence, plot_profile
 from jaxev.report.series import plot_series, plot_thresholds
+from jaxev.wording import FitWarning
 
 _WIDE, _NARROW = (8.0, 4.2), (4.4, 3.4)  # inches
 _SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "jaxev", "font.size": 10}
@@ -41,6 +42,9 @@ def lead_figure(found: Review) -> Image:
     draw = partial(plot_return_levels, analysis.fit, units=_units(found), longest=_longest(found), **options)
     caption = "The fitted levels, their interval, and the observations at Cunnane's plotting positions."
     caption += " Where the interval is very wide, it leaves the plot."
+    caption += " The orange lines are without the prior." * any(
+        plain.result.converged for plain in analysis.without_prior
+    )
     return _render(("Return levels", caption, draw), wide=True)
 
 
@@ -99,6 +103,7 @@ def _render(drawing: Drawing, wide: bool = False) -> Image:
         warnings.filterwarnings(
             "ignore", "Glyph .* missing|Matplotlib currently does not support"
         )  # the browser draws the text
+        warnings.simplefilter("ignore", FitWarning)  # the page has its own
         figure = Figure()
         draw(figure.add_subplot())
         return Image(title, caption, _as_url(figure, _NARROW), _as_url(figure, _WIDE) if wide else None)

@@ -1,6 +1,7 @@
 """Plots of return levels against the return period."""
 
 from collections.abc import Mapping
+from functools import partial
 from itertools import cycle
 from typing import Any
 
@@ -10,9 +11,12 @@ from matplotlib.axes import Axes
 from jaxev.analysis.text import percent, printable
 from jaxev.analysis.uncertainty import level_intervals
 from jaxev.estimators.facts import facts
+from jaxev.estimators.fitting import without_prior
 from jaxev.estimators.result import Fit
+from jaxev.inference import Interval
 from jaxev.inference.points import Points, observed_points, one_sample, period_grid, periods_of
 from jaxev.report import style
+from jaxev.wording import warn
 
 _CURVE, _BAND = 128, 32  # points
 
@@ -31,6 +35,9 @@ def plot_return_levels(
 
     `kind`, `level` and `key` are as for `jaxev.interval`, and `kind=None` draws no band. The axis runs to `longest`
     years, or to the rarest observation. Where an interval is very wide or unbounded, the band leaves the plot.
+
+    A penalised fit also gets the levels and the interval without its prior, and a `FitWarning` if those levels leave
+    the band.
 
     With covariates, the levels are for `fit.at(...)` or else for their means, and the observations are moved there.
 
@@ -52,12 +59,34 @@ def plot_return_levels(
         seen = np.concatenate([curve, points.value])
         low, high = np.min(seen[np.isfinite(seen)]), np.max(seen[np.isfinite(seen)])
         span = high - low
-        lower, upper = (np.clip(end, low - 100 * span, high + 100 * span) for end in (band.lower, band.upper))
-        ax.fill_between(marks, lower, upper, label=f"{percent(level)} interval", **style.BAND)
-        bottom = max(np.fmin.reduce(lower, initial=low), low - span)
-        top = min(np.fmax.reduce(upper, initial=high), high + span)
+        near = partial(np.clip, a_min=low - 100 * span, a_max=high + 100 * span)
+        ends = near([band.lower, band.upper])
+        ax.fill_between(marks, *ends, label=f"{percent(level)} interval", **style.BAND)
+        if (plain := _without_prior(fit, marks, band, level)) is not None:
+            ends = np.vstack([ends, near([plain.lower, plain.upper])])
+            ax.plot(marks, plain.estimate, label="Without the prior", linestyle="--", **style.UNPENALISED)
+            ax.plot(
+                marks, ends[2:].T, label=[f"Its {percent(level)} interval", "_"], linestyle=":", **style.UNPENALISED
+            )
+        bottom = max(np.fmin.reduce(ends, None, initial=low), low - span)
+        top = min(np.fmax.reduce(ends, None, initial=high), high + span)
         ax.set_ylim(bottom - 0.03 * span, top + 0.03 * span)
     return style.finish_periods(ax, units, fit.minima)
+
+
+def _without_prior(fit: Fit, periods: np.ndarray, band: Interval, level: float) -> Interval | None:
+    if not (fits := without_prior(fit).values()):
+        return None
+    if (plain := next((own for own in fits if not int(own.status)), None)) is None:
+        warn("without the prior there is no estimate, so the plot shows the penalised interval alone")
+        return None
+    found = level_intervals(plain, periods, "auto", level, None)
+    if (outside := periods[(found.estimate < band.lower) | (found.estimate > band.upper)]).size:
+        warn(
+            f"the prior overrules the data: without it, levels between {outside[0]:.3g} and {outside[-1]:.3g} years lie"
+            " outside the penalised interval; unless the prior is known to suit this site, use the interval without it"
+        )
+    return found
 
 
 def plot_methods(fits: Mapping[str, Fit], ax: Axes | None = None, *, units: str = "", longest: float = 200) -> Axes:

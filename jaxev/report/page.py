@@ -8,6 +8,7 @@ import jinja2
 from jaxev import __version__
 from jaxev.analysis import text
 from jaxev.analysis.review import Review
+from jaxev.inference.promise import PRIOR
 from jaxev.report import figures, tables
 
 
@@ -29,6 +30,7 @@ def render_page(found: Review, command: str) -> str:
         result=result,
         tables=tables,
         text=text,
+        about_the_prior=PRIOR,
         lead=figures.lead_figure(found),
         checks=figures.check_figures(found),
         methods=figures.methods_figure(found),

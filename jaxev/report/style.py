@@ -14,6 +14,7 @@ COLOURS = (BLUE, ORANGE, "#009E73", BLACK, "#CC79A7", "#E69F00", "#56B4E9")
 DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (5, 1.5, 1, 1.5, 1, 1.5)), (0, (9, 3)))
 FITTED: dict[str, Any] = {"color": BLUE, "linewidth": 1.8}
 BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.17, "linewidth": 0}
+UNPENALISED: dict[str, Any] = {"color": ORANGE, "linewidth": 1.4}
 GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 1, "linestyle": "--"}
 _ABOVE = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 2, "borderaxespad": 0}  # where data fill the axes
 

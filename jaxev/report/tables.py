@@ -1,13 +1,16 @@
 """Results for people: tables of text, rounded to what the spread of the data supports, and their captions."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
 from jaxev.analysis.comparison import Comparison
 from jaxev.analysis.results import Analysis, Result, in_units
 from jaxev.analysis.text import number, percent
-from jaxev.analysis.uncertainty import KIND_NAMES, RESAMPLES
+from jaxev.analysis.uncertainty import KIND_NAMES
+from jaxev.inference.intervals import RESAMPLES
 from jaxev.models import Censored
 
 _STATISTICS = {"ks": "KS", "cvm": "CvM", "anderson_darling": "A-D", "asae": "ASAE"}
@@ -66,6 +69,17 @@ def periods_table(analysis: Analysis) -> pd.DataFrame:
         for result in analysis.results
         for value, estimate, lower, upper in result.periods
     )
+
+
+def without_prior_tables(analysis: Analysis) -> Iterator[tuple[str, pd.DataFrame]]:
+    """With their captions: those of the levels and of any periods, for the stations that each method answers."""
+    found = [plain for plain in analysis.without_prior if plain.result.converged]
+    for method, kind in dict.fromkeys(plain[:2] for plain in found):
+        own = replace(analysis, interval=kind, results=[plain.result for plain in found if plain.method == method])
+        levels = stations_table(own) if analysis.subject.record.stations else levels_table(own.results[0])
+        yield levels_caption(own, f"Without the prior, by {method}: return levels"), levels
+        if own.results[0].periods:
+            yield levels_caption(own, f"Without the prior, by {method}: return periods in years"), periods_table(own)
 
 
 def parameters_table(analysis: Analysis, result: Result) -> pd.DataFrame:

@@ -28,7 +28,7 @@ def test_port_pirie_is_as_coles_printed_it(run):
     assert_allclose(list(found["se"].values()), [0.028, 0.020, 0.098], atol=5e-4)
     limits = [[level[key] for key in ("estimate", "lower", "upper")] for level in found["return_levels"]]
     assert_allclose(limits, [[4.30, 4.19, 4.41], [4.69, 4.38, 5.00]], atol=0.01)
-    assert found["warnings"] == []
+    assert [text[:21] for text in found["warnings"]] == ["Poor coverage: a Wald"]
 
 
 def test_the_keys_are_promised(run):
@@ -55,7 +55,8 @@ def test_a_moment_fit_gets_bootstrap_errors_that_follow_the_seed(run):
         run(f"fit --example portpirie --method lmom --json --seed {seed}").json for seed in (1, 1, 2)
     )
     assert first == again and first["se"] != other["se"]
-    assert (first["se_from"], first["interval"]) == ("bootstrap", "bootstrap")
+    assert (first["se_from"], first["interval"]) == ("bootstrap", "inversion")
+    assert first["return_levels"] == other["return_levels"]
     loc, scale, shape = first["params"].values()
     samples = stats.genextreme(-shape, loc, scale).rvs((25, 40, 65), random_state=0)
     spread = np.std(np.concatenate([jaxev.fit(group, method="lmom").params for group in samples], axis=1), axis=1)

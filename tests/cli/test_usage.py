@@ -111,7 +111,7 @@ def test_a_closed_pipe_is_quiet_and_a_plain_fit_loads_nothing_that_it_does_not_n
         ("simulate --n 1000000000", "--n may be 10,000,000 at most"),
         (f"simulate --seed {10**30}", "--seed must be"),
         (f"reproduce oztekin --seed {10**30}", "--seed must be"),
-        ("fit --example portpirie --method lmom --interval wald", "use --interval bootstrap"),
+        ("fit --example portpirie --method lmom --interval wald", "use --interval inversion"),
     ],
 )
 def test_limits_and_advice_are_in_the_commands_words(run, line, said):

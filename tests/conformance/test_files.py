@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from jaxev import FitWarning
+from jaxev import FitWarning, fit, interval
 from jaxev.records import block_maxima, extremal_index, peaks_over_threshold, read
 
 
@@ -18,6 +18,13 @@ def test_agency_files_hold_every_listed_discharge(shared):
     for name, count, total in listed:
         values = read(shared / "data/files" / name).values
         assert (len(values), values.sum()) == (int(count), pytest.approx(float(total), abs=1e-6)), name
+
+
+def test_a_gauge_with_zeros_and_censored_peaks_gets_its_median(shared):
+    record = read(shared / "data/files/usgs_watstore_06838200.txt")
+    with pytest.warns(FitWarning, match="Flagged"):
+        found = interval(fit(record), return_period=2)
+    assert 0 < found.lower < found.estimate < found.upper < np.inf
 
 
 def test_usgs_codes(shared):

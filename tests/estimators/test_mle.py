@@ -59,7 +59,7 @@ def test_fixed_parameters(fixed):
 
 
 def test_published_sample_has_no_maximum_but_penalised_fits():
-    with pytest.warns(jaxev.FitWarning, match="ran away upward; try a penalised method"):
+    with pytest.warns(jaxev.FitWarning, match="ran away upward; try lmom"):
         fit = jaxev.fit(NO_MAXIMUM)
     assert fit.status == Status.SHAPE_RAN_AWAY
     assert np.isnan([*fit.params, *fit.se, fit.log_likelihood, fit.return_level(100)]).all()

@@ -119,6 +119,7 @@ def ends(fit, **options):
 
 CALLS = {
     "bootstrap": lambda: ends(jaxev.fit(gev(size=(2, 40))), kind="bootstrap", key=KEY, resamples=150),
+    "inversion": lambda: ends(jaxev.fit(gev(size=(2, 20)), method="lmom")),
     "r*": lambda: ends(jaxev.fit(gev(size=(2, 40))), kind="rstar"),
     "shm": lambda: numbers(jaxev.fit(gev(size=(2, 40)), method="shm")),
     "simulate": study,

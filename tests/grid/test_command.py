@@ -11,6 +11,7 @@ import time
 from contextlib import nullcontext
 
 import h5py
+import jax
 import locket
 import numpy as np
 import pytest
@@ -277,6 +278,15 @@ def test_resume_refuses_other_settings_other_input_and_a_second_writer(run, inte
     assert code == 2
     assert "the input has changed" in err
     assert contents(tmp_path / "out.zarr.partial") == before
+
+
+def test_a_run_resumes_with_the_interval_that_auto_stood_for(run, interrupted, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("jaxev.grid.recipe.choose_kind", lambda fit, kind: "bootstrap")
+        interrupted("in.nc out.zarr --interval auto")
+    assert "Poor coverage: a bootstrap interval" in run("in.nc out.zarr --interval auto --resume")[2]
+    whole = expected(with_hard_cells(annual()), interval="bootstrap", key=jax.random.key(0))
+    xr.testing.assert_identical(load("out.zarr"), whole)
 
 
 def test_a_run_resumes_in_the_blocks_that_it_began_with(run, interrupted, monkeypatch):

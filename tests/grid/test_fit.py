@@ -107,8 +107,8 @@ def test_random_results_depend_on_the_key_and_the_cell_but_not_on_chunks():
     grid[:] = grid[:, 0, 0]
 
     def upper(grid, seed):
-        result = jaxev.grid.fit(grid, method="lmom", interval="auto", key=jax.random.key(seed))
-        assert result.interval == "bootstrap"
+        result = jaxev.grid.fit(grid, method="lmom", interval="bootstrap", key=jax.random.key(seed))
+        assert "Poor coverage" in result.interval_caution
         return result.return_level_upper.values.ravel()
 
     whole = upper(grid, 0)
@@ -152,7 +152,7 @@ def test_a_covariate_can_differ_between_cells():
         ({"method": "bshm"}, "needs a JAX key"),
         ({"method": jaxev.MLE(fixed={"shape": np.zeros(128)})}, "one number"),
         ({"method": "lmom", "interval": "wald"}, "needs a likelihood"),
-        ({"method": "lmom", "interval": "auto"}, "needs a JAX key"),
+        ({"method": "lmom", "interval": "bootstrap"}, "needs a JAX key"),
         ({"return_periods": [0.01]}, "more than 1"),
         ({"level": 95}, "such as 0.95"),
         ({"at": {"loc": 1}}, "no covariates"),

@@ -4,6 +4,9 @@ import pytest
 from scipy import stats
 
 import jaxev
+from jaxev.estimators.fitting import fit_quietly
+from jaxev.inference.intervals import interval_quietly
+from jaxev.inference.question import Question
 from tests.samples import NO_MAXIMUM, gev, nll, polish
 
 CUTOFF = stats.chi2.ppf(0.95, 1)
@@ -90,12 +93,38 @@ def test_rstar_misses_as_often_as_it_should_on_each_side_under_jit():
         assert stats.binomtest(int(misses.sum()), len(x), 0.025).pvalue > 0.001
 
 
+def test_rstar_of_narrow_ranges_is_that_of_exact_values():
+    x, width = gev(size=30), np.where(np.arange(30) % 2, 1e-4, 0)
+    ranges, exact = (jaxev.interval(jaxev.fit(a), return_period=100) for a in (jaxev.Censored(x - width, x + width), x))
+    assert ranges.kind == "rstar"
+    np.testing.assert_allclose([ranges.lower, ranges.upper], [exact.lower, exact.upper], rtol=1e-5)
+
+
+def test_rstar_misses_as_often_as_it_should_with_historical_floods():
+    (limit, truth), x = stats.genextreme.isf([0.02, 0.01], 0.25, 10, 2), gev(-0.25, (5000, 125))
+    past = -np.sort(-x[:, 25:])[:, :13]
+    exact, quiet = np.hstack([x[:, :25], np.where(past > limit, past, np.nan)]), np.sum(x[:, 25:] <= limit, axis=1)
+    lower, upper = (np.column_stack([exact, np.full(5000, end)]) for end in (-np.inf, limit))
+    fit = fit_quietly(jaxev.Censored(lower, upper, np.column_stack([np.ones_like(exact), quiet])))
+    found = interval_quietly(Question(fit, None, [10, 100]))
+    assert np.mean(found.status[fit.converged] == 0) > 0.999  # the support's end can stick to the threshold
+    np.testing.assert_allclose([np.mean(found.upper[:, 1] < truth), np.mean(found.lower[:, 1] > truth)], 0.025, 0, 0.01)
+
+
+def test_a_median_whose_profile_runs_into_the_pole_ends_at_the_lowest_value():
+    x = np.array([8.6, 8.6, 8.9, 9.6, 10.4, 11.8, 12.2, 12.4, 14.4, 16.6, 21.8, 69.8])
+    fit = jaxev.fit(x)
+    assert float(jaxev.interval(fit, return_period=2, kind="profile").lower) == pytest.approx(8.6)
+    # Such a median is as likely as any, and none can be much lower.
+    assert nll(x, 8.6 + 1e-6, 6e-6 * (1 + 1e-6), 6) < -fit.log_likelihood
+
+
 @pytest.mark.parametrize(
     ("method", "arguments", "message"),
     [
         ("gml", {"parameter": "shape", "kind": "rstar"}, 'no penalty; use kind="profile"'),
-        ("lmom", {"parameter": "shape", "kind": "wald"}, 'use kind="bootstrap"'),
-        ("lmom", {"parameter": "shape"}, "needs a JAX key"),
+        ("lmom", {"parameter": "shape", "kind": "wald"}, 'use kind="inversion"'),
+        ("lmom", {"parameter": "shape", "bca": True}, "needs a JAX key"),
         ("mle", {"parameter": "shape", "kind": "bayes", "key": 0}, "needs a JAX key"),
         ("mle", {"parameter": "shape", "level": 95}, r"in \(0, 1\)"),
         ("mle", {"parameter": "shape", "kind": "exact"}, "choose one of"),

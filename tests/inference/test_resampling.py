@@ -50,7 +50,7 @@ def test_bca_follows_efron():
 def test_the_rate_of_peaks_varies_as_a_poisson_count():
     fit = jaxev.fit(jaxev.Peaks(pareto(), 10, 20), "gpd", "lmom")
     assert np.std(np.log(jaxev.bootstrap(fit, KEY, 1000).rate)) == pytest.approx(80**-0.5, rel=0.1)
-    near_threshold = jaxev.interval(fit, return_period=1.1 / 4, key=KEY)
+    near_threshold = jaxev.interval(fit, return_period=1.1 / 4, kind="bootstrap", key=KEY)
     assert near_threshold.n_failed == 0
     assert near_threshold.lower < 10 < near_threshold.estimate
 

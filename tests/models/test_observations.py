@@ -29,8 +29,6 @@ def test_censored_likelihood_matches_scipy():
     np.testing.assert_allclose([*fit.params, -fit.log_likelihood], [*best.x, best.fun], atol=1e-6)
     with pytest.raises(ValueError, match="likelihood method"):
         jaxev.fit(Censored(lower, upper), method="lmom")
-    with pytest.raises(ValueError, match='use kind="profile"'):
-        jaxev.interval(fit, "shape", kind="rstar")
 
     def level(bound):
         return jaxev.fit(Censored(lower, jax.numpy.where(x < 9, bound, upper))).return_level(100)
@@ -72,8 +70,9 @@ def test_excesses_match_scipy_and_the_point_process():
     np.testing.assert_allclose(excess.return_level_se(5, annual_maximum=True), process.return_level_se(5))
     np.testing.assert_allclose(excess.return_period(process.return_level(5), annual_maximum=True), 5)
     np.testing.assert_allclose(excess.residuals, process.residuals)
-    a = jaxev.interval(excess, return_period=5, kind="profile", annual_maximum=True)
+    a = jaxev.interval(excess, return_period=5, annual_maximum=True)
     b = jaxev.interval(process, return_period=5)
+    assert a.kind == b.kind == "rstar"
     np.testing.assert_allclose([a.lower, a.upper], [b.lower, b.upper], rtol=1e-7)
     assert jaxev.interval(excess, return_period=5, kind="wald", fixed_rate=True).se < excess.return_level_se(5)
     assert np.isnan(excess.return_level(0.2))

@@ -15,14 +15,14 @@ from jaxev.report.tables import levels_table
 @pytest.fixture
 def analysis():
     subject = Subject(take_extremes(jaxev.example("portpirie"), False, {}, History()))
-    return analyse(subject, "mle", [100.0], "wald", 0.95, 0)
+    return analyse(subject, "mle", [100.0], "auto", 0.95, 0)
 
 
 @pytest.mark.parametrize(
     ("change", "said"),
     [
         ({"levels": [Level(100, 5, 1, 4, np.inf)]}, "the data set no upper limit"),
-        ({"levels": [Level(100, 5, 1, np.nan, np.nan)]}, "No wald interval was found for 100 years"),
+        ({"levels": [Level(100, 5, 1, np.nan, np.nan)]}, "No rstar interval was found for 100 years"),
         ({"levels": [Level(100, 5, 1, 3, 4)]}, "does not hold its own estimate"),
         ({"levels": [Level(100, -1, 1, -2, 4)]}, "is negative"),
         ({"levels": [Level(200, 5, 1, 4, 6)]}, "Long extrapolation"),

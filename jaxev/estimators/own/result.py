@@ -170,7 +170,7 @@ class Maximum(Result):
         return "simulation needs fit_model, and a distribution that is a pytree with sample(key)"
 
     def _failures(self, status: Any) -> str:
-        return failures(status, own=True)
+        return failures(status, "try a closer start, bounds or a penalty")
 
     def _observed(self) -> list[Any]:
         return jax.tree.leaves(self._model.rows.x)

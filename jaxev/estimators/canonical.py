@@ -1,0 +1,94 @@
+"""r*'s canonical parameter for the built-in families: that of the tangent exponential model.
+
+Each function returns, as `Criterion.canonical` does, m terms and the directions (m, p) against which they are summed.
+"""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxev.models import Censored, Peaks
+from jaxev.models.model import Likelihood
+from jaxev.models.observations import Row, Values
+
+Part = tuple[Callable[[Array], Array], Array]
+
+
+def tangent_model(likelihood: Likelihood, best: Array) -> Part:
+    data = likelihood.data
+    if isinstance(data, Censored):
+        terms, directions = _of_values(likelihood._replace(data=Values(data._exact())), best)
+        parts = [(lambda point: data._weights() * terms(point), directions), _of_ranges(likelihood, data, best)]
+    elif isinstance(data, Peaks):
+        parts = [_of_values(likelihood, best), _of_counts(likelihood, best)]
+    else:
+        return _of_values(likelihood, best)
+    return lambda point: jnp.concatenate([part[0](point) for part in parts]), jnp.vstack([part[1] for part in parts])
+
+
+def _of_values(likelihood: Likelihood, best: Array) -> Part:
+    """The log-likelihood's slope in each value, and how the value would move if its probability stayed the same."""
+    x, has_rate = likelihood.data._values(), likelihood.form.has_rate
+    used = x > 0 if isinstance(likelihood.data, Peaks) else ~jnp.isnan(x)
+
+    def rows(point: Array) -> Row:
+        row = likelihood.rows(point)
+        row = row._replace(loc=jnp.zeros_like(row.loc)) if has_rate else row
+        return Row(*(a.reshape(-1, 1) for a in row)) if x.ndim == 2 else row
+
+    y = jnp.where(used, rows(best).reduce(x) - _floor(likelihood, best), 0)
+    moved = jax.jacfwd(lambda point: jnp.where(used, rows(point).restore(y + _floor(likelihood, point)), 0))(best)
+
+    def slopes(point: Array) -> Array:
+        def nll(x: Array) -> Array:
+            return jnp.sum(likelihood._replace(data=likelihood.data._replace(values=x)).row_nll(point))
+
+        return -jax.grad(nll)(x).reshape(-1)
+
+    return slopes, moved.reshape(-1, len(best))
+
+
+def _floor(likelihood: Likelihood, point: Array) -> Array:
+    """In a point process, the reduced variate of the threshold at each peak: minus its log rate. Otherwise 0."""
+    data = likelihood.data
+    if not isinstance(data, Peaks) or likelihood.form.has_rate:
+        return jnp.zeros((), point.dtype)
+    return jnp.where(data._weights(), likelihood.rows(point).reduce(data.threshold), 0)
+
+
+def _of_counts(likelihood: Likelihood, best: Array) -> Part:
+    """A count is an exponential family already, with the log rate as its canonical parameter."""
+    if likelihood.form.has_rate:
+        return lambda point: point[-3:-2], jnp.eye(len(best), dtype=best.dtype)[-3:-2]
+    directions = jax.jacfwd(lambda point: _floor(likelihood, point))(best)
+    return lambda point: likelihood.weighting.times(_floor(likelihood, point)), directions
+
+
+def _of_ranges(likelihood: Likelihood, data: Censored, best: Array) -> Part:
+    """The step in the log-likelihood as a value leaves its range by either end, and the rate at which values do so.
+
+    For a narrow range this tends to the term of an exact value.
+    """
+    law, counts = likelihood.form.law, data._weights()
+    ends = jnp.where(((counts > 0) & (data.lower != data.upper))[None], jnp.stack([data.lower, data.upper]), jnp.nan)
+
+    def log_chance(point: Array) -> Array:
+        return -data._nll(law, likelihood.rows(point)) / jnp.maximum(counts, 1)
+
+    def inward(point: Array) -> Array:
+        low, high = jax.vmap(lambda end: law.cdf(likelihood.rows(point).reduce(end)))(ends)
+        return jnp.stack([-low, high]) / jnp.exp(log_chance(best))[None]
+
+    flow = jax.jacfwd(inward)(best)
+    used = jnp.isfinite(flow).all(axis=-1) & (flow != 0).any(axis=-1)
+
+    def steps(point: Array) -> Array:
+        def step(end: Array) -> Array:
+            size = log_chance(point) + Values(end)._nll(law, likelihood.rows(point))
+            return likelihood.weighting.times(counts * jnp.where(jnp.isnan(end), 0, size))
+
+        return jax.vmap(step)(jnp.where(used, ends, jnp.nan)).reshape(-1)
+
+    return steps, jnp.where(used[..., None], flow, 0).reshape(-1, len(best))

@@ -1,0 +1,1 @@
+"""Intervals by inverting an estimator that is equivariant in location and scale."""

@@ -1,0 +1,140 @@
+"""The limits of a batch, from one table for each length."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.custom_batching import custom_vmap
+
+from jaxev.estimators.contract import Quantity
+from jaxev.estimators.estimate import Estimate
+from jaxev.estimators.method import Method
+from jaxev.estimators.sample import FitSample
+from jaxev.inference.inversion.curves import at_nodes, has_curves, interpolated, node_below
+from jaxev.inference.inversion.limits import COST, Limits, limits
+from jaxev.inference.inversion.table import Table, table_length, tabulate
+from jaxev.models.model import Form
+from jaxev.numerics.batching import insert_axes, map_samples
+from jaxev.numerics.compilation import kept, ordinary_jax
+from jaxev.numerics.memory import remembered
+from jaxev.numerics.tree import default_float, is_traced
+
+_FEW = 16  # samples, under which only the nodes that they need are found. A grid's batches are never so small.
+
+
+class _Samples(NamedTuple):
+    """With one axis of samples."""
+
+    view: Estimate
+    count: Any  # of the values, and 0 without an estimate
+    variance: Any  # of the number of peaks, over a Poisson count's
+
+
+@ordinary_jax()
+def inverted(sample: FitSample, targets: Quantity, level: Any) -> Limits:
+    """(*batch, targets) each, still to be put `in_units`."""
+    fitted, batch = sample.fitted, sample.fitted.status.shape
+    trials = getattr(sample.model.data, "trials", np.inf)
+    given = (sample.view(fitted.point), fitted.n_obs, trials, targets, level)
+    traced = is_traced(given)
+    xp = jnp if traced else np
+    view, count, trials, targets, level = jax.tree.map(xp.asarray, given)
+    variance = xp.where(trials > count, 1 - count / trials, 1) * (not sample.fixed_rate)
+    samples = _Samples(view, xp.where(view.status == 0, count, 0), variance.astype(default_float()))
+    samples = jax.tree.map(lambda a: a.reshape(math.prod(batch), *a.shape[len(batch) :]), samples)
+    run = _through_vmap(sample.method, sample.model.data._length()) if traced else partial(_on_host, sample.method)
+    return jax.tree.map(lambda a: a.reshape(batch + a.shape[1:]), run(samples, targets, level))
+
+
+def _nothing(samples: _Samples, targets: Quantity) -> Limits:
+    shape = (len(samples.count), np.size(targets.argument))
+    lower, upper, se = np.full((3, *shape), np.nan, default_float())
+    return Limits(lower, upper, se, np.zeros(shape, np.int32))
+
+
+def _on_host(method: Method, samples: _Samples, targets: Quantity, level: Any) -> Limits:
+    """One target at a time, so that any number of them share a program."""
+    form, lengths, result = samples.view.form, table_length(samples.count), _nothing(samples, targets)
+    arguments = [None] if targets.argument is None else targets.argument.reshape(-1, 1)
+    for n in np.unique(lengths[lengths > 0]).tolist():
+        rows = np.flatnonzero(lengths == n)
+        shapes = samples.view.point[rows, -1]
+        for column, target in enumerate(targets._replace(argument=argument) for argument in arguments):
+            if not has_curves(target, form):
+                found = _directly(jax.tree.map(itemgetter(rows), samples), _table(method, form, n), target, level)
+            elif len(lengths) < _FEW:
+                table = _table(method, form, n)
+                nodes = table.nodes[np.unique(node_below(table.nodes, shapes)[:, None] + np.arange(2))]
+                found = interpolated(nodes, jax.device_get(at_nodes(nodes, form, table, target, level)), shapes)
+            else:
+                found = interpolated(*_curves(method, form, n, target, level), shapes)
+            for whole, part in zip(result, found, strict=True):
+                whole[rows, column] = np.asarray(part)[:, 0]
+    return result
+
+
+@remembered(32)  # of 2 MB each
+def _table(method: Method, form: Form, n: int) -> Table:
+    return tabulate(method, form, n, n)
+
+
+@remembered(4096)  # of 5 kB each
+def _curves(method: Method, form: Form, n: int, targets: Quantity, level: Any) -> tuple[Any, Limits]:
+    table = _table(method, form, n)
+    return table.nodes, jax.device_get(at_nodes(table.nodes, form, table, targets, level))
+
+
+def _through_vmap(method: Method, longest: int) -> Callable[[_Samples, Quantity, Array], Limits]:
+    """A caller's `vmap` makes the batch longer. Left to itself it would make a table for every sample."""
+
+    @custom_vmap
+    def run(samples: _Samples, targets: Quantity, level: Array) -> Limits:
+        return _traced(method, longest, samples, targets, level)
+
+    @run.def_vmap
+    def rule(size: int, batched: Any, *given: Any) -> tuple[Limits, Limits]:
+        if any(jax.tree.leaves(batched[1:])):
+            given = jax.tree.map(lambda a, has: a if has else jnp.stack([a] * size), given, tuple(batched))
+            found = lax.map(lambda own: run(*own), given)
+        else:
+            samples = jax.tree.map(
+                lambda a, has: a if has else jnp.broadcast_to(a, (size, *a.shape)), given[0], batched[0]
+            )
+            shape = samples.count.shape
+            found = run(jax.tree.map(lambda a: a.reshape(math.prod(shape), *a.shape[2:]), samples), *given[1:])
+            found = jax.tree.map(lambda a: a.reshape(shape + a.shape[1:]), found)
+        return found, Limits(True, True, True, True)
+
+    return run
+
+
+@kept(1)
+def _traced(method: Method, longest: int, samples: _Samples, targets: Quantity, level: Array) -> Limits:
+    form = samples.view.form
+
+    def longest_left(state: tuple[Array, Limits]) -> tuple[Array, Limits]:
+        lengths, result = state
+        n = jnp.max(lengths)
+        table = tabulate(method, form, n, longest)
+        if has_curves(targets, form):
+            curves = at_nodes(table.nodes, form, table, targets, level)
+            found = interpolated(table.nodes, curves, samples.view.point[:, -1])
+        else:
+            found = _directly(samples, table, targets, level)
+        own = lengths == n
+        return jnp.where(own, 0, lengths), jax.tree.map(partial(jnp.where, own[:, None]), found, result)
+
+    first = (table_length(samples.count), _nothing(samples, targets))
+    return lax.while_loop(lambda state: state[0].any(), longest_left, first)[1] if first[1].se.size else first[1]
+
+
+def _directly(samples: _Samples, table: Table, targets: Quantity, level: Any) -> Limits:
+    counts = samples.count.astype(default_float()), samples.variance
+    shared = insert_axes((table, targets, level), 0, 1)
+    return map_samples(limits, (samples.view, counts, *shared), samples.count.shape, COST)

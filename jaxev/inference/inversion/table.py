@@ -1,0 +1,108 @@
+"""What an estimator makes of the same standard samples at each of a grid of true shapes."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import ndtri
+
+from jaxev.distributions import Law, standard
+from jaxev.estimators.estimate import estimate
+from jaxev.estimators.method import Method
+from jaxev.models.model import Form, Model
+from jaxev.models.observations import Observations, Values
+from jaxev.models.peaks import Peaks
+from jaxev.numerics.batching import WithOptions, map_samples, padded_length
+from jaxev.numerics.tree import default_float, is_traced, namespace, stored
+
+DRAWS = 4096
+_GENERATOR = 1453  # of the rank-1 lattice of 4,096 points in four dimensions with the least worst-case error (P2)
+_NODES = 128
+_SHAPES = 0.15 + 0.35 * np.sinh(np.linspace(-2.68, 3.1, 15))  # from -2.4 to 4, and closest where estimators bend most
+
+
+class Fits(NamedTuple):
+    """(shapes, draws) each, and NaN where the fit failed. Each is nearly straight in the true shape."""
+
+    offset: Any  # asinh of the true location less the estimated one, over the estimated scale
+    log_scale: Any
+    shape: Any
+
+
+class Table(NamedTuple):
+    fits: Fits
+    chance: Any  # of an estimate, at each true shape
+    nodes: Any  # estimated shapes, spread as the estimates are, and so closest where those crowd against a pole
+
+
+def true_shapes(law: type[Law]) -> np.ndarray:
+    return (_SHAPES if law.has_shape else np.zeros(1)).astype(default_float())
+
+
+def lattice(index: Array, dimension: int) -> Array:
+    """Standard normal values that fill four dimensions far more evenly than random ones."""
+    return ndtri((index * pow(_GENERATOR, dimension, DRAWS) % DRAWS + 0.5).astype(default_float()) / DRAWS)
+
+
+def table_length(n: Any) -> Any:
+    """From 64 values on, a table serves records up to 3% longer, whose errors are at most 1.5% smaller."""
+    xp = namespace(n)
+    spare = xp.maximum(xp.frexp(n.astype(np.float32))[1] - 6, 0)
+    return n >> spare << spare
+
+
+def tabulate(method: Method, form: Form, n: Any, longest: int) -> Table:
+    """For samples of n values. It does not depend on `longest`, the length of the arrays that hold them."""
+    rows = padded_length(longest, 2, is_traced(n))
+    arguments = np.arange(DRAWS, dtype=np.int32), namespace(n).asarray(n, np.int32).reshape(1)
+    by_draw = map_samples(WithOptions(_fits, (rows,)), (*arguments, method, form), (DRAWS,), 8 * rows)
+    by_draw = by_draw if is_traced(by_draw) else jax.device_get(by_draw)
+    xp = namespace(by_draw)
+    fits = Fits(*(a.T.copy() for a in by_draw))
+    return Table(fits, xp.mean(~xp.isnan(fits.shape), axis=1, dtype=default_float()), _nodes(fits.shape))
+
+
+def _nodes(shapes: Any) -> Any:
+    xp, steps = namespace(shapes), len(shapes) - 1
+    position = np.linspace(0, steps, DRAWS, dtype=shapes.dtype)
+    low, high = (shapes[nearest(position).astype(int), np.arange(DRAWS)] for nearest in (np.floor, np.ceil))
+    estimates = low + position % 1 * (high - low)
+    return xp.nanquantile(estimates, np.linspace(0, 1, _NODES if steps else 2)).astype(shapes.dtype)
+
+
+def _fits(index: Array, n: Array, method: Method, form: Form, rows: int) -> Fits:
+    form = form._replace(minima=False)
+    y, zero = _variates(form.law, index, n, rows), jnp.zeros((), default_float())
+
+    def one(shape: Array) -> Fits:
+        x = stored(standard.restore(y, shape))
+        data: Observations = Values(x)
+        if form.has_rate:
+            data = Peaks(np.ones(1), 0, 1)._replace(values=x, threshold=zero, years=zero + 1, trials=zero + jnp.inf)
+        loc, scale, shape = estimate(Model(form, data, {}), method, None).params()
+        return Fits(jnp.arcsinh(-loc / scale), jnp.log(scale), shape)
+
+    return jax.lax.map(one, true_shapes(form.law))
+
+
+def _variates(law: type[Law], index: Array, n: Array, rows: int) -> Array:
+    """One standard sample's reduced variates, from the largest down, and then NaN.
+
+    They are sums of independent spacings (Renyi), each made from a normal value. An estimator of three parameters is
+    nearly a function of three smooth contrasts of those values, so these are taken from the lattice.
+    """
+    rank = jnp.arange(rows, dtype=default_float())
+    present = rank < n
+    z = jax.random.normal(jax.random.fold_in(jax.random.key(0, impl="threefry2x32"), index), (rows,))
+    position, contrasts = jnp.log((rank + 0.5) / n), list[Array]()
+    for degree in range(3):
+        contrast = jnp.where(present, position**degree, 0)
+        for earlier in contrasts:
+            contrast -= jnp.sum(contrast * earlier) * earlier
+        contrasts.append(contrast / jnp.sqrt(jnp.sum(contrast**2)))
+        z += (lattice(index, degree) - jnp.sum(z * contrasts[-1])) * contrasts[-1]
+    beyond = jax.lax.erfc(jnp.abs(z) / 2**0.5) / 2
+    spacings = -jnp.where(z > 0, jnp.log1p(-beyond), jnp.log(beyond)) / (n - rank)
+    return stored(jnp.where(present, law.from_log_cdf(-jnp.cumsum(jnp.where(present, spacings, 0))), jnp.nan))

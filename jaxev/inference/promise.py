@@ -1,0 +1,27 @@
+"""What an interval falls short of, in words. The manual's table of coverage has the measurements behind them."""
+
+from jaxev.estimators.facts import facts
+from jaxev.estimators.result import Fit
+from jaxev.inference.intervals import choose_kind
+
+PRIOR = (
+    "A penalised interval keeps its level only on average over shapes drawn from the prior. For a tail that is heavier"
+    " or lighter than the prior expects, it can miss the truth far more often."
+)
+_MISSES = {
+    "wald": "a Wald interval for a rare level stops short of the truth several times as often as it should",
+    "bootstrap": "a bootstrap interval for a rare level stops short of the truth several times as often as it should",
+    "profile": "a profile interval for a rare level can stop short of the truth twice as often as it should",
+    "bayes": "a credible interval from a flat prior can lie beyond the truth twice as often as it should",
+}
+
+
+def shortfall(fit: Fit, kind: str) -> str | None:
+    """For an interval that is known to cover badly, beyond what `PRIOR` says: how, and what does better."""
+    best, known = choose_kind(fit, "auto"), facts(fit)
+    if kind not in _MISSES or (known.has_prior and kind in ("profile", "bayes")):
+        return None
+    remedy = f"the {best} interval does not"
+    if best in _MISSES:
+        remedy = "that of lmom does not" if fit.family == "gpd" and not known.has_covariates else "that of mle does not"
+    return f"Poor coverage: {_MISSES[kind]}; {remedy}."
