@@ -43,7 +43,8 @@ def cases() -> Iterator[Case]:
     yield Case("3 largest", records.largest)
     yield Case("With 100 historical years", records.historical)
     yield Case("Lowest fifth censored", records.censored, sizes=(32, 64))
-    yield Case("A user's model", records.own_model, samples=4000)
+    for method in ("fit_model", "maximize"):
+        yield Case("A user's model", records.own_model, method, samples=4000)
     yield Case("Three-parameter Pareto", records.pareto)
     for method in ("lmom", "tl01", "tl11", "mom", "cvm"):
         yield Case("Maxima", records.maxima, method, SHORT, 20_000)
@@ -56,7 +57,7 @@ def cases() -> Iterator[Case]:
     for method in ("gml", "park", "coles-dixon"):
         yield Case("Maxima", records.maxima, method, samples=4000)
     for method in ("shm", "bshm", "shpse"):
-        yield Case("Maxima", records.maxima, method, (25,), 100, resamples=100)
+        yield Case("Maxima", records.maxima, method, (25,), 400, resamples=200)
     for method in ("detrended", "detrended-iterated"):
         yield Case("Trend in location", records.trend_in_location, method, (25,), 1000, resamples=400)
     yield Case("Maxima", records.maxima, kind="profile")

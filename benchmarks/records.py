@@ -104,13 +104,17 @@ def _growing(params: Any, time: Any) -> jaxev.GEV:
     return jaxev.GEV(params["loc"] * growth, params["scale"] * growth, params["shape"])
 
 
+def _log_likelihood(params: Any, x: Any, time: Any) -> Any:
+    return jnp.where(params["shape"] > -1, _growing(params, time).log_prob(x), -jnp.inf)
+
+
 def own_model(rng: Generator, samples: int, n: int, shape: float, method: str) -> Simulated:
-    """The location and the scale grow together."""
+    """The location and the scale grow together. By "maximize", the engine is not told that it is a GEV."""
     time, start = np.linspace(-1, 0, n), {"loc": LOC, "scale": 2 * SCALE, "shape": 0.0, "rate": 0.0}
-    x = _gev(shape).rvs((samples, n), rng) * np.exp(0.2 * time)
-    bounds = {"scale": (0, np.inf), "shape": (-1, np.inf)}
-    return jaxev.fit_model(_growing, start, x, time, bounds=bounds), _gev(shape).isf(1 / PERIODS)
+    x, bounds = _gev(shape).rvs((samples, n), rng) * np.exp(0.2 * time), {"scale": (0, np.inf)}
+    call, function = (jaxev.maximize, _log_likelihood) if method == "maximize" else (jaxev.fit_model, _growing)
+    return call(function, start, x, time, bounds=bounds), _gev(shape).isf(1 / PERIODS)
 
 
 def own_levels(found: Any) -> Any:
-    return found.distribution_at(0.0).quantile(1 - 1 / PERIODS)
+    return _growing(found.params, 0.0).quantile(1 - 1 / PERIODS)

@@ -46,12 +46,9 @@ def _parameter(fit: Any, name: Any) -> str:
 
 
 def refusal(fit: Result, kind: str) -> str | None:
-    form = fit._model.form
     if kind == "inversion":
         if not isinstance(fit._method, DirectMethod):
             return "is for moment-type and distance methods, such as lmom"
         if fit._model.covariates or jax.tree.leaves(fit._method):
             return "is not defined with covariates, or for a method whose settings are arrays"
-    if kind == "rstar" and form.at_minimum and "loc" not in held_parameters(fit):
-        return "is not defined for the three-parameter Pareto"
     return None

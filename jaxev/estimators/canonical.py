@@ -4,6 +4,8 @@ Each function returns, as `Criterion.canonical` does, m terms and the directions
 """
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -28,26 +30,36 @@ def tangent_model(likelihood: Likelihood, best: Array) -> Part:
     return lambda point: jnp.concatenate([part[0](point) for part in parts]), jnp.vstack([part[1] for part in parts])
 
 
+def of_values(
+    x: Array,
+    used: Array,
+    rows: Callable[[Array], Row],
+    nll: Callable[..., Array],
+    best: Array,
+    floor: Any = lambda point: 0,
+) -> Part:
+    """The slope of `nll(point, x)` in each value, and how the value would move if its probability stayed the same.
+
+    That probability is a function of its reduced variate less `floor(point)`.
+    """
+    y = jnp.where(used, rows(best).reduce(x) - floor(best), 0)
+    moved = jax.jacfwd(lambda point: jnp.where(used, rows(point).restore(y + floor(point)), 0))(best)
+    return lambda point: -jax.grad(nll, 1)(point, x).reshape(-1), moved.reshape(-1, len(best))
+
+
 def _of_values(likelihood: Likelihood, best: Array) -> Part:
-    """The log-likelihood's slope in each value, and how the value would move if its probability stayed the same."""
     x, has_rate = likelihood.data._values(), likelihood.form.has_rate
-    used = x > 0 if isinstance(likelihood.data, Peaks) else ~jnp.isnan(x)
 
     def rows(point: Array) -> Row:
         row = likelihood.rows(point)
         row = row._replace(loc=jnp.zeros_like(row.loc)) if has_rate else row
         return Row(*(a.reshape(-1, 1) for a in row)) if x.ndim == 2 else row
 
-    y = jnp.where(used, rows(best).reduce(x) - _floor(likelihood, best), 0)
-    moved = jax.jacfwd(lambda point: jnp.where(used, rows(point).restore(y + _floor(likelihood, point)), 0))(best)
+    def nll(point: Array, x: Array) -> Array:
+        return jnp.sum(likelihood._replace(data=likelihood.data._replace(values=x)).row_nll(point))
 
-    def slopes(point: Array) -> Array:
-        def nll(x: Array) -> Array:
-            return jnp.sum(likelihood._replace(data=likelihood.data._replace(values=x)).row_nll(point))
-
-        return -jax.grad(nll)(x).reshape(-1)
-
-    return slopes, moved.reshape(-1, len(best))
+    used = x > 0 if isinstance(likelihood.data, Peaks) else ~jnp.isnan(x)
+    return of_values(x, used, rows, nll, best, partial(_floor, likelihood))
 
 
 def _floor(likelihood: Likelihood, point: Array) -> Array:
@@ -62,7 +74,7 @@ def _of_counts(likelihood: Likelihood, best: Array) -> Part:
     """A count is an exponential family already, with the log rate as its canonical parameter."""
     if likelihood.form.has_rate:
         return lambda point: point[-3:-2], jnp.eye(len(best), dtype=best.dtype)[-3:-2]
-    directions = jax.jacfwd(lambda point: _floor(likelihood, point))(best)
+    directions = jax.jacfwd(partial(_floor, likelihood))(best)
     return lambda point: likelihood.weighting.times(_floor(likelihood, point)), directions
 
 

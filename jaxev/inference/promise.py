@@ -18,10 +18,8 @@ _MISSES = {
 
 def shortfall(fit: Fit, kind: str) -> str | None:
     """For an interval that is known to cover badly, beyond what `PRIOR` says: how, and what does better."""
-    best, known = choose_kind(fit, "auto"), facts(fit)
-    if kind not in _MISSES or (known.has_prior and kind in ("profile", "bayes")):
+    best = choose_kind(fit, "auto")
+    if kind not in _MISSES or (facts(fit).has_prior and kind in ("profile", "bayes")):
         return None
-    remedy = f"the {best} interval does not"
-    if best in _MISSES:
-        remedy = "that of lmom does not" if fit.family == "gpd" and not known.has_covariates else "that of mle does not"
+    remedy = "that of mle does not" if best in _MISSES else f"the {best} interval does not"
     return f"Poor coverage: {_MISSES[kind]}; {remedy}."

@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 
 from jaxev.numerics import batching
+from jaxev.numerics.compilation import kept
 from jaxev.numerics.linalg import inverse
+from jaxev.numerics.ranks import least_reaching, ranks
 from jaxev.numerics.special import expm1_over, log1p_over
 
 
@@ -43,3 +45,17 @@ def test_every_route_through_a_batch_gives_the_same(batch):
 
     for found in (apply(a, b), jax.jit(apply)(a, b), batching.broadcast_map(jnp.subtract, *batching.align((a, b)))):
         np.testing.assert_array_equal(found, a - b)
+
+
+@pytest.mark.parametrize(
+    "x", [[5, 3, 1, np.nan], [5, 3, 3, 1], [5, np.nan, 3, 1], [np.nan, 5, 3, np.nan], [1, 3, 5, 4]]
+)
+def test_ranks_of_values_that_fall_or_nearly_do(x):
+    x = np.array(x, float)
+    np.testing.assert_array_equal(kept()(ranks)(x), np.argsort(np.argsort(x, kind="stable")) + 1)
+
+
+def test_least_reaching_is_a_weighted_order_statistic():
+    x, weights = np.array([3, -1e300, np.nan, 1e-300, -2, np.inf]), np.array([1, 0.5, 0, 1, 2, 1])
+    found = jax.vmap(least_reaching, (None, None, 0))(x, weights, np.array([0, 0.5, 2.5, 3.5, 4.5]))
+    np.testing.assert_array_equal(found, [-1e300, -2, 1e-300, 3, np.inf])

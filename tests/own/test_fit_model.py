@@ -45,6 +45,10 @@ def test_a_trend_and_its_distribution_anywhere():
     expected = fit.at({"loc": np.array([[[1.2]], [[2]], [[3]]])}).quantile(0.99)
     np.testing.assert_allclose(found.distribution_at([1.2, 2, 3]).quantile(0.99), expected.T)
     np.testing.assert_allclose(found[0].distribution_at(1.2).quantile(0.99), expected[0, 0])
+    ours = jaxev.interval(found[0], lambda m: m.distribution_at(1.2).quantile(0.99))
+    theirs = jaxev.interval(fit[0].at({"loc": 1.2}), return_period=100)
+    assert ours.kind == theirs.kind == "rstar"
+    np.testing.assert_allclose([ours.lower, ours.upper], [theirs.lower, theirs.upper], rtol=1e-6)
     with pytest.raises(ValueError, match="at which covariates"):
         found.distribution_at()
 

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxev.distributions import Distribution
+from jaxev.estimators.canonical import of_values
 from jaxev.estimators.criterion import Criterion
 from jaxev.models.observations import Row, Values
 from jaxev.models.own import Parameters, Rows, is_unbounded, row_terms
@@ -55,21 +56,35 @@ class OwnObjective(Boxed, Criterion):
             total = taylor.total(terms)
         return total if self.penalty is None else taylor.add(total, taylor.expand(self.penalty_at, point))
 
+    def _distribution(self, point: Array | tuple[Array, ...]) -> Distribution:
+        return self.function(self.parameters.split(point), self.data.x, self.data.covariates)
+
+    def _row(self, point: Array | tuple[Array, ...]) -> Row:
+        own = self._distribution(point)
+        return Row(own._sign * own.loc, jnp.log(own.scale), own.shape)
+
+    def _as_maxima(self) -> tuple[Array, Array]:
+        """The values, with NaN for those that are left out, and their weights."""
+        weights = self.weighting.times(self.counts)
+        return jnp.where(weights > 0, self.function.output._sign * self.data.x, jnp.nan), weights
+
     def _through_the_family(self, point: Array) -> Taylor:
         """The derivatives in the location, the log scale and the shape are those of a built-in fit."""
-        family, weights = self.function.output, self.weighting.times(self.counts)
-
-        def distribution(point: tuple[Array, ...]) -> Distribution:
-            return self.function(self.parameters.split(point), self.data.x, self.data.covariates)
-
-        def row(*point: Array) -> Row:
-            own = distribution(point)
-            return Row(own._sign * own.loc, jnp.log(own.scale), own.shape)
-
-        centre, x = row(*point), jnp.where(weights > 0, family._sign * self.data.x, jnp.nan)
+        family, (x, weights), centre = self.function.output, self._as_maxima(), self._row(tuple(point))
         terms = {key: term * weights for key, term in Values(x)._partials(family._law, centre).items()}
-        terms[()] = jnp.where(is_unbounded(distribution(tuple(point))) & (weights > 0), jnp.inf, terms[()])
-        return taylor.chain(terms, row, point)
+        terms[()] = jnp.where(is_unbounded(self._distribution(tuple(point))) & (weights > 0), jnp.inf, terms[()])
+        return taylor.chain(terms, lambda *point: self._row(point), point)
+
+    def canonical(self, best: Array) -> tuple[Callable[[Array], Array], Array]:
+        """A distribution of ours has the tangent model, which on short records is closer than the rows' scores."""
+        if not isinstance(self.function.output, Distribution):
+            return super().canonical(best)
+        x, weights = self._as_maxima()
+
+        def nll(point: Array, x: Array) -> Array:
+            return jnp.sum(weights * Values(x)._nll(self.function.output._law, self._row(point)))
+
+        return of_values(x, weights > 0, self._row, nll, best)
 
     def rows(self) -> tuple[Array, Weighting]:
         return self.counts, self.weighting
