@@ -41,4 +41,4 @@ class Moments(DirectMethod):
 
     def _inverted(self, form: Form) -> tuple[DirectMethod, ...]:
         # Under a heavy tail all three moments follow the largest value, and alone they misplace the common levels.
-        return (self, LMoments()) if form.law.has_shape and not form.has_rate else (self,)
+        return (self, LMoments()) if form.law.has_shape else (self,)
