@@ -43,6 +43,7 @@ def cases() -> Iterator[Case]:
     yield Case("3 largest", records.largest)
     yield Case("With 100 historical years", records.historical)
     yield Case("Lowest fifth censored", records.censored, sizes=(32, 64))
+    yield Case("In bins of 0.8 scales", records.binned)
     for method in ("fit_model", "maximize"):
         yield Case("A user's model", records.own_model, method, samples=4000)
     yield Case("Three-parameter Pareto", records.pareto)

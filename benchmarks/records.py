@@ -94,6 +94,12 @@ def censored(rng: Generator, samples: int, n: int, shape: float, method: str) ->
     return jaxev.fit(data, method=method), _gev(shape).isf(1 / PERIODS)
 
 
+def binned(rng: Generator, samples: int, n: int, shape: float, method: str) -> Simulated:
+    width = 0.8 * SCALE
+    low = np.floor(_gev(shape).rvs((samples, n), rng) / width) * width
+    return jaxev.fit(jaxev.Censored(low, low + width), method=method), _gev(shape).isf(1 / PERIODS)
+
+
 def pareto(rng: Generator, samples: int, n: int, shape: float, method: str) -> Simulated:
     law = stats.genpareto(shape, LOC, SCALE)
     return jaxev.fit(law.rvs((samples, n), rng), "gpd", method), law.isf(1 / PERIODS)

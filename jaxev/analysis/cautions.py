@@ -181,6 +181,8 @@ def _prior_cautions(result: Result) -> Iterator[str]:
         return
     if method != "mle":
         yield f"Without the prior the likelihood has no maximum, so the levels without it are those of {method}."
+    if count := plain.n_outside_support:
+        yield f"Without the prior, the fit calls {counted(count, 'observed value')} impossible, as outside its support."
     if pairs := _outside(result.levels, plain.levels):
         ours, theirs = max(pairs)
         yield (

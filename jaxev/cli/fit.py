@@ -70,6 +70,8 @@ def fit(
         print_json(export.fit_document(analysis))
     elif output.csv:
         print_csv(export.fit_rows(analysis))
+        if analysis.without_prior:
+            note(f"note: {PRIOR}")
     else:
         _print_text(analysis)
     print_warnings(subject, (result.warnings for result in analysis.results), analysis.shortfall)

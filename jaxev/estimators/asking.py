@@ -1,4 +1,4 @@
-"""What may be asked of a fit of a built-in family: the names of its quantities, and the kinds of interval for them."""
+"""What may be asked of a fit of a built-in family: its quantities, the kinds of interval, and what else to try."""
 
 from typing import Any
 
@@ -7,7 +7,11 @@ import jax
 from jaxev.distributions import Params
 from jaxev.estimators.contract import Result
 from jaxev.estimators.method import DirectMethod
+from jaxev.estimators.penalties import BetaPenalty, ColesDixonPenalty
 from jaxev.estimators.target import Target
+from jaxev.models import Peaks
+from jaxev.models.observations import Values
+from jaxev.models.status import LMOM
 
 
 def held_parameters(fit: Result) -> set[str]:
@@ -52,3 +56,22 @@ def refusal(fit: Result, kind: str) -> str | None:
         if fit._model.covariates or jax.tree.leaves(fit._method):
             return "is not defined with covariates, or for a method whose settings are arrays"
     return None
+
+
+def has_prior(fit: Result) -> bool:
+    """Whether a penalty, given or chosen, has a say. One on the shape has none if the shape is held."""
+    idle = isinstance(getattr(fit._method, "penalty", None), BetaPenalty | ColesDixonPenalty)
+    return fit._has_likelihood() and not fit._is_plain() and not (idle and "shape" in held_parameters(fit))
+
+
+def remedy(fit: Result) -> str:
+    """What to try where the likelihood has no maximum."""
+    model = fit._model
+    if isinstance(model.data, Values | Peaks) and not model.covariates and not model.weighting:
+        process = isinstance(model.data, Peaks) and not model.form.has_rate
+        return LMOM.replace("lmom", "the family gpd with lmom") if process else LMOM
+    unfit = "covariates" if model.covariates else "weights or groups" if model.weighting else "these data"
+    # Not gml, whose prior is for floods: it would give low flows a tail that runs below zero.
+    first = "a penalised method such as park, whose interval is only as good as its prior"
+    first = "a simpler model" if has_prior(fit) else first
+    return f"try {first}; lmom gives an honest interval, but cannot fit {unfit}"

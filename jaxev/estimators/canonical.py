@@ -21,8 +21,7 @@ Part = tuple[Callable[[Array], Array], Array]
 def tangent_model(likelihood: Likelihood, best: Array) -> Part:
     data = likelihood.data
     if isinstance(data, Censored):
-        terms, directions = _of_values(likelihood._replace(data=Values(data._exact())), best)
-        parts = [(lambda point: data._weights() * terms(point), directions), _of_ranges(likelihood, data, best)]
+        parts = [_of_closed_ranges(likelihood, data, best), _of_open_ranges(likelihood, data, best)]
     elif isinstance(data, Peaks):
         parts = [_of_values(likelihood, best), _of_counts(likelihood, best)]
     else:
@@ -78,29 +77,37 @@ def _of_counts(likelihood: Likelihood, best: Array) -> Part:
     return lambda point: likelihood.weighting.times(_floor(likelihood, point)), directions
 
 
-def _of_ranges(likelihood: Likelihood, data: Censored, best: Array) -> Part:
-    """The step in the log-likelihood as a value leaves its range by either end, and the rate at which values do so.
+def _of_closed_ranges(likelihood: Likelihood, data: Censored, best: Array) -> Part:
+    """A range moves as a whole, with its median. An exact value is the narrowest range."""
+    law, row = likelihood.form.law, likelihood.rows(best)
+    used, low, high = (
+        data._present() & jnp.isfinite(data.upper - data.lower),
+        *map(row.reduce, (data.lower, data.upper)),
+    )
+    middle = law.variate((law.sf(low) + law.sf(high)) / 2, upper_tail=True)
+    x = jnp.where(used, row.restore(jnp.clip(middle, low, high)), 0)
 
-    For a narrow range this tends to the term of an exact value.
-    """
+    def nll(point: Array, moved: Array) -> Array:
+        return jnp.sum(likelihood._replace(data=data._shifted(moved - x)).row_nll(point))
+
+    terms, directions = of_values(x, used, likelihood.rows, nll, best)
+    return lambda point: jnp.where(used, terms(point), 0), directions
+
+
+def _of_open_ranges(likelihood: Likelihood, data: Censored, best: Array) -> Part:
+    """The step in the log-likelihood as a value passes the threshold and is seen, and the rate at which values do."""
     law, counts = likelihood.form.law, data._weights()
-    ends = jnp.where(((counts > 0) & (data.lower != data.upper))[None], jnp.stack([data.lower, data.upper]), jnp.nan)
+    below, above = data.lower == -jnp.inf, data.upper == jnp.inf
+    threshold = jnp.where((counts > 0) & (below != above), jnp.where(below, data.upper, data.lower), jnp.nan)
 
     def log_chance(point: Array) -> Array:
         return -data._nll(law, likelihood.rows(point)) / jnp.maximum(counts, 1)
 
-    def inward(point: Array) -> Array:
-        low, high = jax.vmap(lambda end: law.cdf(likelihood.rows(point).reduce(end)))(ends)
-        return jnp.stack([-low, high]) / jnp.exp(log_chance(best))[None]
-
-    flow = jax.jacfwd(inward)(best)
-    used = jnp.isfinite(flow).all(axis=-1) & (flow != 0).any(axis=-1)
+    flow = jax.jacfwd(log_chance)(best)
+    used = ~jnp.isnan(threshold) & (flow != 0).any(axis=-1)
 
     def steps(point: Array) -> Array:
-        def step(end: Array) -> Array:
-            size = log_chance(point) + Values(end)._nll(law, likelihood.rows(point))
-            return likelihood.weighting.times(counts * jnp.where(jnp.isnan(end), 0, size))
+        step = log_chance(point) + Values(jnp.where(used, threshold, jnp.nan))._nll(law, likelihood.rows(point))
+        return likelihood.weighting.times(counts * jnp.where(used, step, 0))
 
-        return jax.vmap(step)(jnp.where(used, ends, jnp.nan)).reshape(-1)
-
-    return steps, jnp.where(used[..., None], flow, 0).reshape(-1, len(best))
+    return steps, jnp.where(used[:, None], flow, 0)

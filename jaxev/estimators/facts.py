@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from jaxev.distributions import Law
+from jaxev.estimators import asking
 from jaxev.estimators.result import Fit
 from jaxev.models.observations import Observations
 
@@ -29,6 +30,6 @@ def facts(fit: Fit) -> Facts:
         residual_law=model.residual_law,
         has_likelihood=fit._has_likelihood(),
         is_plain=fit._is_plain(),
-        has_prior=fit._has_likelihood() and not fit._is_plain(),
-        remedy=model.remedy,
+        has_prior=asking.has_prior(fit),
+        remedy=asking.remedy(fit),
     )

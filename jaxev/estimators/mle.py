@@ -130,6 +130,8 @@ def _descend(objective: PenalisedLikelihood, point: Array, optimizer: Any) -> Ar
 
 def _inside_limits(objective: PenalisedLikelihood, found: Minimum) -> Minimum:
     """Only a true stationary point counts: not one on the search's own limits, nor with any row's shape past them."""
+    # Where ties draw the scale to zero, the curvature overflows at last, and Newton's step is then 0.
+    found = found._replace(converged=found.converged & (found.point[-2] > 2 * np.log(jnp.finfo(found.point.dtype).eps)))
     if not objective.moves(-1):
         return found
     shape = objective.likelihood.rows(found.point).shape

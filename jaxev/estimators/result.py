@@ -223,7 +223,7 @@ class Fit(Result):
         return self._model.data._NOT_SIMULATED
 
     def _failures(self, status: Any) -> str:
-        return failures(status, self._model.remedy)
+        return failures(status, asking.remedy(self))
 
     def _observed(self) -> list[Any]:
         return jax.tree.leaves(self._model.data)

@@ -12,14 +12,13 @@ from jax import Array
 from jax.scipy.special import ndtri
 
 from jaxev.estimators.contract import Quantity, Result, Sample
+from jaxev.estimators.facts import facts
 from jaxev.estimators.fitting import warn_of_failures
 from jaxev.estimators.result import Fit
 from jaxev.inference import bayes
-from jaxev.inference.inversion.batch import inverted
-from jaxev.inference.inversion.curves import in_units
-from jaxev.inference.inversion.limits import Limits
+from jaxev.inference.inversion.spans import Inversions, inversions
 from jaxev.inference.question import Question, for_each_target, map_fit, shared, values_of
-from jaxev.inference.resampling import bootstrap_limits, is_parametric
+from jaxev.inference.resampling import RESAMPLES, bootstrap_limits, is_parametric
 from jaxev.inference.walk import walk
 from jaxev.models.status import Status
 from jaxev.numerics.batching import broadcast_map, on_host
@@ -30,7 +29,6 @@ from jaxev.wording import option, warn
 
 KINDS = ("auto", "wald", "profile", "rstar", "inversion", "bootstrap", "bayes")
 RANDOM_KINDS = ("bootstrap", "bayes")
-RESAMPLES = 1000
 _FEW = 512  # samples
 Parameter = str | tuple[str, int | str] | Callable[[Any], Any]
 
@@ -39,7 +37,7 @@ class Interval(Node):
     """Limits, shaped as the batch and then as the return periods or as a function's value.
 
     An end that the data do not bound is infinite. Without an interval the limits are NaN, and `status` is the fit's
-    or `NO_INTERVAL`. `se` is the delta method's, or the standard deviation of the resamples or the draws. `n_failed`
+    or `NO_INTERVAL`. `se` is the delta method's, or the standard deviation of the refits or the draws. `n_failed`
     counts failed refits or divergent steps. `kind` says which kind it is.
 
     >>> jaxev.interval(jaxev.fit(jaxev.example("portpirie")), return_period=100).kind
@@ -104,7 +102,7 @@ def interval(
             message = f"up to {worst} of {resamples} refits failed and were left out, which can bias the interval"
             remedy = "jaxev.bootstrap gives their statuses"
             if isinstance(fit, Fit):
-                remedy = fit._model.remedy
+                remedy = facts(fit).remedy
             warn(f"{message}; {remedy}")
     return result
 
@@ -125,8 +123,11 @@ def interval_quietly(
     sample = _sample(question, fixed_rate)
     resamples = whole_number(resamples, "resamples", 10, MOST_DRAWS)
     kind = choose_kind(result, kind, resampling=bool(bca) or parametric is not None or resamples != RESAMPLES)
+    arguments: tuple[Any, ...]
     if kind == "inversion":
-        return question.restore(_inversion(question, sample, level))
+        sample, target, level = not_differentiable((sample, question.target, level), "an inversion interval")
+        arguments = shared(result, target), inversions(sample, target.for_draws(), level)
+        return question.restore(broadcast_map(_inverted, (sample.without_data(), *arguments), result.status.shape))
     if kind == "wald":
         arguments = shared(result, (question.target, level))
         return question.restore(broadcast_map(_wald, (sample.without_data(), *arguments), result.status.shape))
@@ -143,32 +144,6 @@ def interval_quietly(
     arguments = *shared(result, (question.target, level)), seeds
     found = map_fit(_drawn, sample, *arguments, options=(kind, options), fits=fits, what=f"a {kind} interval")
     return question.restore(found)
-
-
-def _inversion(question: Question, sample: Any, level: Any) -> Interval:
-    result, parts = question.result, []
-    sample, target, level = not_differentiable((sample, question.target, level), "an inversion interval")
-    methods = sample.method._inverted(sample.model.form)
-    for method in methods:
-        own = sample._replace(method=method)
-        own = own if method is sample.method else own._replace(fitted=map_fit(_refitted, own))
-        parts.append((own.fitted, inverted(own, target.for_draws(), level)))
-    se = None
-    if methods[0] is not sample.method:  # it has no table, so each sample has its own refits
-        arguments = *shared(result, (target, level)), Seeds.fixed(result.status.ndim)
-        se = map_fit(_drawn, sample, *arguments, options=("bootstrap", (RESAMPLES, True, False)), fits=RESAMPLES).se
-    return broadcast_map(_spanning, (sample.without_data(), shared(result, target), parts, se), result.status.shape)
-
-
-def _refitted(sample: Sample) -> Any:
-    return sample.refit(sample.model, None).fitted
-
-
-def _spanning(sample: Sample, targets: Quantity, parts: list[tuple[Any, Limits]], se: Array | None) -> Interval:
-    found = [in_units(fitted, targets, own) for fitted, own in parts]
-    lower, upper = (jnp.stack([own[end] for own in found]) for end in (0, 1))
-    limits = jnp.stack([jnp.nanmin(lower, axis=0), jnp.nanmax(upper, axis=0)], axis=1)
-    return _assemble("inversion", sample, targets, limits, found[0].se if se is None else se, found[0].n_failed)
 
 
 def _walks(question: Question, sample: Sample, goals: Any, kind: str, what: str) -> tuple[Interval, Profile]:
@@ -249,6 +224,10 @@ def _wald(sample: Sample, targets: Quantity, level: Array) -> Interval:
     half = jnp.where(se == 0, jnp.nan, z * se) if targets.may_be_flat() else z * se
     lower = jnp.maximum(estimate - half, targets.lowest()) if targets.may_be_flat() else estimate - half
     return _assemble("wald", sample, targets, jnp.stack([lower, estimate + half], axis=1), se, 0)
+
+
+def _inverted(sample: Sample, targets: Quantity, found: Inversions) -> Interval:
+    return _assemble("inversion", sample, targets, *found.span(targets))
 
 
 def _drawn(sample: Sample, targets: Quantity, level: Array, seeds: Seeds, kind: str, options: Any) -> Interval:

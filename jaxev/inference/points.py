@@ -9,6 +9,7 @@ from jax import Array
 from jaxev.distributions import standard
 from jaxev.estimators import derived
 from jaxev.estimators.estimate import Estimate
+from jaxev.estimators.facts import facts
 from jaxev.estimators.result import Fit
 from jaxev.inference.goodness import POSITIONS
 from jaxev.inference.question import require_fit
@@ -42,7 +43,7 @@ def one_sample(fit: Fit) -> Fit:
         raise ValueError(f"a plot shows one sample, and this fit has {fit.status.size}; pick one, as in fit[0]")
     fit = fit[(0,) * fit.status.ndim] if fit.status.ndim else fit
     if status := Status(int(fit.status)):
-        raise ValueError(f"this fit has no estimate to plot: {explain(status, fit._model.remedy)}")
+        raise ValueError(f"this fit has no estimate to plot: {explain(status, facts(fit).remedy)}")
     return fit._replace(_placed=True) if fit._model.covariates else fit
 
 

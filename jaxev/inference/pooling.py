@@ -85,7 +85,7 @@ def pool_shape(sites: Any, family: str = "gev", *, minima: bool = False) -> Beta
         raise ValueError("pool_shape needs two or more sites, of shape (sites, n), and a family that has a shape")
     model = model.compact()
     penalty, status, usable = _pool(model.padded(padded_length(model.data._length(), 1023)), batch)
-    warn_of_failures(status, partial(failures, remedy=model.remedy))
+    warn_of_failures(status, partial(failures, remedy="leave such a site out"))
     if not is_traced(usable) and not usable:
         message = "no prior was found: it needs two usable sites, and a gml fit of each one; drop sites where gml fails"
         warn(message)

@@ -18,8 +18,13 @@ _MISSES = {
 
 def shortfall(fit: Fit, kind: str) -> str | None:
     """For an interval that is known to cover badly, beyond what `PRIOR` says: how, and what does better."""
-    best = choose_kind(fit, "auto")
-    if kind not in _MISSES or (facts(fit).has_prior and kind in ("profile", "bayes")):
-        return None
-    remedy = "that of mle does not" if best in _MISSES else f"the {best} interval does not"
-    return f"Poor coverage: {_MISSES[kind]}; {remedy}."
+    best, known = choose_kind(fit, "auto"), facts(fit)
+    if kind in _MISSES and not (known.has_prior and kind in ("profile", "bayes")):
+        better = "the default interval of the method mle" if best in _MISSES else f"the {best} interval"
+        return f"Poor coverage: {_MISSES[kind]}; {better} does not."
+    if known.has_likelihood and fit._model.form.at_minimum:
+        return (
+            "Poor coverage: the likelihood takes the Pareto's location as known, so the intervals for levels of 2 years"
+            " or less are too short; those of the method lmom are not."
+        )
+    return None

@@ -18,6 +18,7 @@ from jaxev.numerics.tree import MOST_DRAWS, whole_number
 S = TypeVar("S", bound=Sample)
 R = TypeVar("R", bound=Result)
 
+RESAMPLES = 1000
 _JACKKNIFE_GROUPS = 256
 
 
@@ -86,7 +87,7 @@ def _replicates(sample: Sample, seeds: Seeds, resamples: int, parametric: bool, 
     return map_refits(one, sample, jax.random.split(seeds.key(), resamples))
 
 
-def bootstrap(fit: R, key: Any, resamples: int = 1000, parametric: bool | None = None) -> R:
+def bootstrap(fit: R, key: Any, resamples: int = RESAMPLES, parametric: bool | None = None) -> R:
     """Refit resampled data by the same method. The result is like `fit`, with a last batch axis of `resamples`.
 
     A parametric resample is drawn from the fit, and any other from the rows, with replacement; the default is

@@ -15,13 +15,13 @@ from jaxev.models.covariates import Layout
 from jaxev.models.inputs import Axis, axes_of, by_time, is_record, is_xarray, record_axes, time_axes
 from jaxev.models.observations import Observations, Row, Values
 from jaxev.models.peaks import Peaks
-from jaxev.models.status import LMOM, Status, first_that_holds
+from jaxev.models.status import Status, first_that_holds
 from jaxev.models.weighting import Weighting
 from jaxev.numerics import taylor
 from jaxev.numerics.batching import lengthened
 from jaxev.numerics.taylor import Taylor
 from jaxev.numerics.tree import Node, is_traced, namespace, static
-from jaxev.wording import listed
+from jaxev.wording import either, listed
 
 
 class Form(Node):
@@ -217,7 +217,7 @@ class Model(Node):
         if point_process and not np.any(np.asarray(data.values) <= np.asarray(data.threshold)[..., None]):  # type: ignore[attr-defined]
             raise ValueError(
                 "a point process with covariates or groups needs their values at all times, and not only at the peaks; "
-                "give Peaks the whole series, or use the family gpd"
+                + either("give Peaks the whole series, or use the family gpd", "use --family gpd, and --scale")
             )
         name, ndim = next(iter(data._ROWS.items()))
         rows = getattr(data, name)
@@ -258,21 +258,6 @@ class Model(Node):
     @property
     def residual_law(self) -> type[Law]:
         return Excess if isinstance(self.data, Peaks) else self.form.law
-
-    @property
-    def remedy(self) -> str:
-        """What to try where the likelihood has no maximum."""
-        plain = isinstance(self.data, Values | Peaks)
-        if plain and not self.covariates and not self.weighting:
-            process = isinstance(self.data, Peaks) and not self.form.has_rate
-            return LMOM.replace("lmom", "the family gpd with lmom") if process else LMOM
-        extras = "covariates" if self.covariates else "weights or groups"
-        needs = f"no {extras}" if plain else "one exact value a block"
-        # Not gml, whose prior is for floods: it would give low flows a tail that runs below zero.
-        return (
-            "try a penalised method such as park, whose interval is only as good as its prior; lmom gives an honest"
-            f" one, but needs {needs}"
-        )
 
     def design(self) -> Array:
         """One sample's covariates side by side, (n, slopes)."""

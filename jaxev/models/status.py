@@ -42,7 +42,7 @@ class Status(IntEnum):
         return explain(self)
 
 
-LMOM = "try lmom, which gives an estimate and an honest interval"
+LMOM = "try lmom, which nearly always gives an estimate and an honest interval"
 
 
 def explain(status: Status, remedy: str = LMOM) -> str:

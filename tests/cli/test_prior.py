@@ -37,6 +37,10 @@ def test_a_prior_that_agrees_with_the_data_draws_no_warning(run):
     assert found["without_prior"]["status"] == "converged" and not found["warnings"]
 
 
+def test_a_prior_on_a_shape_that_is_held_is_no_prior(run):
+    assert "without_prior" not in run("fit --example portpirie --method gml --family gumbel --json").json
+
+
 def test_l_moments_stand_in_at_a_station_with_no_maximum(run):
     pd.DataFrame({"year": range(2000, 2015), "hard": NO_MAXIMUM, "easy": gev(size=15)}).to_csv("two.csv", index=False)
     hard, easy = run("fit two.csv --wide --method gml --json --return-periods 100").json["stations"]
@@ -62,7 +66,8 @@ def test_the_plot_draws_it_and_warns():
     [
         ("--interval wald", "the rstar interval"),
         ("--method lmom --interval bootstrap", "the inversion interval"),
-        ("--method detrended --loc year", "that of mle"),
+        ("--method detrended --loc year", "the method mle"),
+        ("--family gpd", "the method lmom"),
         ("--method lmom", None),
         ("", None),
     ],

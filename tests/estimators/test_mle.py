@@ -126,3 +126,9 @@ def test_optax_reaches_the_same_optimum_and_statuses(optimizer):
     ours, newton = jaxev.fit(x, method=MLE(optimizer=optimizer)), jaxev.fit(x)
     np.testing.assert_array_equal(ours.status[3:], [Status.SHAPE_RAN_AWAY, Status.NO_SPREAD, Status.SHAPE_TO_MINUS_ONE])
     np.testing.assert_allclose([*ours.params, *ours.se], [*newton.params, *newton.se], rtol=1e-6)
+
+
+@pytest.mark.parametrize("method", ["gml", "park"])
+def test_a_penalised_scale_that_ties_draw_to_zero_is_no_estimate(method):
+    with pytest.warns(jaxev.FitWarning, match="SCALE_TO_ZERO"):
+        jaxev.fit(np.r_[np.zeros(22), np.linspace(1, 12, 8)], method=method)

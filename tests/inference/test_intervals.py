@@ -111,6 +111,18 @@ def test_rstar_misses_as_often_as_it_should_with_historical_floods():
     np.testing.assert_allclose([np.mean(found.upper[:, 1] < truth), np.mean(found.lower[:, 1] > truth)], 0.025, 0, 0.01)
 
 
+def test_rstar_of_binned_values_stays_near_that_of_the_values():
+    x = jaxev.example("saskatchewan").values
+    exact = jaxev.interval(jaxev.fit(x), return_period=100)
+    for width in (6, 8, 12):
+        low = np.floor(x / width) * width
+        fit = jaxev.fit(jaxev.Censored(low, low + width))
+        ratio = (
+            jaxev.interval(fit, return_period=100).upper / jaxev.interval(fit, None, "profile", return_period=100).upper
+        )
+        assert float(ratio) == pytest.approx(float(exact.upper) / 786, abs=0.1)  # the profile's limit for the values
+
+
 def test_a_median_whose_profile_runs_into_the_pole_ends_at_the_lowest_value():
     x = np.array([8.6, 8.6, 8.9, 9.6, 10.4, 11.8, 12.2, 12.4, 14.4, 16.6, 21.8, 69.8])
     fit = jaxev.fit(x)

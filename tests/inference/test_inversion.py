@@ -111,18 +111,26 @@ def test_an_end_that_the_data_do_not_bound_is_infinite_and_the_median_keeps_its_
     low = jaxev.fit(np.append(x[:26], -500), method="lmom")  # its estimate of the shape is beyond the table's
     shape = jaxev.interval(low, "shape")
     assert shape.lower == -np.inf and shape.estimate < shape.upper < -1
-    assert np.isfinite(jaxev.interval(low, return_period=100).lower)
+    bounded = jaxev.fit(100 - 30 * stats.expon.ppf((np.arange(27) + 0.5) / 27) ** 2.2, method="lmom")
+    levels = ends(jaxev.interval(bounded, return_period=[1.001, 1.5, 2, 100]))
+    assert levels[0, 0] == -np.inf and np.isfinite(levels.flat[1:]).all()
     beyond = jaxev.fit(stats.genextreme.ppf((np.arange(27) + 0.5) / 27, 7), method="lmom")
     with pytest.warns(jaxev.FitWarning, match="NO_INTERVAL"):  # the table's shapes say nothing of such a sample
         jaxev.interval(beyond, lambda f: 1 / (1 + f.params.shape**2))
 
 
+def test_no_advice_leads_back_to_the_method_that_failed():
+    x, time = np.r_[np.zeros(22), np.linspace(1, 12, 8)], np.arange(30.0)
+    with pytest.warns(jaxev.FitWarning, match="simpler model"):
+        jaxev.fit(x, method="park", covariates={"loc": time})
+
+
 def test_a_sample_with_no_maximum_gets_an_interval_from_the_method_that_its_message_names():
-    with pytest.warns(jaxev.FitWarning, match="try lmom, which gives an estimate and an honest interval"):
+    with pytest.warns(jaxev.FitWarning, match="try lmom, which nearly always gives an estimate and an honest interval"):
         jaxev.fit(NO_MAXIMUM)
     found = jaxev.interval(jaxev.fit(NO_MAXIMUM, method="lmom"), return_period=100)
     assert found.lower < found.estimate < found.upper < np.inf
-    with pytest.warns(jaxev.FitWarning, match="such as park.*lmom gives an honest one, but needs one exact value"):
+    with pytest.warns(jaxev.FitWarning, match="such as park.*lmom gives an honest interval, but cannot fit these data"):
         jaxev.fit(jaxev.Censored(NO_MAXIMUM, NO_MAXIMUM))
 
 
@@ -132,6 +140,15 @@ def test_the_rate_of_peaks_enters():
     free, held = (jaxev.interval(fit, return_period=1, fixed_rate=fixed) for fixed in (False, True))
     assert free.lower < held.lower and held.upper < free.upper
     assert free.se == pytest.approx(float(jaxev.interval(fit, return_period=1, kind="bootstrap", key=KEY).se), rel=0.1)
+
+
+def test_peaks_of_several_lengths_get_the_same_under_jit():
+    def asked(x):
+        return jaxev.interval(jaxev.fit(jaxev.Peaks(x, 10, 9), "gpd", "lmom"), return_period=20)
+
+    x = pareto(size=(21, 28))
+    x[3:, 0] = 0
+    assert_allclose(ends(jax.jit(asked)(x)), ends(asked(x)), rtol=1e-8)
 
 
 def test_levels_of_peaks_are_covered():

@@ -23,7 +23,8 @@ from jaxev.models.model import Form
 from jaxev.numerics.batching import insert_axes, map_samples
 from jaxev.numerics.compilation import kept, ordinary_jax
 from jaxev.numerics.memory import remembered
-from jaxev.numerics.tree import default_float, is_traced
+from jaxev.numerics.plan import chunk_length
+from jaxev.numerics.tree import default_float, is_traced, select
 
 _FEW = 16  # samples, under which only the nodes that they need are found. A grid's batches are never so small.
 
@@ -79,7 +80,7 @@ def _on_host(method: Method, samples: _Samples, targets: Quantity, level: Any) -
     return result
 
 
-@remembered(32)  # of 2 MB each
+@remembered(32)  # of 1.5 MB each
 def _table(method: Method, form: Form, n: int) -> Table:
     return tabulate(method, form, n, n)
 
@@ -122,16 +123,26 @@ def _traced(method: Method, longest: int, samples: _Samples, targets: Quantity, 
         lengths, result = state
         n = jnp.max(lengths)
         table = tabulate(method, form, n, longest)
-        if has_curves(targets, form):
-            curves = at_nodes(table.nodes, form, table, targets, level)
-            found = interpolated(table.nodes, curves, samples.view.point[:, -1])
-        else:
-            found = _directly(samples, table, targets, level)
         own = lengths == n
-        return jnp.where(own, 0, lengths), jax.tree.map(partial(jnp.where, own[:, None]), found, result)
+        if not has_curves(targets, form):
+            return jnp.where(own, 0, lengths), _of_some(own, result, samples, table, targets, level)
+        found = interpolated(table.nodes, at_nodes(table.nodes, form, table, targets, level), samples.view.point[:, -1])
+        return jnp.where(own, 0, lengths), select(own[:, None], found, result)
 
     first = (table_length(samples.count), _nothing(samples, targets))
     return lax.while_loop(lambda state: state[0].any(), longest_left, first)[1] if first[1].se.size else first[1]
+
+
+def _of_some(own: Array, result: Limits, samples: _Samples, *question: Any) -> Limits:
+    """With these samples' limits put in. They are packed into blocks, so that the others cost nothing."""
+    size = min(len(own), chunk_length(COST))
+    blocks = jnp.nonzero(own, size=size * -(-len(own) // size), fill_value=len(own))[0].reshape(-1, size)
+
+    def block(i: Array, result: Limits) -> Limits:
+        found = _directly(jax.tree.map(itemgetter(blocks[i]), samples), *question)
+        return jax.tree.map(lambda whole, part: whole.at[blocks[i]].set(part, mode="drop"), result, found)
+
+    return lax.fori_loop(0, -(-jnp.sum(own) // size), block, result)
 
 
 def _directly(samples: _Samples, table: Table, targets: Quantity, level: Any) -> Limits:

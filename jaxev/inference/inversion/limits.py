@@ -18,7 +18,7 @@ from jaxev.numerics.ranks import least_reaching, spread
 from jaxev.numerics.tree import select, stored
 
 COST = 4 * DRAWS  # values that one sample's limits work on
-_STRIDE = 3  # times the grid's last step
+_STRIDE = 3  # in the shape
 
 
 class Limits(NamedTuple):
@@ -89,16 +89,17 @@ def _truths(view: Estimate, table: Table, rates: Array | None) -> _Truths:
     share = jnp.where(matched, jnp.nan_to_num((seen - low.shape) / (high.shape - low.shape)), above)
     share = stored(jnp.where(matched | above | below, share, jnp.nan))
     low = select(jnp.isnan(low.shape), high, low)
-    loc = stored(jnp.sinh(_between(low.offset, high.offset, share)))
+    offset, log_scale, shape, chance = _between(
+        (*low[:2], grid[step], table.chance[step]), (*high[:2], grid[step + 1], table.chance[step + 1]), share
+    )
+    loc, stride = stored(jnp.sinh(offset)), jnp.where(above, _STRIDE, jnp.where(below, -_STRIDE, 0))
+    # As the shape runs away, the scale shrinks so that the most extreme value stays where it is.
+    shrinking = stride * jnp.where(above, table.reach[1], table.reach[0])
 
-    def point(share: Array) -> Array:
-        log_scale, shape = _between((low.log_scale, grid[step]), (high.log_scale, grid[step + 1]), share)
-        return _point(view, loc, -log_scale, shape, rates)
+    def point(count: Array) -> Array:
+        return _point(view, loc, -log_scale - count * shrinking, shape + count * stride, rates)
 
-    chance = jnp.maximum(table.chance, 1e-3)
-    weight = 1 / _between(chance[step], chance[step + 1], share)
-    stride = jnp.where(above, _STRIDE, jnp.where(below, -_STRIDE, 0))
-    return _Truths(lax.map(lambda count: point(share + count * stride), jnp.arange(3)), matched, weight)
+    return _Truths(lax.map(point, jnp.arange(3)), matched, 1 / jnp.maximum(chance, 1e-3))
 
 
 def _refits(view: Estimate, table: Table, rates: Array | None) -> Array:

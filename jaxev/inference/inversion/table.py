@@ -34,6 +34,7 @@ class Fits(NamedTuple):
 class Table(NamedTuple):
     fits: Fits
     chance: Any  # of an estimate, at each true shape
+    reach: Any  # the typical reduced variates of a sample's lowest and highest values
     nodes: Any  # estimated shapes, spread as the estimates are, and so closest where those crowd against a pole
 
 
@@ -58,10 +59,12 @@ def tabulate(method: Method, form: Form, n: Any, longest: int) -> Table:
     rows = padded_length(longest, 2, is_traced(n))
     arguments = np.arange(DRAWS, dtype=np.int32), namespace(n).asarray(n, np.int32).reshape(1)
     by_draw = map_samples(WithOptions(_fits, (rows,)), (*arguments, method, form), (DRAWS,), 8 * rows)
-    by_draw = by_draw if is_traced(by_draw) else jax.device_get(by_draw)
+    by_draw, extremes = by_draw if is_traced(by_draw) else jax.device_get(by_draw)
     xp = namespace(by_draw)
     fits = Fits(*(a.T.copy() for a in by_draw))
-    return Table(fits, xp.mean(~xp.isnan(fits.shape), axis=1, dtype=default_float()), _nodes(fits.shape))
+    chance = xp.mean(~xp.isnan(fits.shape), axis=1, dtype=default_float())
+    reach = xp.median(extremes, axis=0)
+    return Table(fits, chance, reach, _nodes(fits.shape))
 
 
 def _nodes(shapes: Any) -> Any:
@@ -72,7 +75,7 @@ def _nodes(shapes: Any) -> Any:
     return xp.nanquantile(estimates, np.linspace(0, 1, _NODES if steps else 2)).astype(shapes.dtype)
 
 
-def _fits(index: Array, n: Array, method: Method, form: Form, rows: int) -> Fits:
+def _fits(index: Array, n: Array, method: Method, form: Form, rows: int) -> tuple[Fits, Array]:
     form = form._replace(minima=False)
     y, zero = _variates(form.law, index, n, rows), jnp.zeros((), default_float())
 
@@ -84,7 +87,7 @@ def _fits(index: Array, n: Array, method: Method, form: Form, rows: int) -> Fits
         loc, scale, shape = estimate(Model(form, data, {}), method, None).params()
         return Fits(jnp.arcsinh(-loc / scale), jnp.log(scale), shape)
 
-    return jax.lax.map(one, true_shapes(form.law))
+    return jax.lax.map(one, true_shapes(form.law)), jnp.stack([y[n - 1], y[0]])
 
 
 def _variates(law: type[Law], index: Array, n: Array, rows: int) -> Array:

@@ -1,0 +1,49 @@
+"""A method's interval spans the inversions that it names: usually its own, and no other."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxev.estimators.contract import Quantity, Sample
+from jaxev.estimators.estimate import Estimate
+from jaxev.inference.inversion.batch import inverted
+from jaxev.inference.inversion.curves import in_units
+from jaxev.inference.inversion.limits import Limits
+from jaxev.inference.question import map_fit
+from jaxev.inference.resampling import RESAMPLES, bootstrap_limits
+from jaxev.numerics.batching import insert_axes
+from jaxev.numerics.seeds import Seeds
+
+
+class Inversions(NamedTuple):
+    parts: list[tuple[Estimate, Limits]]
+    se: Array | None  # of a method that has no table of its own
+
+    def span(self, targets: Quantity) -> tuple[Array, Array, Array]:
+        """One sample's limits (targets, 2), its standard errors, and the numbers of draws that gave no value."""
+        found = [in_units(fitted, targets, own) for fitted, own in self.parts]
+        lower, upper = jnp.stack([own.lower for own in found]), jnp.stack([own.upper for own in found])
+        limits = jnp.stack([jnp.nanmin(lower, axis=0), jnp.nanmax(upper, axis=0)], axis=1)
+        return limits, found[0].se if self.se is None else self.se, found[0].n_failed
+
+
+def inversions(sample: Any, targets: Quantity, level: Any) -> Inversions:
+    """Of a batch of a built-in family."""
+    methods, rank, parts = sample.method._inverted(sample.model.form), sample.fitted.status.ndim, []
+    for method in methods:
+        own = sample._replace(method=method)
+        own = own if method is sample.method else own._replace(fitted=map_fit(_refitted, own))
+        parts.append((own.fitted, inverted(own, targets, level)))
+    if methods[0] is sample.method:
+        return Inversions(parts, None)
+    arguments = *insert_axes((targets, level), 0, rank), Seeds.fixed(rank)
+    return Inversions(parts, map_fit(_errors, sample, *arguments, fits=RESAMPLES))
+
+
+def _refitted(sample: Sample) -> Any:
+    return sample.refit(sample.model, None).fitted
+
+
+def _errors(sample: Sample, targets: Quantity, level: Array, seeds: Seeds) -> Array:
+    return bootstrap_limits(sample, targets, level, seeds, RESAMPLES, parametric=True, bca=False)[1]
