@@ -57,15 +57,15 @@ def walk(sample: Sample, target: Quantity, goal: Array, kind: str, corrected: Ar
     """The goal is a root for the kind "root", which is r* if `corrected`, or else a "value" of the target."""
     route = _Route(sample, target, goal, kind, corrected is not None)
     start = route.start(sample.fitted.status == 0, jnp.bool_(False) if corrected is None else corrected)
-
-    def visit(walk: _Walk) -> _Walk:
-        # Along a crease of the likelihood the correction is erratic. A walk that it loses starts again without it.
-        walk = route.visit(walk)
-        lost = walk.rstar & ~walk.running & jnp.isnan(walk.end)
-        return walk if corrected is None else select(lost, start._replace(rstar=jnp.bool_(False)), walk)
-
-    done = lax.while_loop(lambda walk: walk.running, visit, start)
+    done = lax.while_loop(lambda walk: walk.running, route.visit, start)
     return End(jnp.maximum(done.end, target.lowest()), done.root)
+
+
+def _uncorrected(walk: _Walk, lost: Array) -> _Walk:
+    """Along a crease of the likelihood r*'s correction is erratic. A walk that it has lost goes on without it."""
+    afresh = {"strides": 1, "trust": 1.0, "below": -jnp.inf, "above": jnp.inf, "running": True, "rstar": False}
+    changes = {name: jnp.where(lost, value, getattr(walk, name)) for name, value in afresh.items()}
+    return walk._replace(place=walk.place._replace(shift=jnp.where(lost, 0, walk.place.shift)), **changes)  # type: ignore[arg-type]
 
 
 class _Route:
@@ -149,7 +149,8 @@ class _Route:
         leaving = first & self.flat
         going = jnp.isnan(end) & ~lost & jnp.isfinite(summit.se) & jnp.isnan(landing.last)
         landing, end = select(leaving, (self.escape, self.zero + jnp.nan), (landing, end))
-        return walk._replace(landing=landing, end=end, running=jnp.where(leaving, self.base.on_profile(found), going))
+        walk = walk._replace(landing=landing, end=end, running=jnp.where(leaving, self.base.on_profile(found), going))
+        return walk if self.phi is None else _uncorrected(walk, rstar & lost & jnp.isnan(end))
 
     def _survey(self, walk: _Walk, problem: Tethered, found: Minimum) -> tuple[_Summit, Place, Array]:
         """The place that a search found, with its root, and whether it is a point of the profile."""
