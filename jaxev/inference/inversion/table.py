@@ -18,7 +18,7 @@ from jaxev.numerics.batching import WithOptions, map_samples, padded_length
 from jaxev.numerics.tree import default_float, is_traced, namespace, stored
 
 DRAWS = 4096
-_GENERATOR = 1453  # of the rank-1 lattice of 4,096 points in four dimensions with the least worst-case error (P2)
+_GENERATOR = 1453  # Korobov's form, with the least weighted worst-case error for 4,096 points in four dimensions
 _NODES = 128
 _SHAPES = 0.15 + 0.35 * np.sinh(np.linspace(-2.68, 3.1, 15))  # from -2.4 to 4, and closest where estimators bend most
 
