@@ -22,9 +22,13 @@ def _gev(shape: Any) -> Any:
     return stats.genextreme(-shape, LOC, SCALE)
 
 
+def _levels(shape: Any) -> np.ndarray:
+    return _gev(shape).isf(1 / PERIODS)
+
+
 def maxima(rng: Generator, samples: int, n: int, shape: Any, method: str, family: str = "gev") -> Simulated:
     x = _gev(shape).rvs((samples, n), rng)
-    return jaxev.fit(x, family, method, key=jax.random.key(n)), _gev(shape).isf(1 / PERIODS)
+    return jaxev.fit(x, family, method, key=jax.random.key(n)), _levels(shape)
 
 
 def gumbel(rng: Generator, samples: int, n: int, shape: float, method: str) -> Simulated:
@@ -36,20 +40,20 @@ def from_the_prior(rng: Generator, samples: int, n: int, shape: float, method: s
 
 
 def minima(rng: Generator, samples: int, n: int, shape: float, method: str) -> Simulated:
-    return jaxev.fit(-_gev(shape).rvs((samples, n), rng), method=method, minima=True), -_gev(shape).isf(1 / PERIODS)
+    return jaxev.fit(-_gev(shape).rvs((samples, n), rng), method=method, minima=True), -_levels(shape)
 
 
 def trend_in_location(rng: Generator, samples: int, n: int, shape: float, method: str) -> Simulated:
     """Levels are for the last year, as below."""
     time = np.linspace(-1, 0, n)
     fit = jaxev.fit(_gev(shape).rvs((samples, n), rng) + SCALE * time, method=method, covariates={"loc": time})
-    return fit.at({"loc": 0.0}), _gev(shape).isf(1 / PERIODS)
+    return fit.at({"loc": 0.0}), _levels(shape)
 
 
 def trend_in_scale(rng: Generator, samples: int, n: int, shape: float, method: str) -> Simulated:
     time = np.linspace(-1, 0, n)
     x = LOC + (_gev(shape).rvs((samples, n), rng) - LOC) * np.exp(time / 2)
-    return jaxev.fit(x, method=method, covariates={"scale": time}).at({"scale": 0.0}), _gev(shape).isf(1 / PERIODS)
+    return jaxev.fit(x, method=method, covariates={"scale": time}).at({"scale": 0.0}), _levels(shape)
 
 
 def _points(rng: Generator, size: tuple[int, ...], years: float, shape: float) -> np.ndarray:
@@ -67,13 +71,11 @@ def peaks(rng: Generator, samples: int, n: int, shape: float, method: str) -> Si
 
 
 def point_process(rng: Generator, samples: int, n: int, shape: float, method: str) -> Simulated:
-    return jaxev.fit(_peaks(rng, samples, n, shape), "gev", method), _gev(shape).isf(1 / PERIODS)
+    return jaxev.fit(_peaks(rng, samples, n, shape), "gev", method), _levels(shape)
 
 
 def largest(rng: Generator, samples: int, n: int, shape: float, method: str) -> Simulated:
-    return jaxev.fit(jaxev.Largest(_points(rng, (samples, n, 3), 1, shape)), method=method), _gev(shape).isf(
-        1 / PERIODS
-    )
+    return jaxev.fit(jaxev.Largest(_points(rng, (samples, n, 3), 1, shape)), method=method), _levels(shape)
 
 
 def historical(rng: Generator, samples: int, n: int, shape: float, method: str) -> Simulated:
@@ -85,19 +87,19 @@ def historical(rng: Generator, samples: int, n: int, shape: float, method: str) 
     )
     lower, upper = (np.column_stack([exact, end * quiet]) for end in (-np.inf, limit))
     count = np.column_stack([np.ones_like(exact), 100 - np.sum(past > limit, axis=1)])
-    return jaxev.fit(jaxev.Censored(lower, upper, count), method=method), _gev(shape).isf(1 / PERIODS)
+    return jaxev.fit(jaxev.Censored(lower, upper, count), method=method), _levels(shape)
 
 
 def censored(rng: Generator, samples: int, n: int, shape: float, method: str) -> Simulated:
     x, limit = _gev(shape).rvs((samples, n), rng), _gev(shape).ppf(0.2)
     data = jaxev.Censored(np.where(x < limit, -np.inf, x), np.maximum(x, limit))
-    return jaxev.fit(data, method=method), _gev(shape).isf(1 / PERIODS)
+    return jaxev.fit(data, method=method), _levels(shape)
 
 
 def binned(rng: Generator, samples: int, n: int, shape: float, method: str) -> Simulated:
     width = 0.8 * SCALE
     low = np.floor(_gev(shape).rvs((samples, n), rng) / width) * width
-    return jaxev.fit(jaxev.Censored(low, low + width), method=method), _gev(shape).isf(1 / PERIODS)
+    return jaxev.fit(jaxev.Censored(low, low + width), method=method), _levels(shape)
 
 
 def pareto(rng: Generator, samples: int, n: int, shape: float, method: str) -> Simulated:
@@ -119,7 +121,7 @@ def own_model(rng: Generator, samples: int, n: int, shape: float, method: str) -
     time, start = np.linspace(-1, 0, n), {"loc": LOC, "scale": 2 * SCALE, "shape": 0.0, "rate": 0.0}
     x, bounds = _gev(shape).rvs((samples, n), rng) * np.exp(0.2 * time), {"scale": (0, np.inf)}
     call, function = (jaxev.maximize, _log_likelihood) if method == "maximize" else (jaxev.fit_model, _growing)
-    return call(function, start, x, time, bounds=bounds), _gev(shape).isf(1 / PERIODS)
+    return call(function, start, x, time, bounds=bounds), _levels(shape)
 
 
 def own_levels(found: Any) -> Any:

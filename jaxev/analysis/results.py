@@ -166,6 +166,9 @@ def analyse(
     )
     if analysis.converged:
         _add_errors(analysis)
+    else:
+        for result in results:
+            result.se = dict.fromkeys(result.params, np.nan)
     _add_intervals(analysis, periods, values)
     for name, plain in without_prior(fit).items():
         other = replace(analysis, fit=plain, interval=choose_kind(plain, "auto"), results=estimates(subject, plain))
@@ -182,7 +185,6 @@ def _add_intervals(analysis: Analysis, periods: Sequence[float], values: Sequenc
         _add_periods(analysis, values)
         return
     for result in analysis.results:
-        result.se = dict.fromkeys(result.params, np.nan)
         result.levels = [Level(period, *[np.nan] * 4) for period in periods]
         result.periods = [Period(value, *[np.nan] * 3) for value in values]
 

@@ -3,9 +3,11 @@
 from typing import TYPE_CHECKING, Literal
 
 from jaxev.distributions import FAMILIES
+from jaxev.inference.intervals import KINDS
 
 if TYPE_CHECKING:
     Family = str
+    Kind = str
 else:
     Family = Literal[tuple(FAMILIES)]
-Kind = Literal["auto", "wald", "profile", "rstar", "inversion", "bootstrap", "bayes"]
+    Kind = Literal[KINDS]

@@ -1,12 +1,9 @@
-"""What may be asked of a fit of a built-in family: its quantities, the kinds of interval, and what else to try."""
+"""What may be asked of a fit of a built-in family: its quantities, and what else to try."""
 
 from typing import Any
 
-import jax
-
 from jaxev.distributions import Params
 from jaxev.estimators.contract import Result
-from jaxev.estimators.method import DirectMethod
 from jaxev.estimators.penalties import BetaPenalty, ColesDixonPenalty
 from jaxev.estimators.target import Target
 from jaxev.models import Peaks
@@ -47,15 +44,6 @@ def _parameter(fit: Any, name: Any) -> str:
     if name in fit._model.covariates:
         fit._require_placed()
     return name
-
-
-def refusal(fit: Result, kind: str) -> str | None:
-    if kind == "inversion":
-        if not isinstance(fit._method, DirectMethod):
-            return "is for moment-type and distance methods, such as lmom"
-        if fit._model.covariates or jax.tree.leaves(fit._method):
-            return "is not defined with covariates, or for a method whose settings are arrays"
-    return None
 
 
 def has_prior(fit: Result) -> bool:

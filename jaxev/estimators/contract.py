@@ -55,6 +55,10 @@ class Quantity(Node):
         """The same, in a form that shares its compiled program with others, and may run more slowly."""
         return self
 
+    def singly(self) -> list[Self]:
+        """One for each element of a flat `argument` on the host, so that any number of them share a program."""
+        return [self] if self.argument is None else [self._replace(argument=a) for a in on_host(self.argument)[:, None]]
+
     def for_draws(self) -> Self:
         """As it is to be taken of a resample or of a draw from the posterior."""
         return self
@@ -254,9 +258,8 @@ class Result(Node):
     def _levels(self, return_period: Any, annual_maximum: bool = False) -> Quantity:
         raise NotImplementedError
 
-    def _refusal(self, kind: str) -> str | None:
-        """Why this kind of interval does not apply, if the model itself knows a reason."""
-        return "is for moment-type and distance methods, such as lmom" if kind == "inversion" else None
+    def _why_not_inverted(self) -> str | None:
+        return "is for moment-type and distance methods, such as lmom"
 
     def _has_likelihood(self) -> bool:
         return True

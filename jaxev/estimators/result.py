@@ -12,7 +12,7 @@ from jaxev.distributions.distribution import probability
 from jaxev.estimators import asking, derived, nesting
 from jaxev.estimators.contract import Result
 from jaxev.estimators.estimate import Estimate
-from jaxev.estimators.method import Method
+from jaxev.estimators.method import DirectMethod, Method
 from jaxev.estimators.mle import MLE
 from jaxev.estimators.sample import FitSample
 from jaxev.estimators.summary import summary
@@ -207,8 +207,12 @@ class Fit(Result):
     def _named(self, parameter: Any) -> tuple[Self, Target]:
         return asking.named(self, parameter)
 
-    def _refusal(self, kind: str) -> str | None:
-        return asking.refusal(self, kind)
+    def _why_not_inverted(self) -> str | None:
+        if not isinstance(self._method, DirectMethod):
+            return super()._why_not_inverted()
+        if self._model.covariates or jax.tree.leaves(self._method):
+            return "is not defined with covariates, or for a method whose settings are arrays"
+        return None
 
     def _has_likelihood(self) -> bool:
         return self._is_maximum() or self._estimate.chosen is not None

@@ -169,8 +169,7 @@ def _walks(question: Question, sample: Sample, goals: Any, kind: str, what: str)
     if is_traced((result, target, goals)) or not question.count:
         return run(target, goals)
     # One target and two goals at a time, so that any numbers of them share a program.
-    arguments = [None] if target.argument is None else on_host(target.argument).reshape(-1, 1)
-    return join([in_pairs(target._replace(argument=argument)) for argument in arguments], result.status.ndim)
+    return join([in_pairs(one) for one in target.singly()], result.status.ndim)
 
 
 def choose_kind(result: Result, kind: str, resampling: bool = False) -> str:
@@ -183,7 +182,9 @@ def choose_kind(result: Result, kind: str, resampling: bool = False) -> str:
             raise ValueError(f"the {kind} interval {reason}; use {suitable}")
         return kind
     # A penalty chosen from the data is itself uncertain, which only the bootstrap sees.
-    candidates = ("rstar", "profile") if result._is_maximum() else () if resampling else ("inversion",)
+    candidates = ["rstar", "profile"] if result._is_maximum() else []
+    if not resampling:
+        candidates.append("inversion")
     return next((kind for kind in candidates if not _unsuitable(result, kind)), "bootstrap")
 
 
@@ -191,14 +192,14 @@ def _unsuitable(result: Result, kind: str) -> str | None:
     if kind == "bootstrap":
         return None
     if kind == "inversion":
-        return result._refusal(kind)
+        return result._why_not_inverted()
     if not result._has_likelihood():
         return "needs a likelihood method, such as mle or gml"
     if kind in ("rstar", "bayes") and result._model.weighting.groups is not None:
         return "needs a true likelihood, and rows that depend on one another have none"
     if kind == "rstar" and not result._is_plain():
         return "needs maximum likelihood with no penalty"
-    return result._refusal(kind)
+    return None
 
 
 def _sample(question: Question, fixed_rate: bool) -> Sample:

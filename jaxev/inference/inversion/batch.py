@@ -60,13 +60,11 @@ def _nothing(samples: _Samples, targets: Quantity) -> Limits:
 
 
 def _on_host(method: Method, samples: _Samples, targets: Quantity, level: Any) -> Limits:
-    """One target at a time, so that any number of them share a program."""
     form, lengths, result = samples.view.form, table_length(samples.count), _nothing(samples, targets)
-    arguments = [None] if targets.argument is None else targets.argument.reshape(-1, 1)
     for n in np.unique(lengths[lengths > 0]).tolist():
         rows = np.flatnonzero(lengths == n)
         shapes = samples.view.point[rows, -1]
-        for column, target in enumerate(targets._replace(argument=argument) for argument in arguments):
+        for column, target in enumerate(targets.singly()):
             if not has_curves(target, form):
                 found = _directly(jax.tree.map(itemgetter(rows), samples), _table(method, form, n), target, level)
             elif len(lengths) < _FEW:

@@ -56,7 +56,7 @@ def table_length(n: Any) -> Any:
 
 def tabulate(method: Method, form: Form, n: Any, longest: int) -> Table:
     """For samples of n values. It does not depend on `longest`, the length of the arrays that hold them."""
-    rows = padded_length(longest, 2, is_traced(n))
+    rows, form = padded_length(longest, 2, is_traced(n)), form._replace(minima=False)
     arguments = np.arange(DRAWS, dtype=np.int32), namespace(n).asarray(n, np.int32).reshape(1)
     by_draw = map_samples(WithOptions(_fits, (rows,)), (*arguments, method, form), (DRAWS,), 8 * rows)
     by_draw, extremes = by_draw if is_traced(by_draw) else jax.device_get(by_draw)
@@ -76,7 +76,6 @@ def _nodes(shapes: Any) -> Any:
 
 
 def _fits(index: Array, n: Array, method: Method, form: Form, rows: int) -> tuple[Fits, Array]:
-    form = form._replace(minima=False)
     y, zero = _variates(form.law, index, n, rows), jnp.zeros((), default_float())
 
     def one(shape: Array) -> Fits:
