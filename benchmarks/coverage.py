@@ -4,6 +4,7 @@ import sys
 import warnings
 import zlib
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -16,6 +17,12 @@ from benchmarks.harness import Row
 from benchmarks.records import PERIODS, Simulated
 
 SHAPES = (-0.3, 0.0, 0.2, 0.4)
+FAMILIES = {
+    "glo": ("Generalized logistic", (-0.1, 0.15, 0.4)),
+    "gno": ("Generalized normal", (-0.2, 0.3, 0.8)),
+    "pe3": ("Pearson III", (0.0, 0.8, 1.5)),
+    "lp3": ("Log-Pearson III", (-0.8, 0.0, 0.5)),
+}
 LIMIT = 3.7  # a cell with a larger share is in bold
 SHORT, USUAL = (15, 25, 50, 100), (25, 50)
 
@@ -54,6 +61,14 @@ def cases() -> Iterator[Case]:
     yield Case("Peaks", records.peaks, "lmom", samples=4000)
     for method in ("pome", "ls"):
         yield Case("Three-parameter Pareto", records.pareto, method, SHORT, 20_000)
+    for family, (title, shapes) in FAMILIES.items():
+        for method in ("mle", "lmom", "mom"):
+            yield Case(title, partial(records.of_family, family), method, samples=4000, shapes=shapes)
+    yield Case("Log-Pearson III, lowest fifth censored", records.censored_logs, samples=1000, shapes=(-0.5, 0.5))
+    for method in ("mle", "lmom"):
+        for what, shares in (("maxima", (0.1, 0.4)), ("minima", (0.0, 0.05))):
+            simulate = partial(records.with_zeros, what == "minima")
+            yield Case(f"Log-Pearson III {what} with zeros", simulate, method, (50,), 1000, shapes=shares)
     yield Case("Maxima, shape from the prior", records.from_the_prior, "gml", SHORT, shapes=(0.1,))
     for method in ("gml", "park", "coles-dixon"):
         yield Case("Maxima", records.maxima, method, samples=4000)

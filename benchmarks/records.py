@@ -3,13 +3,14 @@
 Each takes a generator, the number of samples, their length, the shape and a method.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from numpy.random import Generator
-from scipy import stats
+from scipy import special, stats
 
 import jaxev
 
@@ -33,6 +34,37 @@ def maxima(rng: Generator, samples: int, n: int, shape: Any, method: str, family
 
 def gumbel(rng: Generator, samples: int, n: int, shape: float, method: str) -> Simulated:
     return maxima(rng, samples, n, shape, method, "gumbel")
+
+
+def _law(family: str, shape: float) -> tuple[Callable[[Any], Any], Any]:
+    """A rising function of a variate, and scipy's distribution of that."""
+    if family == "pe3":
+        return lambda z: LOC + SCALE * z, stats.pearson3(shape)
+    if family == "lp3":
+        return lambda z: 10 ** (3 + 0.25 * z), stats.pearson3(shape)
+    variate = stats.logistic() if family == "glo" else stats.norm()
+    return lambda y: LOC + SCALE * y * special.exprel(shape * y), variate
+
+
+def of_family(family: str, rng: Generator, samples: int, n: int, shape: float, method: str) -> Simulated:
+    value, variate = _law(family, shape)
+    return jaxev.fit(value(variate.rvs((samples, n), rng)), family, method), value(variate.isf(1 / PERIODS))
+
+
+def censored_logs(rng: Generator, samples: int, n: int, shape: float, method: str) -> Simulated:
+    value, variate = _law("lp3", shape)
+    x, limit = value(variate.rvs((samples, n), rng)), value(variate.ppf(0.2))
+    data = jaxev.Censored(np.where(x < limit, 0, x), np.maximum(x, limit))
+    return jaxev.fit(data, "lp3", method), value(variate.isf(1 / PERIODS))
+
+
+def with_zeros(minima: bool, rng: Generator, samples: int, n: int, share: float, method: str) -> Simulated:
+    """Log-Pearson III with the skew -0.5, and a share of dry years."""
+    value, variate = _law("lp3", -0.5)
+    x = value(variate.rvs((samples, n), rng)) * (rng.random((samples, n)) > share)
+    below = ((1 / PERIODS if minima else 1 - 1 / PERIODS) - share) / (1 - share)
+    truth = np.where(below > 0, value(variate.ppf(below)), 0)
+    return jaxev.fit(x, "lp3", method, minima=minima, zeros=True), truth
 
 
 def from_the_prior(rng: Generator, samples: int, n: int, shape: float, method: str) -> Simulated:

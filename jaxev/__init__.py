@@ -10,7 +10,7 @@ import jax
 if "JAX_ENABLE_X64" not in os.environ:
     jax.config.update("jax_enable_x64", True)
 
-from jaxev.distributions import GEV, GPD, Gumbel, Params
+from jaxev.distributions import GEV, GLO, GNO, GPD, Gumbel, LogPearsonIII, Params, PearsonIII
 from jaxev.estimators.detrended import Detrended
 from jaxev.estimators.distance import MinimumDistance
 from jaxev.estimators.fitting import fit
@@ -68,6 +68,8 @@ _SUBPACKAGES = ("grid", "report")
 __all__ = [
     "BSHM",
     "GEV",
+    "GLO",
+    "GNO",
     "GPD",
     "MLE",
     "PWM",
@@ -84,11 +86,13 @@ __all__ = [
     "LMoments",
     "Largest",
     "LeastSquares",
+    "LogPearsonIII",
     "MaximumEntropy",
     "MinimumDistance",
     "Moments",
     "Params",
     "Peaks",
+    "PearsonIII",
     "Penalty",
     "Posterior",
     "Record",

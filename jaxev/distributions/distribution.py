@@ -1,5 +1,6 @@
 """A distribution: a standard law moved, scaled and, for minima, mirrored."""
 
+import math
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -49,33 +50,37 @@ class Distribution(Node):
     def _sign(self) -> int:
         return -1 if self.minima else 1
 
-    @kept()
-    def _reduce(self, x: Array) -> Array:
-        x, loc, scale, shape = jnp.broadcast_arrays(x, self.loc, self.scale, self.shape)
-        y = standard.reduce(self._sign * x, self._sign * loc, 1 / scale, shape)
+    @kept(2)
+    def _reduce(self, x: Array, to_variate: bool) -> Array:
+        law = self._law
+        x, loc, scale, shape = jnp.broadcast_arrays(law.linear(x), self.loc, self.scale, self.shape)
+        y = standard.reduce(self._sign * x, self._sign * loc, 1 / scale, law.c(shape))
+        y = law.to_variate(y, shape) if to_variate else y
         return jnp.where(jnp.isnan(x) | jnp.isnan(loc + scale + shape), jnp.nan, y)
 
     @kept()
-    def _restore(self, y: Array) -> Array:
-        y, loc, scale, shape = jnp.broadcast_arrays(y, self.loc, self.scale, self.shape)
-        z = standard.restore(y, shape)
+    def _restore(self, v: Array) -> Array:
+        v, loc, scale, shape = jnp.broadcast_arrays(v, self.loc, self.scale, self.shape)
+        z = self._law.restore(v, shape)
         infinite = jnp.isinf(z)  # kept out of the product, whose derivative in the scale it would be
-        return loc + self._sign * (scale * jnp.where(infinite, 0, z) + jnp.where(infinite, z, 0))
+        return self._law.natural(loc + self._sign * (scale * jnp.where(infinite, 0, z) + jnp.where(infinite, z, 0)))
 
     def log_prob(self, x: Numbers) -> Array:
         """The log density; -inf outside the support."""
-        y = self._reduce(as_float(x, "x"))
-        y, shape, scale = jnp.broadcast_arrays(y, self.shape, self.scale)
+        x = as_float(x, "x")
+        x, y, shape, scale = jnp.broadcast_arrays(x, self._reduce(x, False), self.shape, self.scale)
         density = self._law.log_density(y, shape)
+        if self._law.of_logs:
+            scale *= math.log(10) * jnp.where(density == -jnp.inf, 1, x)
         return jnp.where(density == -jnp.inf, -jnp.inf, density - jnp.log(scale))
 
     def cdf(self, x: Numbers) -> Array:
         """P(X <= x)."""
-        return (self._law.sf if self.minima else self._law.cdf)(self._reduce(as_float(x, "x")))
+        return (self._law.sf if self.minima else self._law.cdf)(self._reduce(as_float(x, "x"), True))
 
     def sf(self, x: Numbers) -> Array:
         """P(X > x), accurate where 1 - cdf would round to zero."""
-        return (self._law.cdf if self.minima else self._law.sf)(self._reduce(as_float(x, "x")))
+        return (self._law.cdf if self.minima else self._law.sf)(self._reduce(as_float(x, "x"), True))
 
     def quantile(self, p: Numbers) -> Array:
         """The value with probability p below it; 0 and 1 give the ends of the support."""
@@ -93,31 +98,36 @@ class Distribution(Node):
 
     def _moment(self, order: int, formula: Callable[[Array], Array], otherwise: float) -> Array:
         shape = jnp.broadcast_arrays(self.shape, self.loc, self.scale)[0]
-        missing = shape >= 1 / order
-        return jnp.where(missing, otherwise, formula(jnp.where(missing, 0, shape)))
+        missing = self._law.lacks_moment(order, shape)
+        return jnp.where(
+            missing, jnp.where(shape < 0, (-1) ** order, 1) * otherwise, formula(jnp.where(missing, 0, shape))
+        )
 
     def mean(self) -> Array:
-        """Infinite for shape >= 1."""
+        """Infinite where a tail is too heavy for it, as the GEV's is for shape >= 1."""
         mean, loc, scale = jnp.broadcast_arrays(self._moment(1, self._law.mean, jnp.inf), self.loc, self.scale)
         return loc + self._sign * scale * mean
 
     def variance(self) -> Array:
-        """Infinite for shape >= 1/2."""
+        """Infinite where a tail is too heavy for it, as the GEV's is for shape >= 1/2."""
         variance, scale = jnp.broadcast_arrays(self._moment(2, self._law.variance, jnp.inf), self.scale)
         return scale**2 * variance
 
     def skewness(self) -> Array:
-        """NaN for shape >= 1/3."""
+        """NaN where a tail is too heavy for it, as the GEV's is for shape >= 1/3."""
         return self._sign * self._moment(3, self._law.skewness, jnp.nan)
 
     def _log_between(self, lower: Array, upper: Array) -> Array:
         """log P(lower < X <= upper)."""
-        return self._law.log_between(*(self._reduce(end) for end in (lower, upper)[:: self._sign]))
+        return self._law.log_between(*(self._reduce(end, True) for end in (lower, upper)[:: self._sign]))
 
     @classmethod
     def _scipy(cls) -> tuple[str, int]:
         if cls._law.scipy is None:
-            raise ValueError(f"scipy has no counterpart of {cls.__name__}")
+            logs = (
+                f"; the base-10 logarithms have a {cls._law.of_logs.__name__}, which it has" if cls._law.of_logs else ""
+            )
+            raise ValueError(f"scipy has no counterpart of {cls.__name__}{logs}")
         return cls._law.scipy
 
     def to_scipy(self) -> Any:
@@ -125,20 +135,27 @@ class Distribution(Node):
         from scipy import stats
 
         name, sign = self._scipy()
-        if self.minima:
+        if self.minima and not self._law.is_symmetric:
             raise ValueError("scipy has no mirrored form of this family; fit the negated data as maxima instead")
-        shape = [sign * np.asarray(self.shape)] if sign else []
+        shape = [sign * self._sign * np.asarray(self.shape)] if sign else []
         return getattr(stats, name)(*shape, loc=np.asarray(self.loc), scale=np.asarray(self.scale))
 
     @classmethod
     def from_scipy(cls, frozen: Any) -> Self:
         """From a frozen `scipy.stats` distribution of the same family."""
         name, sign = cls._scipy()
-        if getattr(getattr(frozen, "dist", None), "name", None) != name:
-            raise ValueError(f"{cls.__name__}.from_scipy needs a frozen scipy.stats.{name}(...)")
-        given = dict(zip(["c", "loc", "scale"][not sign :], frozen.args, strict=False)) | frozen.kwds
-        shape = [sign * np.asarray(given["c"])] if sign else []
-        return cls(given.get("loc", 0.0), given.get("scale", 1.0), *shape)
+        *shapes, loc, scale = scipy_arguments(frozen, cls, name)
+        return cls(loc, scale, *(sign * shape for shape in shapes))
+
+
+def scipy_arguments(frozen: Any, family: type, *names: str) -> list[np.ndarray]:
+    """Any shape, the location and the scale of a frozen distribution with one of these names."""
+    if getattr(getattr(frozen, "dist", None), "name", None) not in names:
+        wanted = " or ".join(f"scipy.stats.{name}(...)" for name in names)
+        raise ValueError(f"{family.__name__}.from_scipy needs a frozen {wanted}")
+    order = [*filter(None, [frozen.dist.shapes]), "loc", "scale"]
+    given = {"loc": 0.0, "scale": 1.0} | dict(zip(order, frozen.args, strict=False)) | frozen.kwds
+    return [np.asarray(given[name]) for name in order]
 
 
 def probability(p: Numbers) -> Array:

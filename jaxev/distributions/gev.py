@@ -8,19 +8,12 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln
 
+from jaxev.distributions import powers
 from jaxev.distributions.distribution import Distribution
 from jaxev.distributions.law import Law, exponential
 from jaxev.distributions.lmoments import Trim, order_statistics
 from jaxev.distributions.standard import expected_above, log_intensity_inside, overflows
-from jaxev.numerics.special import (
-    expm1_over,
-    fast_exp,
-    fast_log,
-    log1mexp,
-    log_gamma_difference,
-    one_minus_exp,
-    polynomial,
-)
+from jaxev.numerics.special import expm1_over, fast_exp, fast_log, log1mexp, one_minus_exp, polynomial
 from jaxev.numerics.tree import stored
 
 
@@ -29,7 +22,7 @@ class BlockMaximum(Law):
 
     name, title, variate_name, scipy = "gev", "GEV", "Gumbel", ("genextreme", -1)
     of_process = True
-    lowest_shape_by_skewness = -10
+    shapes_by_skewness = (-10, 1 / 3)
 
     @classmethod
     def draw(cls, key: Array, shape: tuple[int, ...]) -> Array:
@@ -66,20 +59,15 @@ class BlockMaximum(Law):
 
     @staticmethod
     def mean(shape: Array) -> Array:
-        return expm1_over(shape, log_gamma_difference({1: 1}, 1, shape))
+        return powers.mean((1,), shape)
 
     @staticmethod
     def variance(shape: Array) -> Array:
-        return (1 + shape * BlockMaximum.mean(shape)) ** 2 * _spread(shape)
+        return powers.variance((1,), shape)
 
     @staticmethod
     def skewness(shape: Array) -> Array:
-        # With g_k = Gamma(1 - k*shape), a = g_2/g_1^2 - 1 and b = g_3*g_1^3/g_2^3 - 1 vanish as shape^2 and shape^3,
-        # and g_3/g_1^3 - 3*g_2/g_1^2 + 2 = (1 + a)^3*b + a^2*(3 + a) has no cancellation left.
-        spread = _spread(shape)
-        a = shape**2 * spread
-        b_over_cube = expm1_over(shape**3, log_gamma_difference({3: 1, 2: -3, 1: 3}, 3, shape))
-        return ((1 + a) ** 3 * b_over_cube + shape * spread**2 * (3 + a)) / spread**1.5
+        return powers.skewness((1,), shape)
 
     @classmethod
     def lmoment(cls, r: int, trim: Trim, shape: Array) -> Array:
@@ -124,10 +112,6 @@ class GEV(Distribution, law=BlockMaximum):
     >>> round(float(jaxev.GEV(0, 1, 0.1).quantile(0.99)), 4)
     5.841
     """
-
-
-def _spread(shape: Array) -> Array:
-    return expm1_over(shape**2, log_gamma_difference({2: 1, 1: -2}, 2, shape))
 
 
 def _power_weights(r: int, trim: Trim) -> dict[int, Fraction]:

@@ -15,7 +15,7 @@ class Excess(Law):
 
     name, title, variate_name, scipy = "gpd", "Generalized Pareto", "exponential", ("genpareto", 1)
     of_excesses = True
-    lowest_shape_by_skewness = -1e7
+    shapes_by_skewness = (-1e7, 1 / 3)
 
     log_density_inside = staticmethod(log_intensity_inside)
 

@@ -1,14 +1,15 @@
 """The contract of a family: the law of its reduced variate, and what the estimators need to know of it."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxev.distributions import standard
 from jaxev.distributions.lmoments import Trim, quadrature
-from jaxev.numerics.special import expm1_over, fast_log
+from jaxev.numerics.special import fast_log
 from jaxev.numerics.tree import default_float
 
 
@@ -17,6 +18,9 @@ class Law:
 
     A new law writes `name`, `title`, `log_density_inside`, `cdf`, `sf` and `from_log_cdf`, and for the method of
     moments `mean`, `variance` and `skewness`. All else follows from these, and may be replaced by a closed form.
+
+    The density is a function of y = log1p(c*z)/c. Probabilities are functions of the *variate*, whose law is the same
+    at every shape. It is y itself, unless the law says otherwise and writes `to_variate` and `from_variate`.
     """
 
     name: ClassVar[str]
@@ -26,9 +30,19 @@ class Law:
     has_shape: ClassVar[bool] = True  # otherwise it is 0
     of_excesses: ClassVar[bool] = False  # its support begins at the location, which for peaks is their threshold
     of_process: ClassVar[bool] = False  # it is that of the largest point of the Poisson process of extremes
+    of_logs: ClassVar[Any] = None  # the family of the values' base-10 logarithms, if the law is that of those
+    is_symmetric: ClassVar[bool] = False  # its mirror image has the opposite shape
+    is_tail_index: ClassVar[bool] = True  # the upper tail falls as the power -1/shape, as the GEV's does
+    y_is_variate: ClassVar[bool] = True
+    bend: ClassVar[float] = 1  # c over the shape
+    plausible: ClassVar[float] = 0.5  # the size of shape that few natural records pass
     # The likelihood has no bound beyond these shapes. A search that reaches one has failed.
     shapes: ClassVar[tuple[float, float]] = (-0.999, 6.0)
-    lowest_shape_by_skewness: ClassVar[float] = -1 / 3
+    # On each side, whether the likelihood's pole is rather at an infinite shape, up a ridge that the limit cuts off.
+    ridges: ClassVar[tuple[bool, bool]] = (False, True)
+    shapes_by_skewness: ClassVar[tuple[float, float]] = (-1 / 3, 1 / 3)
+    # Inversion tries the shapes a + b*sinh(t) for t from c to d: closest where estimators bend most.
+    tabulated: ClassVar[tuple[float, float, float, float]] = (0.15, 0.35, -2.68, 3.1)
 
     @staticmethod
     def log_density_inside(y: Array, shape: Array) -> Array:
@@ -60,8 +74,57 @@ class Law:
         raise NotImplementedError
 
     @classmethod
+    def lacks_moment(cls, order: int, shape: Array) -> Array:
+        return shape >= 1 / order
+
+    @classmethod
+    def c(cls, shape: Array) -> Array:
+        return shape if cls.bend == 1 else cls.bend * shape
+
+    @staticmethod
+    def to_variate(y: Array, shape: Array) -> Array:
+        return y
+
+    @staticmethod
+    def from_variate(v: Array, shape: Array) -> Array:
+        return v
+
+    @classmethod
+    def reduce(cls, x: Array, loc: Array, inverse_scale: Array, shape: Array) -> Array:
+        """The variate of x, as `standard.reduce` gives y."""
+        return cls.to_variate(standard.reduce(x, loc, inverse_scale, cls.c(shape)), shape)
+
+    @classmethod
+    def restore(cls, v: Array, shape: Array) -> Array:
+        """The standardised value of a variate."""
+        return standard.restore(cls.from_variate(v, shape), cls.c(shape))
+
+    @classmethod
+    def curve(cls, shape: Array) -> Any:
+        """What `along` needs to know of one shape."""
+        return shape
+
+    @classmethod
+    def along(cls, curve: Any, v: Array) -> Array:
+        """`restore` for a simulation's many draws at one shape, to six digits or more."""
+        return cls.restore(v, curve)
+
+    @classmethod
+    def linear(cls, x: Array) -> Array:
+        """A value on the scale of the location. The logarithm of 0 or less is -inf."""
+        if not cls.of_logs:
+            return x
+        inside = (x > 0) & (x < jnp.inf)
+        return jnp.where(inside, jnp.log10(jnp.where(inside, x, 1)), jnp.where(x <= 0, -jnp.inf, x))
+
+    @classmethod
+    def natural(cls, t: Array) -> Array:
+        """The inverse of `linear`."""
+        return jnp.where(t == -jnp.inf, 0, 10 ** jnp.where(t == -jnp.inf, 0, t)) if cls.of_logs else t
+
+    @classmethod
     def supports(cls, z: Array, shape: Array) -> Array:
-        return (shape * z > -1) & (z >= 0) if cls.of_excesses else shape * z > -1
+        return (shape * z > -1) & (z >= 0) if cls.of_excesses else cls.c(shape) * z > -1
 
     @classmethod
     def log_density(cls, y: Array, shape: Array) -> Array:
@@ -96,12 +159,22 @@ class Law:
     def lmoment(cls, r: int, trim: Trim, shape: Array) -> Array:
         """The r-th trimmed L-moment, for shape < trim[1] + 1."""
         log_cdf, weights = quadrature(r, trim)
-        return jnp.sum(weights * expm1_over(shape, cls.from_log_cdf(jnp.asarray(log_cdf))))
+        return jnp.sum(weights * cls.restore(cls.from_log_cdf(jnp.asarray(log_cdf)), shape))
 
     @classmethod
     def lmoment_ratio(cls, r: int, trim: Trim, shape: Array) -> Array:
         """L_r/L_(r-1), which rises with the shape."""
         return cls.lmoment(r, trim, shape) / cls.lmoment(r - 1, trim, shape)
+
+    @classmethod
+    def lmoment_search(cls, ratio: Array, trim: Trim) -> tuple[Array, float, float]:
+        """A start for the shape that has this `lmoment_ratio`, and the ends between which it lies."""
+        return jnp.clip(1.45 * ratio - 0.26, -1, 0.9), -19, trim[1] + 1
+
+    @classmethod
+    def reach(cls, n: Array, shape: Array) -> tuple[Array, Array]:
+        """The y beyond which a start should put neither the lowest nor the highest of n values."""
+        return jnp.asarray(-2.2, shape.dtype), jnp.log(n) + jnp.where(shape < 0, 2.5, 30)
 
     @staticmethod
     def first_shape(compactness: Array, lopsidedness: Array) -> Array:
@@ -111,7 +184,7 @@ class Law:
 
     @staticmethod
     def first_loc_and_scale(mean: Array, deviation: Array, low: Array, shape: Array) -> tuple[Array, Array]:
-        """A start from the mean, the mean absolute deviation and the lowest value, for a shape within 0.6 of 0."""
+        """A start from the mean, the mean absolute deviation and the lowest value, for c within 0.6 of 0."""
         return mean, deviation
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from jaxev.distributions import Params
 from jaxev.estimators.contract import Result
-from jaxev.estimators.penalties import BetaPenalty, ColesDixonPenalty
+from jaxev.estimators.penalties import ON_THE_TAIL
 from jaxev.estimators.target import Target
 from jaxev.models import Peaks
 from jaxev.models.observations import Values
@@ -48,7 +48,7 @@ def _parameter(fit: Any, name: Any) -> str:
 
 def has_prior(fit: Result) -> bool:
     """Whether a penalty, given or chosen, has a say. One on the shape has none if the shape is held."""
-    idle = isinstance(getattr(fit._method, "penalty", None), BetaPenalty | ColesDixonPenalty)
+    idle = isinstance(getattr(fit._method, "penalty", None), ON_THE_TAIL)
     return fit._has_likelihood() and not fit._is_plain() and not (idle and "shape" in held_parameters(fit))
 
 
@@ -62,4 +62,5 @@ def remedy(fit: Result) -> str:
     # Not gml, whose prior is for floods: it would give low flows a tail that runs below zero.
     first = "a penalised method such as park, whose interval is only as good as its prior"
     first = "a simpler model" if has_prior(fit) else first
+    first = first if model.form.law.is_tail_index else "a fixed shape, a simpler model, or the family gno or gev"
     return f"try {first}; lmom gives an honest interval, but cannot fit {unfit}"

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxev.distributions import Law
 from jaxev.models import Censored, Peaks
 from jaxev.models.model import Likelihood
 from jaxev.models.observations import Row, Values
@@ -35,14 +36,15 @@ def of_values(
     rows: Callable[[Array], Row],
     nll: Callable[..., Array],
     best: Array,
+    law: type[Law],
     floor: Any = lambda point: 0,
 ) -> Part:
     """The slope of `nll(point, x)` in each value, and how the value would move if its probability stayed the same.
 
     That probability is a function of its reduced variate less `floor(point)`.
     """
-    y = jnp.where(used, rows(best).reduce(x) - floor(best), 0)
-    moved = jax.jacfwd(lambda point: jnp.where(used, rows(point).restore(y + floor(point)), 0))(best)
+    y = jnp.where(used, rows(best).reduce(x, law) - floor(best), 0)
+    moved = jax.jacfwd(lambda point: jnp.where(used, rows(point).restore(y + floor(point), law), 0))(best)
     return lambda point: -jax.grad(nll, 1)(point, x).reshape(-1), moved.reshape(-1, len(best))
 
 
@@ -58,7 +60,7 @@ def _of_values(likelihood: Likelihood, best: Array) -> Part:
         return jnp.sum(likelihood._replace(data=likelihood.data._replace(values=x)).row_nll(point))
 
     used = x > 0 if isinstance(likelihood.data, Peaks) else ~jnp.isnan(x)
-    return of_values(x, used, rows, nll, best, partial(_floor, likelihood))
+    return of_values(x, used, rows, nll, best, likelihood.form.law, partial(_floor, likelihood))
 
 
 def _floor(likelihood: Likelihood, point: Array) -> Array:
@@ -82,15 +84,15 @@ def _of_closed_ranges(likelihood: Likelihood, data: Censored, best: Array) -> Pa
     law, row = likelihood.form.law, likelihood.rows(best)
     used, low, high = (
         data._present() & jnp.isfinite(data.upper - data.lower),
-        *map(row.reduce, (data.lower, data.upper)),
+        *(row.reduce(end, law) for end in (data.lower, data.upper)),
     )
     middle = law.variate((law.sf(low) + law.sf(high)) / 2, upper_tail=True)
-    x = jnp.where(used, row.restore(jnp.clip(middle, low, high)), 0)
+    x = jnp.where(used, row.restore(jnp.clip(middle, low, high), law), 0)
 
     def nll(point: Array, moved: Array) -> Array:
         return jnp.sum(likelihood._replace(data=data._shifted(moved - x)).row_nll(point))
 
-    terms, directions = of_values(x, used, likelihood.rows, nll, best)
+    terms, directions = of_values(x, used, likelihood.rows, nll, best, law)
     return lambda point: jnp.where(used, terms(point), 0), directions
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from jax import Array
 
 from jaxev.distributions import Params
-from jaxev.estimators.contract import standard_error
+from jaxev.estimators.contract import Quantity, standard_error
 from jaxev.estimators.estimate import Estimate
-from jaxev.estimators.target import Target, exceedance, reduced
+from jaxev.estimators.target import Target, exceedance
 from jaxev.models.model import Model
 from jaxev.models.peaks import Peaks
 from jaxev.numerics.compilation import kept
@@ -25,7 +25,20 @@ def value(fitted: Estimate, target: Target) -> Array:
 
 def se(fitted: Estimate, target: Target) -> Array:
     gradient = jax.grad(lambda point: target.of(fitted._replace(point=point)))(fitted.point)
-    return standard_error(jnp.where(jnp.isnan(target.of(fitted)), jnp.nan, fitted.variance(gradient)))
+    variance = fitted.variance(gradient) + variance_from_zeros(fitted, target)
+    return standard_error(jnp.where(jnp.isnan(target.of(fitted)), jnp.nan, variance))
+
+
+def variance_from_zeros(fitted: Estimate, target: Quantity) -> Array | float:
+    """What their share adds by the delta method, which says nothing of a level that is exactly 0."""
+    if (zeros := fitted.zeros) is None:
+        return 0.0
+
+    def at(share: Array) -> Array:
+        return target.of(fitted._replace(zeros=zeros._replace(share=share)))
+
+    value, slope = jax.jvp(at, (zeros.share,), (jnp.ones_like(zeros.share),))
+    return jnp.where(value == 0, jnp.nan, slope**2 * zeros.variance())
 
 
 def _transformed_cov(fitted: Estimate, jacobian: Array) -> Array:
@@ -86,8 +99,8 @@ def on_rows(model: Model, fitted: Estimate) -> Estimate:
 
 def residuals(model: Model, fitted: Estimate) -> Array:
     fitted = on_rows(model, fitted)
-    y = reduced(fitted, model.exact())
-    return y - reduced(fitted, model.data.threshold) if isinstance(model.data, Peaks) else y
+    y = fitted.reduce(model.exact())
+    return y - fitted.reduce(model.data.threshold) if isinstance(model.data, Peaks) else y
 
 
 def design_life_level(fitted: Estimate, target: Target, life: Array) -> Array:
@@ -96,11 +109,14 @@ def design_life_level(fitted: Estimate, target: Target, life: Array) -> Array:
     # The answer lies between the levels that would hold if every year were like the lowest or like the highest.
     bounds = Target(-1 / jnp.expm1(-expected / len(life)), "annual level").of(years)
     low, high = jax.lax.stop_gradient((jnp.min(bounds), jnp.max(bounds)))
-    width = jax.lax.stop_gradient(high - low + jnp.mean(years.params().scale))
+    width = jax.lax.stop_gradient(
+        high - low + jnp.mean(years.params().scale) * (high if fitted.form.law.of_logs else 1)
+    )
     middle, unit = (low + high) / 2, fitted.form.sign * width
 
     def surplus(u: Array) -> Array:
         yearly = -jnp.log1p(-exceedance(years, "annual level", middle + unit * u))
         return jnp.log(expected / jnp.sum(yearly))
 
-    return middle + unit * root_between(surplus, 0 * middle, -0.5, 0.5)
+    level = middle + unit * root_between(surplus, 0 * middle, -0.5, 0.5)
+    return level if fitted.zeros is None else jnp.where((high == 0) | (level < 1e-9 * width), 0, level)

@@ -30,7 +30,7 @@ class _Distance(Standardised):
 
     def expand(self, point: Array) -> Taylor:
         def term(*row: Array) -> Array:
-            return self.weight * (self.law.cdf(Row(*row).reduce(self.x)) - self.target) ** 2
+            return self.weight * (self.law.cdf(Row(*row).reduce(self.x, self.law)) - self.target) ** 2
 
         return taylor.total(taylor.partials(term, *point))
 
@@ -57,7 +57,7 @@ class MinimumDistance(DirectMethod):
     """
 
     def _suits(self, law: type[Law]) -> bool:
-        return not law.of_excesses
+        return law.y_is_variate and not law.of_excesses
 
     def estimate(self, x: Array, likelihood: Likelihood) -> tuple[Params, Array]:
         x, i, present, n = ranked(x)

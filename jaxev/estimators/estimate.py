@@ -9,6 +9,7 @@ from jax import Array
 from jaxev.distributions import Params
 from jaxev.estimators.method import Method
 from jaxev.models.model import Form, Model
+from jaxev.models.zeros import Zeros
 from jaxev.numerics.implicit import only_if
 from jaxev.numerics.tree import Node
 
@@ -32,6 +33,7 @@ class Estimate(Node):
     log_likelihood: Array
     chosen: Any
     effective: Any
+    zeros: Zeros | None = None
 
     @classmethod
     def standard(cls, form: Form, shape: Array) -> Self:
@@ -48,6 +50,17 @@ class Estimate(Node):
         first, log_scale, shape = self._predictors()
         loc = jnp.where(self.status == 0, self.threshold, jnp.nan) if self.form.has_rate else first
         return Params(loc, jnp.exp(log_scale), shape)
+
+    def reduce(self, x: Array) -> Array:
+        """The variate of a value."""
+        (loc, scale, shape), sign, law = self.params(), self.form.sign, self.form.law
+        v = law.reduce(sign * law.linear(x), sign * loc, 1 / scale, shape)
+        return jnp.where(jnp.isnan(x) | jnp.isnan(loc + scale + shape), jnp.nan, v)
+
+    def restore(self, v: Array) -> Array:
+        """The value of a variate."""
+        (loc, scale, shape), law = self.params(), self.form.law
+        return law.natural(loc + self.form.sign * scale * law.restore(v, shape))
 
     def log_rate(self) -> Array:
         return self._predictors()[0]
@@ -79,10 +92,11 @@ def estimate(model: Model, method: Method, key: Array | None) -> Estimate:
         offset=jnp.zeros_like(likelihood.center),
         threshold=getattr(model.data, "threshold", jnp.zeros_like(likelihood.origin)),
         status=found.status,
-        n_obs=likelihood.n_obs,
+        n_obs=likelihood.n_obs + (0 if likelihood.zeros is None else likelihood.zeros.count),
         n_dropped=likelihood.n_dropped,
         n_outside=jnp.where(ok, found.n_outside, 0),
         log_likelihood=if_ok(likelihood.user_log_likelihood(found.nll)),
         chosen=jax.tree.map(if_ok, found.chosen),
         effective=jax.tree.map(if_ok, found.effective),
+        zeros=likelihood.zeros,
     )

@@ -13,6 +13,7 @@ class Facts(NamedTuple):
     n_rows: int
     has_covariates: bool
     at_means: bool  # it has covariates, and nobody has said for which values results are wanted
+    zeros: bool  # they are a share of their own
     residual_law: type[Law]
     has_likelihood: bool
     is_plain: bool  # maximum likelihood with no penalty
@@ -27,6 +28,7 @@ def facts(fit: Fit) -> Facts:
         n_rows=model.data._length(),
         has_covariates=varies,
         at_means=varies and not fit._placed,
+        zeros=model.form.zeros,
         residual_law=model.residual_law,
         has_likelihood=fit._has_likelihood(),
         is_plain=fit._is_plain(),

@@ -39,13 +39,14 @@ def fit(
     key: Any = None,
     weights: Any = None,
     groups: Any = None,
+    zeros: bool = False,
 ) -> Fit:
     """Fit an extreme-value distribution to each sample of a batch.
 
     Args:
         x: (..., n), with NaN for a missing value; or a `Censored`, `Peaks`, `Largest` or `Record`. A pandas or
             xarray object is fitted along its dates or years, and along its last axis if it has none.
-        family: "gev", "gumbel" or "gpd".
+        family: "gev", "gumbel", "gpd", "glo", "gno", "pe3" or "lp3".
         method: a preset such as "mle", "gml" or "lmom", or a value such as `MLE(BetaPenalty(9, 6))`.
         covariates: for any of "loc", "scale" and "shape", an array (n,) or (..., n, k). An intercept is added, and
             the scale is log-linear. Labelled ones are matched to labelled data by year, date or name.
@@ -54,6 +55,8 @@ def fit(
         weights: (n,) or (..., n), for a likelihood method. Each multiplies its row's log-likelihood, as a count would.
         groups: labels of the same shape, equal for rows that depend on one another. The errors are then the
             sandwich's, and profiles are adjusted.
+        zeros: values of exactly zero, such as dry years, are a share of their own. The family is fitted to the others,
+            and no level is negative.
 
     A sample with no estimate gets a `Status` and NaN, and outside `jit` a `FitWarning` counts the causes.
 
@@ -63,7 +66,7 @@ def fit(
     """
     data = x if is_record(x) else observations(x)
     result = fit_quietly(
-        data, family, method, covariates=covariates, minima=minima, key=key, weights=weights, groups=groups
+        data, family, method, covariates=covariates, minima=minima, key=key, weights=weights, groups=groups, zeros=zeros
     )
     warn_of_doubts(x, data, minima, result)
     warn_of_failures(result.status, result._failures)
@@ -80,11 +83,12 @@ def fit_quietly(
     key: Any = None,
     weights: Any = None,
     groups: Any = None,
+    zeros: bool = False,
 ) -> Fit:
     """`fit` without its warning, for callers that report the statuses themselves."""
     if getattr(x, "kind", None) == "minima" and not minima:
         raise ValueError("this record holds minima; pass minima=True, or pass its .values to fit them as maxima")
-    model, resolved = Model.build(x, family, covariates, minima, weights, groups), resolve(method)
+    model, resolved = Model.build(x, family, covariates, minima, weights, groups, zeros), resolve(method)
     resolved._check(model)
     (model, resolved), batch = align(on_host((model, resolved)))
     seeds = Seeds.of(key, batch, type(resolved).__name__) if resolved._RANDOM else None

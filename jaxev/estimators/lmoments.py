@@ -7,7 +7,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from jaxev.distributions import Params
+from jaxev.distributions import Law, Params
 from jaxev.distributions.lmoments import Trim, order_statistics
 from jaxev.estimators.method import DirectMethod
 from jaxev.models.model import Form, Likelihood, Model
@@ -17,8 +17,6 @@ from jaxev.numerics.ranks import ranked
 from jaxev.numerics.roots import root_between
 from jaxev.numerics.taylor import fused_sums
 from jaxev.numerics.tree import static, whole_number
-
-_LOWEST_SHAPE = -20.0
 
 
 class LMoments(DirectMethod):
@@ -38,8 +36,12 @@ class LMoments(DirectMethod):
     def __post_init__(self) -> None:
         self._set(trim=_checked(self.trim))
 
+    def _suits(self, law: type[Law]) -> bool:
+        return law.y_is_variate or not any(self.trim)  # each trimmed moment would take hundreds of searches
+
     def estimate(self, x: Array, likelihood: Likelihood) -> tuple[Params, Array]:
-        params, status = _match(unbiased(x, 3, self.trim), self.trim, likelihood)
+        form = likelihood.form
+        params, status = match(unbiased(x, 3, self.trim), self.trim, form.law, form.has_rate)
         return params, first_that_holds({Status.TOO_FEW_VALUES: likelihood.n_obs < 3 + sum(self.trim)}, status)
 
 
@@ -65,7 +67,7 @@ class PWM(DirectMethod):
         if form.at_minimum:
             params, status = _pareto_with_minimum(x, moments)
         else:
-            params, status = _match(moments, (0, 0), likelihood)
+            params, status = match(moments, (0, 0), form.law, form.has_rate)
         return params._replace(loc=params.loc - origin), status
 
     def _inverted(self, form: Form) -> tuple[DirectMethod, ...]:
@@ -94,21 +96,20 @@ def _plotting(x: Array) -> Array:
     return fused_sums([x, (2 * p - 1) * x, (6 * p**2 - 6 * p + 1) * x]) / n
 
 
-def _match(moments: Array, trim: Trim, likelihood: Likelihood) -> tuple[Params, Array]:
-    """The parameters whose L-moments are these."""
-    form, (l1, l2, l3) = likelihood.form, moments
-    law, highest = form.law, trim[1] + 1
+def match(moments: Array, trim: Trim, law: type[Law], from_zero: bool = False) -> tuple[Params, Array]:
+    """The parameters whose L-moments are these. `from_zero` says that the location is known to be 0."""
+    l1, l2, l3 = moments
+    r, target = (2, l2 / l1) if from_zero else (3, l3 / l2)
+    start, lowest, highest = law.lmoment_search(target, trim)
     if not law.has_shape:
         shape = jnp.zeros_like(l1)
     else:
-        r, target = (2, l2 / l1) if form.has_rate else (3, l3 / l2)
-        start = jnp.clip(1.45 * target - 0.26, -1, 0.9)
-        shape = root_between(lambda shape: law.lmoment_ratio(r, trim, shape) - target, start, _LOWEST_SHAPE, highest)
+        shape = root_between(lambda shape: law.lmoment_ratio(r, trim, shape) - target, start, lowest, highest)
     scale = l2 / law.lmoment(2, trim, shape)
     margin = jnp.finfo(shape.dtype).eps ** 0.5
     checks = {
         Status.NO_SPREAD: jnp.abs(l2) < 16 * jnp.finfo(l2.dtype).eps * jnp.abs(l1) + jnp.finfo(l2.dtype).tiny,
-        Status.NO_ROOT: ~((shape > _LOWEST_SHAPE + 1) & (shape < highest - margin) & (l2 > 0)),
+        Status.NO_ROOT: ~((shape / lowest < 1 - margin) & (shape / highest < 1 - margin) & (l2 > 0)),
     }
     return Params(l1 - scale * law.lmoment(1, trim, shape), scale, shape), first_that_holds(checks)
 

@@ -12,7 +12,7 @@ from jaxev.distributions import Params
 from jaxev.estimators.criterion import sandwich
 from jaxev.estimators.method import Method, Solution
 from jaxev.estimators.objective import PenalisedLikelihood
-from jaxev.estimators.penalties import BetaOrNone, BetaPenalty, FunctionPenalty, Penalty
+from jaxev.estimators.penalties import ON_THE_TAIL, BetaOrNone, BetaPenalty, FunctionPenalty, Penalty
 from jaxev.estimators.start import Start
 from jaxev.models.model import Likelihood, Model
 from jaxev.models.status import Status
@@ -26,7 +26,7 @@ _RESTART_SHAPES = (-0.6, 0.0, 0.6)
 
 
 class MLE(Method):
-    """The interior local maximum of the likelihood, with shape above -1.
+    """The interior local maximum of the likelihood, with a shape at which that is bounded: for the GEV, above -1.
 
     `penalty` is added to the negative log-likelihood: a `BetaPenalty`, a `ColesDixonPenalty`, or any JAX function of
     `Params` in the data's units. With covariates it sees the parameters at their means. `fixed` holds parameters at
@@ -57,15 +57,23 @@ class MLE(Method):
             raise ValueError('fixed must be a dict with keys among "loc", "scale" and "shape", as in {"shape": 0.1}')
         fixed = {name: as_float(value, f"the fixed {name}") for name, value in fixed.items()}
         for name, value in fixed.items():
-            lowest = {"loc": -np.inf, "scale": 0, "shape": -1}[name]
             require(np.isfinite, value, f"the fixed {name} must be finite")
-            require(lambda a: a[0] > a[1], (value, lowest), f"the fixed {name} must be above {lowest}")
+        require(lambda scale: scale > 0, fixed.get("scale", 1), "the fixed scale must be above 0")
         self._set(fixed=fixed)
 
     def _check(self, model: Model) -> None:
         form = model.form
         if not form.law.has_shape and "shape" in self.fixed:
             raise ValueError("the Gumbel's shape is already 0; use the family gev to fix another shape")
+        for end, ridge in zip(map(round, form.law.shapes), form.law.ridges, strict=True):
+            if "shape" in self.fixed and not ridge:
+                message = f"the fixed shape must be {'above' if end < 0 else 'below'} {end} for the {form.law.title}"
+                require(lambda a: a[0] / a[1] < 1, (self.fixed["shape"], end), message)
+        if isinstance(self.penalty, ON_THE_TAIL) and not form.law.is_tail_index:
+            raise ValueError(
+                f"{type(self.penalty).__name__}, as in gml, park and coles-dixon, is a prior for the power of a tail,"
+                f" and the shape of the {form.law.title} is none; use mle or lmom, or the family gev"
+            )
         if "loc" in form.given & self.fixed.keys():
             raise ValueError("the location of Pareto excesses is their threshold; leave it out of fixed")
         for name in self.fixed.keys() & model.covariates.keys():
@@ -96,7 +104,7 @@ def search(objective: PenalisedLikelihood, optimizer: Any = None) -> Minimum:
     objective = lax.stop_gradient(objective)
     likelihood = objective.likelihood
     start = Start.of(likelihood)
-    shapes = jnp.append(start.shape, jnp.asarray(_RESTART_SHAPES, start.shape.dtype))
+    shapes = jnp.append(start.shape, jnp.asarray(_RESTART_SHAPES, start.shape.dtype) / objective.law.bend)
     several: Any = likelihood.form.at_minimum
     several |= objective.penalty is not None and objective.penalty._two_minima()
 
@@ -145,10 +153,12 @@ def solution(objective: PenalisedLikelihood, found: Minimum) -> Solution:
     point, value, hessian = differentiable(objective, found)
     shape = lax.stop_gradient(likelihood).rows(found.point).shape
     failed, moved = ~found.converged, objective.moves(-1)
+    causes = {Status.SHAPE_TO_MINUS_ONE: shape < -0.9, Status.SHAPE_RAN_AWAY: shape > 0.99}
+    if objective.law.is_symmetric:
+        causes = {Status.END_MEETS_DATA: jnp.abs(objective.law.c(shape)) > 0.9}
     checks = {
         Status.INFEASIBLE: failed & ~jnp.isfinite(found.value),
-        Status.SHAPE_TO_MINUS_ONE: failed & moved & jnp.any(shape < -0.9),
-        Status.SHAPE_RAN_AWAY: failed & moved & jnp.any(shape > 0.99),
+        **{cause: failed & moved & jnp.any(holds) for cause, holds in causes.items()},
         Status.SCALE_TO_ZERO: failed & (found.point[-2] < -12),
         Status.OUT_OF_STEPS: failed,
     }

@@ -11,9 +11,10 @@ from jaxev.numerics.roots import root_between
 
 
 class Moments(DirectMethod):
-    """Match the mean, the standard deviation (divisor n - 1) and the skewness G1. The shape is below 1/3.
+    """Match the mean, the standard deviation (divisor n - 1) and the skewness G1.
 
-    For the Gumbel the first two are matched, and so they are with a known threshold, where the shape is below 1/2.
+    A shape that is the power of a tail is then below 1/3. For the Gumbel the first two are matched, and so they
+    are with a known threshold, where the shape is below 1/2.
 
     >>> round(float(jaxev.fit([4.1, 3.9, 4.6, 3.7, 4.0, 5.2, 4.3], "gumbel", jaxev.Moments()).params.scale), 4)
     0.3946
@@ -33,9 +34,9 @@ class Moments(DirectMethod):
         elif form.has_rate:
             shape = (1 - mean**2 / variance) / 2
         else:
-            # The skewness takes every value, so there is always a root; asinh straightens its pole at 1/3.
-            target, lowest = jnp.arcsinh(skewness), law.lowest_shape_by_skewness
-            shape = root_between(lambda shape: jnp.arcsinh(law.skewness(shape)) - target, 0 * mean, lowest, 1 / 3)
+            # The skewness takes every value, so there is always a root; asinh straightens any pole at 1/3.
+            target, ends = jnp.arcsinh(skewness), law.shapes_by_skewness
+            shape = root_between(lambda shape: jnp.arcsinh(law.skewness(shape)) - target, 0 * mean, *ends)
         scale = jnp.sqrt(variance / law.variance(shape))
         return Params(mean - scale * law.mean(shape), scale, shape), jnp.int32(0)
 

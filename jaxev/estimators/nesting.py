@@ -25,7 +25,8 @@ def require_nested(small: Any, large: Any) -> int:
         raise ValueError("the two fits are of different data; fit both models to the same values")
     if not equal(_rows_kept(small), _rows_kept(large)):
         raise ValueError("a missing covariate left values out of one fit; set those values to NaN for both")
-    nested = issubclass(one.form.law, other.form.law) or issubclass(other.form.law, one.form.law)
+    nested = one.form.law is other.form.law or (one.form.law.of_process and other.form.law.of_process)
+    nested &= one.form.zeros == other.form.zeros
     nested &= all(name in fixed(small) and equal(value, fixed(small)[name]) for name, value in fixed(large).items())
     for name, x in one.covariates.items():
         nested &= name in other.covariates and _spans(other.covariates[name], x)

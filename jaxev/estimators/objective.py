@@ -1,6 +1,7 @@
 """The penalised negative log-likelihood of one sample, in the location, the log scale, the shape and their slopes."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -8,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxev.distributions import Law
 from jaxev.estimators.canonical import tangent_model
 from jaxev.estimators.criterion import Criterion
 from jaxev.estimators.penalties import Penalty
@@ -29,9 +31,13 @@ class PenalisedLikelihood(Standardised, Criterion):
     needs_hessian: bool = static(default=True)
 
     @property
+    def law(self) -> type[Law]:
+        return self.likelihood.form.law
+
+    @property
     def limits(self) -> tuple[float, float]:
         """Of the shape."""
-        return self.likelihood.form.law.shapes
+        return self.law.shapes
 
     def penalty_at(self, point: Array) -> Array:
         if self.penalty is None:
@@ -101,8 +107,9 @@ class PenalisedLikelihood(Standardised, Criterion):
 
     def hopeless(self, point: Array, held: Array) -> Array:
         # Steps along a ridge are mostly shortened, so the upper limit itself would never quite be reached.
-        ran_away = point[-1] >= 0.99 * self.limits[1]
-        return self.moves(-1) & (ran_away | (held[-1] & (point[-1] <= self.limits[0])))
+        ends = zip(self.limits, self.law.ridges, strict=True)
+        low, high = (point[-1] / end >= 0.99 if ridge else held[-1] & (point[-1] / end >= 1) for end, ridge in ends)
+        return self.moves(-1) & (low | high)
 
     def last_bounds(self) -> Bounds:
         bounds = Bounds() if self.penalty is None else self.penalty.shape_bounds()
@@ -120,15 +127,17 @@ class PenalisedLikelihood(Standardised, Criterion):
         if not self.anchored:
             return point + step / jnp.maximum(1, jnp.abs(step[-2]))
         # In location and scale the edge of the support is curved, and straight steps near it are mostly rejected.
-        (low, high), (d_low, d_high) = jax.jvp(anchors, (point,), (step,))
+        (low, high), (d_low, d_high) = jax.jvp(partial(anchors, self.law), (point,), (step,))
         gap = (high - low) * jnp.exp(jnp.clip((d_high - d_low) / (high - low), -1, 1))
         shape = point[2] + step[2]
-        loc, inverse_scale = from_anchors(low + jnp.clip(d_low, -1.5, 1.5), gap, shape)
+        loc, inverse_scale = from_anchors(low + jnp.clip(d_low, -1.5, 1.5), gap, self.law.c(shape))
         return jnp.stack([loc, -fast_log(inverse_scale), shape])
 
     def is_short(self, state: State) -> Array | bool:
-        # Within a standard error, unless the upper end point may be so close to the data that its curve still matters.
-        return self.anchored and (state.decrement < 1) & (state.length == 1) & (state.point[-1] > -0.4)
+        # Within a standard error, unless an end point may be so close to the data that its curve still matters.
+        c = self.law.c(state.point[-1])
+        clear = jnp.abs(c) < 0.4 if self.law.is_symmetric else c > -0.4
+        return self.anchored and (state.decrement < 1) & (state.length == 1) & clear
 
     def strides(self, point: Array, step: Array) -> Array:
         of_first = 1 if self.likelihood.form.has_rate else jnp.exp(-point[-2]) / 2
@@ -137,15 +146,20 @@ class PenalisedLikelihood(Standardised, Criterion):
 
     def is_singular(self, point: Array, best: Array, lost: bool) -> Array | bool:
         # On the way to the singularity the ridge can become too narrow to follow as far as the limit.
-        return self.moves(-1) & (point[-1] > (jnp.maximum(2, best[-1] + 1) if lost else 0.9 * self.limits[1]))
+        singular: Any = False
+        for side, end, ridge in zip((-1, 1), self.limits, self.law.ridges, strict=True):
+            if ridge:
+                singular |= side * point[-1] > (jnp.maximum(2, side * best[-1] + 1) if lost else 0.9 * abs(end))
+        return self.moves(-1) & singular
 
     def pole(self, point: Array) -> Array:
-        """All the mass is on the lower end of the support, which without covariates is the lowest value."""
+        """All the mass is on the end of the support, which without covariates is the lowest or the highest value."""
         form = self.likelihood.form
         if form.layout.scale or form.layout.shape or not self.moves(-2):
             return point
         if self.moves(-3) and not form.law.of_excesses:
-            point = point.at[-3].set(point[-3] - jnp.exp(point[-2]) / point[-1] if form.layout.loc else 0)
+            end = point[-3] - jnp.exp(point[-2]) / form.law.c(point[-1]) if form.layout.loc else 1.0 * (point[-1] < 0)
+            point = point.at[-3].set(end)
         return point.at[-2].set(-jnp.inf)
 
     def canonical(self, best: Array) -> tuple[Callable[[Array], Array], Array]:
@@ -178,7 +192,7 @@ def _unconstrained(objective: PenalisedLikelihood, best: Array) -> tuple[Callabl
     def to_point(u: Array) -> Array:
         shape = lower + (upper - lower) * jax.nn.sigmoid(u[-1]) if objective.moves(-1) else best[-1]
         if objective.anchored:
-            loc, inverse_scale = from_anchors(u[0], jnp.exp(u[1]), shape)
+            loc, inverse_scale = from_anchors(u[0], jnp.exp(u[1]), form.law.c(shape))
             u = jnp.stack([loc, -jnp.log(inverse_scale), shape])
         elif pareto:
             u = u.at[1].set(jnp.log(reach / expm1_over(shape, jnp.exp(u[1]))))
@@ -186,22 +200,22 @@ def _unconstrained(objective: PenalisedLikelihood, best: Array) -> tuple[Callabl
 
     centre = best.at[-1].set(jax.scipy.special.logit(jnp.clip((best[-1] - lower) / (upper - lower), 0.02, 0.98)))
     if objective.anchored:
-        low, high = anchors(best)
+        low, high = anchors(form.law, best)
         centre = centre.at[:2].set(jnp.stack([low, jnp.log(high - low)]))
     elif pareto:
         centre = centre.at[1].set(jnp.log(log1p_over(best[-1], reach * jnp.exp(-best[-2]))))
     return to_point, centre
 
 
-def anchors(point: Array) -> Array:
-    """The reduced variates of the lowest and the highest value, which are 0 and 1.
+def anchors(law: type[Law], point: Array) -> Array:
+    """The y of the lowest and the highest value, which are 0 and 1.
 
-    Any two in the right order, with any shape, describe a GEV that has all the data inside its support.
+    Any two in the right order, with any shape, describe a distribution that has all the data inside its support.
     """
-    return log1p_over(point[2], (np.array([0, 1], point.dtype) - point[0]) * jnp.exp(-point[1]))
+    return log1p_over(law.c(point[2]), (np.array([0, 1], point.dtype) - point[0]) * jnp.exp(-point[1]))
 
 
-def from_anchors(low: Array, gap: Array, shape: Array) -> tuple[Array, Array]:
+def from_anchors(low: Array, gap: Array, c: Array) -> tuple[Array, Array]:
     """The location and the inverse scale."""
-    inverse_scale = expm1_over(shape, gap) * jnp.exp(shape * low)
-    return -expm1_over(shape, low) / inverse_scale, inverse_scale
+    inverse_scale = expm1_over(c, gap) * jnp.exp(c * low)
+    return -expm1_over(c, low) / inverse_scale, inverse_scale

@@ -182,6 +182,9 @@ class ColesDixonPenalty(Penalty):
         return self.alpha < 1
 
 
+ON_THE_TAIL = (BetaPenalty, ColesDixonPenalty)  # they see the shape alone, as the power of a tail
+
+
 class FunctionPenalty(Penalty):
     """A user's function."""
 

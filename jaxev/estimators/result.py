@@ -72,7 +72,7 @@ class Fit(Result):
     @property
     def n_params(self) -> int:
         form = self._model.form
-        return 3 - len(form.given) + form.layout.n_slopes - self._method._n_fixed()
+        return 3 - len(form.given) + form.zeros + form.layout.n_slopes - self._method._n_fixed()
 
     @property
     def params(self) -> Params:
@@ -100,6 +100,13 @@ class Fit(Result):
         return self._each(derived.value, Target(None, "rate"))
 
     @property
+    def zero_share(self) -> Array:
+        """The share of the values that are zero, in a fit with `zeros=True`."""
+        if self._estimate.zeros is None:
+            raise AttributeError("only a fit with zeros=True has a share of zeros")
+        return self._estimate.zeros.share
+
+    @property
     def coefficients(self) -> dict[str, Array]:
         """For "loc", "scale" (its logarithm) and "shape": the intercept and then the slopes, (..., 1 + k)."""
         return self._each(derived.coefficients)
@@ -120,12 +127,12 @@ class Fit(Result):
 
     @property
     def distribution(self) -> Distribution:
-        """Of the block maximum, or of a peak above the threshold."""
+        """Of the block maximum, of a peak above the threshold or, with `zeros=True`, of a value that is not zero."""
         self._require_placed()
         return self._model.form.family(minima=self.minima)._replace(**self.params._asdict())
 
     def quantile(self, p: Numbers) -> Array:
-        """Of `distribution`. The result has the batch's shape and then that of the argument, as for those below."""
+        """Of `distribution`, with any zeros. The result has the batch's shape and then the argument's, as below."""
         return self._for_each(derived.value, Target(probability(p), "quantile"))
 
     def quantile_se(self, p: Numbers) -> Array:
@@ -190,7 +197,8 @@ class Fit(Result):
     def residuals(self) -> Array:
         """Each exact value's reduced variate, (..., n).
 
-        If the model holds they are standard Gumbel, or standard exponential for peaks and for the Pareto.
+        If the model holds they are standard Gumbel; exponential for peaks and for the Pareto; logistic for the
+        generalized logistic; and normal for the other families. A zero that is set apart has none.
         """
         return broadcast_map(derived.residuals, (self._model, self._estimate), self.status.shape)
 

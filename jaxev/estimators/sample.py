@@ -11,6 +11,7 @@ from jaxev.estimators.estimate import HIDDEN, Estimate, estimate
 from jaxev.estimators.method import Method
 from jaxev.estimators.objective import PenalisedLikelihood
 from jaxev.models.model import Model
+from jaxev.models.observations import Values
 from jaxev.numerics.batching import on_host, padded_length
 from jaxev.numerics.tree import static, stored
 
@@ -59,6 +60,8 @@ class FitSample(Sample):
 
     def resampled(self, key: Array, parametric: bool) -> Model:
         model = self.model._replace(data=self.model.complete())
+        if parametric and (model.form.zeros or model.form.law.of_logs):
+            return model._replace(data=self._drawn_values(model, key))
         if parametric:
             likelihood = model.likelihood()
             rows = likelihood.rows(likelihood.standardize(self.fitted.point))
@@ -72,6 +75,16 @@ class FitSample(Sample):
             return model._replace(data=data, weighting=weighting)
         drawn, index = model.data._resample(key)
         return model._replace(data=drawn, covariates={name: x[index] for name, x in model.covariates.items()})
+
+    def _drawn_values(self, model: Model, key: Array) -> Values:
+        """In the user's units, and for the rows that were zero too."""
+        keys, old, fitted = jax.random.split(key), model.data._values(), self.fitted
+        x = fitted._replace(offset=model.design() - fitted.center[None, :]).restore(
+            model.form.law.draw(keys[0], old.shape)
+        )
+        if fitted.zeros is not None:
+            x = jnp.where((jax.random.uniform(keys[1], old.shape) < fitted.zeros.share) | (x < 0), 0, x)
+        return Values(stored(jnp.where(jnp.isnan(old), jnp.nan, x)))
 
     def without(self, rows: Array) -> Model:
         return self.model._replace(data=self.model.complete()._leave_out(rows))

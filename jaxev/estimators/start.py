@@ -78,11 +78,13 @@ class Start(Node):
         d = jnp.where(present, x - mean, 0)
         below = jnp.minimum(d, 0)
         first, second, lower = fused_sums([jnp.abs(d), d * d, below * below]) / count
-        shape = likelihood.form.law.first_shape(first / jnp.sqrt(lower), 1 - 2 * lower / second)
+        law = likelihood.form.law
+        shape = jnp.nan_to_num(law.first_shape(first / jnp.sqrt(lower), 1 - 2 * lower / second))
+        shape = jnp.clip(shape, (-0.8 if law.is_symmetric else -0.55) / law.bend, 0.8 / law.bend)
         low, high = jnp.zeros_like(mean), jnp.ones_like(mean)
         if layout.loc and not isinstance(likelihood.data, Peaks):
             low, high = extent(x)
-        return cls(slopes, mean, jnp.maximum(first, 1e-9), jnp.clip(jnp.nan_to_num(shape), -0.55, 0.8), low, high, lean)
+        return cls(slopes, mean, jnp.maximum(first, 1e-9), shape, low, high, lean)
 
     def point(self, objective: PenalisedLikelihood, shape: Array) -> Array:
         """Coefficients with about the given shape, as far as the penalty and the fixed parameters allow."""
@@ -99,8 +101,8 @@ class Start(Node):
         if not objective.moves(-3) and "loc" not in form.given:
             loc = pinned[-3]
         # How far the extremes may lie from the location, in scales.
-        below = -restore(jnp.asarray(-2.2, shape.dtype), shape)
-        above = restore(jnp.log(likelihood.n_obs.astype(shape.dtype)) + jnp.where(shape < 0, 2.5, 30), shape)
+        reach = form.law.reach(likelihood.n_obs.astype(shape.dtype), shape)
+        below, above = (jnp.abs(restore(y, form.law.c(shape))) for y in reach)
         if objective.moves(-2):
             scale = jnp.maximum(scale, (self.high - loc) / above)
             scale = scale if isinstance(likelihood.data, Peaks) else jnp.maximum(scale, (loc - self.low) / below)
@@ -112,7 +114,8 @@ class Start(Node):
         return objective.pin(point if self.lean is None else point + (loc - self.mean) * self.lean)
 
     def _loc_and_scale(self, likelihood: Likelihood, shape: Array) -> tuple[Array, Array]:
-        mild, law = jnp.clip(shape, -0.6, 0.6), likelihood.form.law
+        law = likelihood.form.law
+        mild = jnp.clip(shape, -0.6 / law.bend, 0.6 / law.bend)
         if isinstance(likelihood.data, Peaks) and law.of_process:  # the point process that matches Pareto excesses
             scale, log_rate = self.mean * (1 - mild), likelihood.log_rate()
             return scale * restore(log_rate, shape), scale * jnp.exp(shape * log_rate)

@@ -50,4 +50,6 @@ def _rows(fit: Any) -> list[tuple[Any, ...]]:
         else:
             terms = zip(labels, fit.coefficients[name], fit.coefficient_se[name], strict=True)
             rows += [(f"{'log scale' if name == 'scale' else name}: {label}", *numbers) for label, *numbers in terms]
+    if (zeros := fit._estimate.zeros) is not None:
+        rows.append(("zero share", zeros.share, np.sqrt(zeros.variance())))
     return rows + [(name, getattr(fit, name), np.nan) for name in fit._model.form.parameters[3:]]

@@ -6,7 +6,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxev.distributions import standard
 from jaxev.distributions.gev import BlockMaximum
 from jaxev.estimators.contract import Quantity
 from jaxev.estimators.estimate import Estimate
@@ -28,6 +27,7 @@ class Target(Quantity):
     index: int = static(default=0)
     extrapolate: bool = static(default=False)  # a level may lie under the threshold, as a resample's can
     to_the_end: bool = static(default=False)  # a level may be the end of the support
+    unfloored: bool = static(default=False)  # beside a share of zeros, a level may be negative, and is NaN among them
 
     def may_be_flat(self) -> bool:
         return self.to_the_end or self.kind.endswith("period")
@@ -36,7 +36,7 @@ class Target(Quantity):
         return {"scale": 0.0, "rate": 0.0, "period": 0.0, "annual period": 1.0}.get(self.kind, -np.inf)
 
     def widened(self) -> Quantity:
-        if self.may_be_flat() or self.kind not in (*_SCALARS, "slope", "level"):
+        if self.may_be_flat() or self.unfloored or self.kind not in (*_SCALARS, "slope", "level"):
             return self
         position = len(_SCALARS) + 1 + self.index if self.kind == "slope" else (*_SCALARS, "level").index(self.kind)
         period = as_float([100], "period") if self.argument is None else self.argument
@@ -50,21 +50,26 @@ class Target(Quantity):
         if self.kind.endswith("period"):
             return 1 / exceedance(view, self.kind, self.argument)
         if self.argument is not None:
-            y = only_if(view.status == 0, self._variate(view))
-            return params.loc + view.form.sign * params.scale * standard.restore(y, params.shape)
+            return self._level(view)
         if self.kind == "slope":
             return view.point[self.index]
         if self.kind == "log scale":
             return jnp.log(params.scale)
         return jnp.exp(view.log_rate()) if self.kind == "rate" else getattr(params, self.kind)
 
-    def _variate(self, fitted: Estimate) -> Array:
-        """A level's reduced variate. For Pareto excesses it is NaN if the level would be under the threshold."""
-        form = fitted.form
-        if self.kind == "quantile":
-            return form.law.variate(self.argument, upper_tail=form.minima)
-        if not form.has_rate:
-            return form.law.variate(1 / self.argument, upper_tail=True)
+    def _level(self, fitted: Estimate) -> Array:
+        form, ok = fitted.form, fitted.status == 0
+        if form.has_rate and self.kind != "quantile":
+            return fitted.restore(only_if(ok, self._variate_of_peaks(fitted)))
+        p, below = (self.argument, True) if self.kind == "quantile" else (1 / self.argument, form.minima)
+        p, dry = (p, None) if fitted.zeros is None else fitted.zeros.conditional(p, below)
+        level = fitted.restore(only_if(ok, form.law.variate(p, upper_tail=below == form.minima)))
+        if dry is None:
+            return level
+        return jnp.where(dry, jnp.nan, level) if self.unfloored else jnp.where(ok & (dry | (level < 0)), 0, level)
+
+    def _variate_of_peaks(self, fitted: Estimate) -> Array:
+        """It is NaN if the level would be under the threshold."""
         annual = self.kind == "annual level"
         y = BlockMaximum.variate(1 / self.argument, upper_tail=True) if annual else jnp.log(self.argument)
         y += fitted.log_rate()
@@ -85,17 +90,11 @@ class _AnyTarget(Quantity):
         return jnp.concatenate([jnp.stack([target.of(view) for target in each]), view.point[:-3]])[self.position]
 
 
-def reduced(fitted: Estimate, x: Array) -> Array:
-    """The reduced variate of x."""
-    (loc, scale, shape), sign = fitted.params(), fitted.form.sign
-    y = standard.reduce(sign * x, sign * loc, 1 / scale, shape)
-    return jnp.where(jnp.isnan(x) | jnp.isnan(loc + scale + shape), jnp.nan, y)
-
-
 def exceedance(fitted: Estimate, kind: str, x: Array) -> Array:
     """One over the return period of x."""
-    y = reduced(fitted, x)
+    y = fitted.reduce(x)
     if not fitted.form.has_rate:
-        return fitted.form.law.sf(y)
+        p = fitted.form.law.sf(y)
+        return p if fitted.zeros is None else fitted.zeros.overall(p, x, fitted.form.minima) + 0 * p
     y = jnp.where(y < 0, jnp.nan, y) - fitted.log_rate()
     return BlockMaximum.sf(y) if kind.startswith("annual") else jnp.exp(-y)

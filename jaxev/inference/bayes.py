@@ -181,6 +181,8 @@ def posterior(fit: Result, key: Any, *, chains: int = CHAINS, draws: int = DRAWS
         raise ValueError("a posterior needs a likelihood method, such as mle or gml; use the bootstrap for this fit")
     if fit._model.weighting.groups is not None:
         raise ValueError("a posterior needs a true likelihood, and groups have none; use a profile or the bootstrap")
+    if getattr(fit._estimate, "zeros", None) is not None:
+        raise ValueError("a posterior does not draw a share of zeros; use the default interval, or the bootstrap")
     sizes = (
         whole_number(chains, "chains", 1, 1000),
         whole_number(draws, "draws", 10, MOST_DRAWS),

@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jaxev.distributions import standard
 from jaxev.estimators import derived
 from jaxev.estimators.estimate import Estimate
 from jaxev.estimators.result import Fit
@@ -107,9 +106,8 @@ def _assess(sample: FitSample, positions: str) -> GoodnessOfFit:
         y = model.residual_law.variate(plotting_position(i, n, positions))
         if model.covariates:
             return y - x
-        loc, scale, shape = fitted.params()
-        y += derived.reduced(fitted, model.data.threshold) if isinstance(model.data, Peaks) else 0
-        return sign * loc + scale * standard.restore(y, shape) - x
+        y += fitted.reduce(model.data.threshold) if isinstance(model.data, Peaks) else 0
+        return sign * fitted.restore(y) - x
 
     asae = _errors(x, error("hosking"), present).ad / (jnp.nanmax(values) - jnp.nanmin(values))
     in_tail, e, side = plotting_position(i, n, positions) > 0.9, error(positions), 1 if model.covariates else sign

@@ -20,6 +20,7 @@ from jaxev.inference.inversion.spans import Inversions, inversions
 from jaxev.inference.question import Question, for_each_target, map_fit, shared, values_of
 from jaxev.inference.resampling import RESAMPLES, bootstrap_limits, is_parametric
 from jaxev.inference.walk import walk
+from jaxev.inference.zeros import involves_zeros, with_zeros
 from jaxev.models.status import Status
 from jaxev.numerics.batching import broadcast_map, on_host
 from jaxev.numerics.implicit import not_differentiable
@@ -120,9 +121,25 @@ def interval_quietly(
     """`interval` without its warnings, for callers that report the statuses themselves."""
     result, level = question.result, as_float(level, "level")
     require(lambda p: (p.ndim == 0) & (p > 0) & (p < 1), level, "level must be one number in (0, 1), such as 0.95")
-    sample = _sample(question, fixed_rate)
     resamples = whole_number(resamples, "resamples", 10, MOST_DRAWS)
     kind = choose_kind(result, kind, resampling=bool(bca) or parametric is not None or resamples != RESAMPLES)
+    options = (key, fixed_rate, resamples, parametric, bca)
+    if kind != "bootstrap" and involves_zeros(question):  # the bootstrap draws the zeros too
+        return with_zeros(question, level, lambda question, level: _of_kind(question, kind, level, *options))
+    return _of_kind(question, kind, level, *options)
+
+
+def _of_kind(
+    question: Question,
+    kind: str,
+    level: Any,
+    key: Any,
+    fixed_rate: bool,
+    resamples: int,
+    parametric: bool | None,
+    bca: bool,
+) -> Interval:
+    result, sample = question.result, _sample(question, fixed_rate)
     arguments: tuple[Any, ...]
     if kind == "inversion":
         sample, target, level = not_differentiable((sample, question.target, level), "an inversion interval")
@@ -197,6 +214,8 @@ def _unsuitable(result: Result, kind: str) -> str | None:
         return "needs a likelihood method, such as mle or gml"
     if kind in ("rstar", "bayes") and result._model.weighting.groups is not None:
         return "needs a true likelihood, and rows that depend on one another have none"
+    if kind == "bayes" and getattr(result._estimate, "zeros", None) is not None:
+        return "does not draw a share of zeros"
     if kind == "rstar" and not result._is_plain():
         return "needs maximum likelihood with no penalty"
     return None
@@ -267,6 +286,8 @@ def profile(
     question = Question(fit, parameter, return_period, annual_maximum)
     sample = _sample(question, fixed_rate)
     choose_kind(fit, "profile")
+    if involves_zeros(question):
+        raise ValueError("with a share of zeros only the parameters have a profile curve; for a level, use interval")
     goals = as_float(np.linspace(-3, 3, 41) if values is None else values, "values").reshape(-1)
     kind = "profile" if values is None else "value"
     curve = on_host(_walks(question, sample, goals if goals.size else np.zeros(1), kind, "a profile")[1])

@@ -6,7 +6,6 @@ import jax
 import numpy as np
 from jax import Array
 
-from jaxev.distributions import standard
 from jaxev.estimators import derived
 from jaxev.estimators.estimate import Estimate
 from jaxev.estimators.facts import facts
@@ -34,6 +33,7 @@ class Points(NamedTuple):
     beyond: np.ndarray  # the plotting position, as the probability of a more extreme value
     mass: np.ndarray  # the share of the whole record that each stands for
     hidden: int  # observations that are bounded on one side only
+    zeros: int  # observations that are a share of their own, and no part of the rest
 
 
 def one_sample(fit: Fit) -> Fit:
@@ -69,6 +69,10 @@ def observed_points(fit: Fit) -> Points:
     if np.any(count % 1):
         raise ValueError("rows with fractional weights have no plotting positions; plot the fit without weights")
     sign, used = fit._model.form.sign, (count > 0) & (np.isfinite(lower) | np.isfinite(upper))
+    dry = (upper == 0) & fit._model.form.zeros
+    zeros, used = int(count[dry].sum()), used & ~dry
+    if fit._model.form.law.of_logs:
+        lower = np.where(lower <= 0, -np.inf, lower)
     with np.errstate(invalid="ignore"):
         given = np.stack([(lower + upper) / 2, *(lower, upper)[::sign]])
     residuals = np.asarray(_row_residuals(fit._model, fit._estimate, given))[:, used]
@@ -82,7 +86,7 @@ def observed_points(fit: Fit) -> Points:
     placed = placed[np.argsort(ranks[0, placed], kind="stable")]
     beyond, mass = _positions(ranks[0, placed], ranks[2, below], count[below], ranks[1, above], count[above])
     hidden = int(count[below | above].sum())
-    return Points(values[0, placed], values[1:, placed], residuals[0, placed], beyond, mass, hidden)
+    return Points(values[0, placed], values[1:, placed], residuals[0, placed], beyond, mass, hidden, zeros)
 
 
 def _positions(
@@ -112,24 +116,23 @@ def _positions(
 
 
 def _at_threshold(model: Model, fitted: Estimate) -> Array | float:
-    return derived.reduced(fitted, model.data.threshold) if isinstance(model.data, Peaks) else 0.0
+    return fitted.reduce(model.data.threshold) if isinstance(model.data, Peaks) else 0.0
 
 
 @kept()
 def _row_residuals(model: Model, fitted: Estimate, x: Array) -> Array:
     rows = derived.on_rows(model, fitted)
-    return jax.vmap(lambda x: derived.reduced(rows, x) - _at_threshold(model, rows))(x)
+    return jax.vmap(lambda x: rows.reduce(x) - _at_threshold(model, rows))(x)
 
 
 @kept()
 def _from_residual(model: Model, fitted: Estimate, y: Array) -> Array:
-    loc, scale, shape = fitted.params()
-    return loc + model.form.sign * scale * standard.restore(y + _at_threshold(model, fitted), shape)
+    return fitted.restore(y + _at_threshold(model, fitted))
 
 
 @kept()
 def _to_residual(model: Model, fitted: Estimate, x: Array) -> Array:
-    return derived.reduced(fitted, x) - _at_threshold(model, fitted)
+    return fitted.reduce(x) - _at_threshold(model, fitted)
 
 
 @kept()
@@ -163,19 +166,28 @@ def residual_at(fit: Fit, beyond: np.ndarray) -> np.ndarray:
 def periods_of(fit: Fit, beyond: np.ndarray) -> np.ndarray:
     """The return periods, as `fit.return_level` defines them, of plotting positions."""
     data = fit._model.data
+    if fit._model.form.zeros:
+        share = float(fit.zero_share)
+        return 1 / (share * fit.minima + (1 - share) * beyond)
     if not isinstance(data, Peaks):
         return 1 / beyond
     if fit._model.form.has_rate:
         return 1 / (float(fit.rate) * beyond)
-    rate = np.exp(-float(derived.reduced(fit._estimate, data.threshold)))
+    rate = np.exp(-float(fit._estimate.reduce(data.threshold)))
     return -1 / np.expm1(-rate * beyond)
+
+
+def periods_of_zeros(fit: Fit, points: Points) -> np.ndarray:
+    """Each at the middle of its own part of their share."""
+    below = (np.arange(points.zeros) + 0.5) / (points.zeros + len(points.value))
+    return 1 / (below if fit.minima else 1 - below)
 
 
 def period_grid(fit: Fit, longest: float, count: int) -> np.ndarray:
     """From about the shortest period that has a level. They are closer near 1 year, where the curve bends."""
     if fit._model.form.has_rate:
         return np.geomspace(max(1.001 / float(fit.rate), 0.1), longest, count)
-    first = max(1.02, float(periods_of(fit, np.ones(1))[0]))
+    first = 1.02 if fit._model.form.zeros else max(1.02, float(periods_of(fit, np.ones(1))[0]))
     return 1 + np.geomspace(first - 1, longest - 1, count)
 
 

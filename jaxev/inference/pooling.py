@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxev.estimators.fitting import warn_of_doubts, warn_of_failures
-from jaxev.estimators.mle import search
+from jaxev.estimators.mle import MLE, search
 from jaxev.estimators.objective import PenalisedLikelihood
 from jaxev.estimators.penalties import BetaPenalty
 from jaxev.models.model import Model, observations
@@ -83,6 +83,7 @@ def pool_shape(sites: Any, family: str = "gev", *, minima: bool = False) -> Beta
     model, batch = align(not_differentiable(Model.build(data, family, None, minima), "pool_shape"))
     if not model.form.law.has_shape or math.prod(batch) < 2:
         raise ValueError("pool_shape needs two or more sites, of shape (sites, n), and a family that has a shape")
+    MLE(BetaPenalty(1, 1))._check(model)
     model = model.compact()
     penalty, status, usable = _pool(model.padded(padded_length(model.data._length(), 1023)), batch)
     warn_of_failures(status, partial(failures, remedy="leave such a site out"))

@@ -106,8 +106,8 @@ class Censored(Observations):
         at_value = Values(jnp.where(present & exact, self.lower, jnp.nan))._nll(law, row)
         between = present & ~exact
         low, high = (
-            row.reduce(jnp.where(between, self.lower, -jnp.inf)),
-            row.reduce(jnp.where(between, self.upper, jnp.inf)),
+            row.reduce(jnp.where(between, self.lower, -jnp.inf), law),
+            row.reduce(jnp.where(between, self.upper, jnp.inf), law),
         )
         return self._weights() * (at_value - law.log_between(low, high))
 
@@ -125,6 +125,9 @@ class Censored(Observations):
         lower = jnp.where(self.lower == -jnp.inf, self.upper, self.lower)
         upper = jnp.where(self.upper == jnp.inf, self.lower, self.upper)
         return jnp.where(self.count > 0, lower / 2 + upper / 2, jnp.nan)
+
+    def _highest(self) -> Array:
+        return jnp.where(self.count > 0, self.upper, jnp.nan)
 
     def _exact(self) -> Array:
         return jnp.where((self.lower == self.upper) & (self.count > 0), self.lower, jnp.nan)

@@ -1,5 +1,6 @@
 """Data, family and covariates together, and the standardised likelihood of one sample."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, Self
@@ -11,17 +12,19 @@ from jax import Array, lax
 from jaxev.distributions import FAMILIES, Distribution, Law, Params
 from jaxev.distributions.gpd import Excess
 from jaxev.models import covariates as covariates_
+from jaxev.models.censored import Censored
 from jaxev.models.covariates import Layout
 from jaxev.models.inputs import Axis, axes_of, by_time, is_record, is_xarray, record_axes, time_axes
 from jaxev.models.observations import Observations, Row, Values
 from jaxev.models.peaks import Peaks
 from jaxev.models.status import Status, first_that_holds
 from jaxev.models.weighting import Weighting
+from jaxev.models.zeros import Zeros
 from jaxev.numerics import taylor
 from jaxev.numerics.batching import lengthened
 from jaxev.numerics.taylor import Taylor
 from jaxev.numerics.tree import Node, is_traced, namespace, static
-from jaxev.wording import either, listed
+from jaxev.wording import either, listed, option
 
 
 class Form(Node):
@@ -31,10 +34,15 @@ class Form(Node):
     minima: bool = static()
     has_rate: bool = static()  # Pareto excesses of a threshold, whose coefficients include a log rate
     layout: Layout = static()
+    zeros: bool = static(default=False)  # they are a share of their own
 
     @property
     def law(self) -> type[Law]:
         return self.family._law
+
+    def linear(self) -> Self:
+        """That of the values which the law describes: no zeros, and logarithms if it is theirs."""
+        return self._replace(family=self.law.of_logs or self.family, zeros=False)
 
     @property
     def at_minimum(self) -> bool:
@@ -73,7 +81,7 @@ class Likelihood(Node):
     """One sample's likelihood, free of the user's units.
 
     The data are maxima that span [0, 1], the covariates have mean 0 and variance 1, and a `point` holds the
-    coefficients in these units, in the order of `Layout`.
+    coefficients in these units, in the order of `Layout`. Any logarithms have been taken, and any zeros set apart.
     """
 
     form: Form
@@ -87,6 +95,7 @@ class Likelihood(Node):
     n_obs: Array
     n_dropped: Array
     status: Array
+    zeros: Zeros | None
 
     def rows(self, point: Array) -> Row:
         """A parameter with no covariates stays a scalar."""
@@ -165,7 +174,12 @@ class Likelihood(Node):
 
     def user_log_likelihood(self, nll: Array) -> Array:
         """From a sum of `row_nll`: each density, but no probability, carries the unit."""
-        return -nll - jnp.sum(self.weighting.times(self.data._densities())) * jnp.log(jnp.abs(self.unit))
+        densities = self.weighting.times(self.data._densities())
+        total = -nll - jnp.sum(densities) * jnp.log(jnp.abs(self.unit))
+        if self.form.law.of_logs:
+            logs = self.origin + self.unit * jnp.nan_to_num(self.data._exact())
+            total -= jnp.sum(densities * (math.log(10) * logs + math.log(math.log(10))))
+        return total if self.zeros is None else total + self.zeros.log_likelihood()
 
 
 class Model(Node):
@@ -185,6 +199,7 @@ class Model(Node):
         minima: bool,
         weights: Any = None,
         groups: Any = None,
+        zeros: bool = False,
     ) -> Self:
         if not (isinstance(family, type) and issubclass(family, Distribution)):
             if not isinstance(family, str) or family not in FAMILIES:
@@ -196,7 +211,7 @@ class Model(Node):
             what = "values over a threshold" if isinstance(data, Peaks) else "block maxima"
             raise ValueError(f"{type(data).__name__} data are {what}; use the family {families_that(data._suits)}")
         layout, columns = covariates_.gather(covariates, data._length(), data._axes)
-        form = Form(family, bool(minima), isinstance(data, Peaks) and law.of_excesses, layout)
+        form = Form(family, bool(minima), isinstance(data, Peaks) and law.of_excesses, layout, bool(zeros))
         model = cls(form, data, columns, Weighting.gather(weights, groups, data._length(), data._axes))
         model._check()
         return model
@@ -207,6 +222,14 @@ class Model(Node):
             raise ValueError(
                 "Peaks are values above a threshold; for low extremes, negate the values and the threshold"
             )
+        if form.zeros and not isinstance(data, Values):
+            what = "censored or historical values" if isinstance(data, Censored) else type(data).__name__
+            raise ValueError(
+                f"{option('zeros', True)} is for one exact value a year, and not for {what}; for floods,"
+                f" {either('bulletin17c', '--method b17c')} takes zeros together with history and censoring"
+            )
+        if form.zeros and self.weighting.groups is not None:
+            raise ValueError("the share of zeros has no sandwich error; leave out groups, or make the zeros NaN")
         if form.law.of_excesses and form.layout.loc:
             raise ValueError("the Pareto's location cannot have covariates; put them on the scale, or use family gev")
         if not form.law.has_shape and form.layout.shape:
@@ -274,13 +297,25 @@ class Model(Node):
         return self.data._without(dropped)
 
     def exact(self) -> Array:
-        """One sample's extreme in each row, NaN where that is not known exactly."""
+        """One sample's extreme in each row, NaN where that is not known exactly, or is a zero set apart."""
         sign = self.form.sign
-        return sign * self.data._standardized(0.0, sign)._exact()
+        x = sign * self.data._standardized(0.0, sign)._exact()
+        return jnp.where(x == 0, jnp.nan, x) if self.form.zeros else x
+
+    def _for_the_law(self, data: Observations) -> tuple[Observations, Zeros | None, dict[Status, Array]]:
+        """The data as the law describes them, any zeros that were set apart, and what can be wrong with the signs."""
+        if not (self.form.zeros or self.form.law.of_logs):
+            return data, None, {}
+        x = data._highest()
+        checks = {Status.NEGATIVE_VALUES: jnp.any((x < 0) & jnp.isfinite(x))}
+        if self.form.zeros:
+            return data._without(x == 0)._on_levels(self.form.law.linear), Zeros.of(x, self.weighting), checks
+        return data._on_levels(self.form.law.linear), None, checks | {Status.ZERO_VALUES: jnp.any(x == 0)}
 
     def likelihood(self) -> Likelihood:
         """Of one sample."""
-        data, design, layout = self.complete(), self.design(), self.form.layout
+        complete, design, layout = self.complete(), self.design(), self.form.layout
+        data, zeros, signs = self._for_the_law(complete)
         # The estimates do not depend on the origin and the unit, so these need no derivative.
         constant = lax.stop_gradient(data)
         low, high = (constant._standardized(0.0, -1.0) if self.form.minima else constant)._range()
@@ -293,6 +328,7 @@ class Model(Node):
                 independent &= covariates_.independent(design[:, layout.slopes(Params._fields.index(name))])
         checks = {
             Status.INVALID_DATA: self.data._is_invalid() | self.weighting.is_invalid(),
+            **signs,
             Status.INFINITE_VALUES: (low == -jnp.inf) | (high == jnp.inf),
             Status.NO_DATA: n_obs == 0,
             Status.TOO_FEW_VALUES: n_obs < 3 + layout.n_slopes,
@@ -303,8 +339,10 @@ class Model(Node):
         status = first_that_holds(checks)
         origin = self.form.sign * jnp.where(status == 0, low, 0)
         unit = self.form.sign * jnp.where(status == 0, high - low, 1)
-        dropped, data = self.data._count() - n_obs, data._standardized(origin, unit)
-        return Likelihood(self.form, data, design, self.weighting, origin, unit, center, spread, n_obs, dropped, status)
+        dropped, data = self.data._count() - complete._count(), data._standardized(origin, unit)
+        return Likelihood(
+            self.form, data, design, self.weighting, origin, unit, center, spread, n_obs, dropped, status, zeros
+        )
 
 
 def families_that(suits: Callable[[type[Law]], bool]) -> str:

@@ -23,11 +23,12 @@ class Row(NamedTuple):
     log_scale: Array
     shape: Array
 
-    def reduce(self, x: Array) -> Array:
-        return standard.reduce(x, self.loc, jnp.exp(-self.log_scale), self.shape)
+    def reduce(self, x: Array, law: type[Law] = Law) -> Array:
+        """The variate of x. The law is needed unless its c is the shape and its variate is y, as the GEV's are."""
+        return law.reduce(x, self.loc, jnp.exp(-self.log_scale), self.shape)
 
-    def restore(self, y: Array) -> Array:
-        return self.loc + jnp.exp(self.log_scale) * standard.restore(y, self.shape)
+    def restore(self, v: Array, law: type[Law] = Law) -> Array:
+        return self.loc + jnp.exp(self.log_scale) * law.restore(v, self.shape)
 
 
 class Observations(Node):
@@ -87,6 +88,14 @@ class Observations(Node):
     def _standardized(self, origin: Array | float, unit: Array | float) -> Self:
         return self._replace(**{name: (getattr(self, name) - origin) / unit for name in self._LEVELS})
 
+    def _on_levels(self, change: Callable[[Array], Array]) -> Self:
+        """For a change that keeps their order."""
+        return self._replace(**{name: change(getattr(self, name)) for name in self._LEVELS})
+
+    def _highest(self) -> Array:
+        """The most that each row's value can be, (n,)."""
+        return self._typical()
+
     def _values(self) -> Array:
         return getattr(self, next(iter(self._ROWS)))
 
@@ -129,22 +138,24 @@ class Values(Observations):
     values: Any
 
     def _nll(self, law: type[Law], row: Row) -> Array:
-        density = law.log_density(row.reduce(self.values), row.shape)
+        y = standard.reduce(self.values, row.loc, jnp.exp(-row.log_scale), law.c(row.shape))
+        density = law.log_density(y, row.shape)
         return jnp.where(jnp.isnan(self.values), 0, row.log_scale - density)
 
     def _partials(self, law: type[Law], row: Row) -> Partials:
         # The same as the general form, with the guards kept out of what is differentiated: this is the hot loop.
         present, inverse_scale = ~jnp.isnan(self.values), fast_exp(-row.log_scale)
         z = (jnp.where(present, self.values, row.loc) - row.loc) * inverse_scale
-        g = taylor.partials(lambda z, shape: -law.log_density_inside(log1p_over(shape, z), shape), z, row.shape)
+        g = taylor.partials(lambda z, shape: -law.log_density_inside(log1p_over(law.c(shape), z), shape), z, row.shape)
         g[()] = jnp.where(law.supports(z, row.shape), g[()] + row.log_scale, jnp.inf)
         # A missing value has z = 0, where the derivatives in the shape alone vanish without a mask.
-        g |= {key: jnp.where(present, g[key], 0) for key in g if key not in ((1,), (1, 1))}
+        unmasked = ((1,), (1, 1)) if law.y_is_variate else ()
+        g |= {key: jnp.where(present, g[key], 0) for key in g if key not in unmasked}
         return taylor.location_scale_partials(g, z, inverse_scale, present.astype(z.dtype))
 
     def _simulate(self, law: type[Law], row: Row, key: Array) -> Self:
         y = law.draw(key, self.values.shape)
-        return self._replace(values=jnp.where(jnp.isnan(self.values), jnp.nan, row.restore(y)))
+        return self._replace(values=jnp.where(jnp.isnan(self.values), jnp.nan, row.restore(y, law)))
 
     def _typical(self) -> Array:
         return self.values

@@ -179,7 +179,7 @@ def log_terms(distribution: Any, x: Any) -> Array:
 def is_unbounded(distribution: Distribution) -> Array:
     """Whether its shape is one at which the likelihood has no bound, and which a search must keep out of."""
     lowest, highest = distribution._law.shapes
-    return (distribution.shape < np.floor(lowest)) | (distribution.shape > highest)
+    return (distribution.shape < np.floor(lowest)) | (distribution.shape > np.ceil(highest))
 
 
 def _log_between(distribution: Any, lower: Array, upper: Array) -> Array:

@@ -7,6 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxev.wording import option
+
 
 class Status(IntEnum):
     """The outcome for one sample. Anything but `CONVERGED` comes with NaN estimates; `.message` says what to try.
@@ -36,6 +38,9 @@ class Status(IntEnum):
     NO_SMOOTH_MAXIMUM = 18
     ROWS_INTERACT = 19
     TOO_FEW_GROUPS = 20
+    END_MEETS_DATA = 21
+    NEGATIVE_VALUES = 22
+    ZERO_VALUES = 23
 
     @property
     def message(self) -> str:
@@ -47,7 +52,7 @@ LMOM = "try lmom, which nearly always gives an estimate and an honest interval"
 
 def explain(status: Status, remedy: str = LMOM) -> str:
     """`remedy` is what to try where the likelihood has no maximum."""
-    return _MESSAGES[status].format(remedy=remedy)
+    return _MESSAGES[status].format(remedy=remedy, zeros=option("zeros", True))
 
 
 def failures(status: Any, remedy: str = LMOM) -> str:
@@ -69,7 +74,7 @@ def first_that_holds(checks: dict[Status, Any], otherwise: Status | Array = Stat
 
 _MESSAGES = {
     Status.CONVERGED: "converged",
-    Status.NO_DATA: "there are no values to fit: all are missing, or none is above the threshold",
+    Status.NO_DATA: "there are no values to fit: all are missing, or none is above the threshold or above zero",
     Status.TOO_FEW_VALUES: "too few values: a fit needs one for each parameter, usually three, and more with trimming",
     Status.NO_SPREAD: "the values have no spread, so no scale can be estimated",
     Status.INFINITE_VALUES: "there are infinite values; replace them by NaN if they mean missing",
@@ -103,4 +108,13 @@ _MESSAGES = {
         "a row's term depends on other rows, so none can be left out; take means and lags before the call"
     ),
     Status.TOO_FEW_GROUPS: "all rows are in one group, so the errors cannot be estimated; give several groups",
+    Status.END_MEETS_DATA: (
+        "the likelihood has no maximum, as it rises all the way to where an end of the support meets a value, which for"
+        " Pearson III is at a skew of 2 or -2; {remedy}"
+    ),
+    Status.NEGATIVE_VALUES: (
+        "there are negative values, which logarithms, a share of zeros and ratios to a mean do not allow; make them NaN"
+        " if they mean missing, or fit a family such as pe3 with none of those"
+    ),
+    Status.ZERO_VALUES: "there are zeros, which have no logarithm; if they are dry years, use {zeros}",
 }

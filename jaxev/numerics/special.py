@@ -148,6 +148,31 @@ def expm1_over(c: Array, y: Array) -> Array:
     return y * _exprel(0, c * y)[0]
 
 
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _second_exprel(highest: int, u: Array) -> list[Array]:
+    found: list[Array] = []
+    near = jnp.abs(u) < 1
+    exponential, inverse = fast_exp(u), 1 / jnp.where(near, 1, u)
+    for order in range(highest + 1):
+        series = polynomial([math.perm(k + order, order) / math.factorial(k + order + 2) for k in range(17)], u)
+        rest = exponential - (1 + u if order == 0 else order == 1)
+        rest -= 2 * order * u * found[-1] if order else 0
+        rest -= order * (order - 1) * found[-2] if order > 1 else 0
+        found.append(jnp.where(near, series, rest * inverse * inverse))
+    return found
+
+
+@_second_exprel.defjvp
+def _second_exprel_jvp(highest: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[list[Array], list[Array]]:
+    found = _second_exprel(highest + 1, *primals)
+    return found[:-1], [slope * tangents[0] for slope in found[1:]]
+
+
+def second_exprel(u: Array) -> Array:
+    """(exp(u) - 1 - u)/u**2, which is 1/2 at 0."""
+    return _second_exprel(0, u)[0]
+
+
 def exp_remainder(u: Array) -> Array:
     """(exp(u) - 1 - u - u**2/2)/u**3, which is 1/6 at 0."""
     near = jnp.abs(u) < 0.5
@@ -188,6 +213,6 @@ def log_gamma_difference(weights: dict[int, int], order: int, c: Array) -> Array
         (EULER if k == 1 else _zeta(k) / k) * sum(w * m**k for m, w in weights.items())
         for k in range(order, order + 26)
     ]
-    far = jnp.where(near, -1, c)
+    far = jnp.where(near, 0.5 / max(weights), c)
     direct = sum(w * gammaln(1 - m * far) for m, w in weights.items()) / far**order
     return jnp.where(near, polynomial(series, jnp.where(near, c, 0)), direct)

@@ -184,6 +184,7 @@ def fit_formula(
     minima: bool = False,
     weights: Any = None,
     groups: Any = None,
+    zeros: bool = False,
 ) -> Fit:
     """`fit` with covariates from formulas over a frame's columns, such as `loc="year + soi"`.
 
@@ -212,7 +213,9 @@ def fit_formula(
 
     columns = {name: labelled(table) for name, table in design.columns.items()}
     weights, groups = (labelled(frame[given]) if isinstance(given, str) else given for given in (weights, groups))
-    result = fit_quietly(x, family, method, covariates=columns, minima=minima, weights=weights, groups=groups)
+    result = fit_quietly(
+        x, family, method, covariates=columns, minima=minima, weights=weights, groups=groups, zeros=zeros
+    )
     warn_of_doubts(x, _dated(data, frame), minima, result)
     warn_of_failures(result.status, result._failures)
     return result._replace(_formula=design if design.specs else None)

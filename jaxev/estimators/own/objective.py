@@ -49,7 +49,7 @@ class OwnObjective(Boxed, Criterion):
     def expand(self, point: Array) -> Taylor:
         if len(point) > taylor.FEW:
             return taylor.expand(self.value, point)
-        if isinstance(self.function.output, Distribution):
+        if isinstance(self.function.output, Distribution) and not self.function.output._law.of_logs:
             total = self._through_the_family(point)
         else:
             terms = taylor.partials(lambda *point: self.terms(point), *point)
@@ -66,7 +66,8 @@ class OwnObjective(Boxed, Criterion):
     def _as_maxima(self) -> tuple[Array, Array]:
         """The values, with NaN for those that are left out, and their weights."""
         weights = self.weighting.times(self.counts)
-        return jnp.where(weights > 0, self.function.output._sign * self.data.x, jnp.nan), weights
+        family = self.function.output
+        return jnp.where(weights > 0, family._sign * family._law.linear(self.data.x), jnp.nan), weights
 
     def _through_the_family(self, point: Array) -> Taylor:
         """The derivatives in the location, the log scale and the shape are those of a built-in fit."""
@@ -84,7 +85,7 @@ class OwnObjective(Boxed, Criterion):
         def nll(point: Array, x: Array) -> Array:
             return jnp.sum(weights * Values(x)._nll(self.function.output._law, self._row(point)))
 
-        return of_values(x, weights > 0, self._row, nll, best)
+        return of_values(x, weights > 0, self._row, nll, best, self.function.output._law)
 
     def rows(self) -> tuple[Array, Weighting]:
         return self.counts, self.weighting

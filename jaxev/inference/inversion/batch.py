@@ -42,7 +42,8 @@ def inverted(sample: FitSample, targets: Quantity, level: Any) -> Limits:
     """(*batch, targets) each, still to be put `in_units`."""
     fitted, batch = sample.fitted, sample.fitted.status.shape
     trials = getattr(sample.model.data, "trials", np.inf)
-    given = (sample.view(fitted.point), fitted.n_obs, trials, targets, level)
+    fitted_values = fitted.n_obs if fitted.zeros is None else fitted.n_obs - fitted.zeros.count
+    given = (sample.view(fitted.point), fitted_values, trials, targets, level)
     traced = is_traced(given)
     xp = jnp if traced else np
     view, count, trials, targets, level = jax.tree.map(xp.asarray, given)

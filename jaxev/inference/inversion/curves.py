@@ -6,6 +6,7 @@ rate. They are found at some shapes and interpolated, as their distance from the
 
 from typing import Any, TypeGuard
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -22,12 +23,12 @@ from jaxev.numerics.tree import namespace
 
 
 def has_curves(targets: Quantity, form: Form) -> TypeGuard[Target]:
-    return isinstance(targets, Target) and not targets.may_be_flat() and not form.has_rate
+    return isinstance(targets, Target) and not (targets.may_be_flat() or targets.unfloored or form.has_rate)
 
 
 def at_nodes(nodes: Any, form: Form, table: Table, targets: Quantity, level: Any) -> Limits:
     """(nodes, targets) each."""
-    return map_samples(_at_node, (nodes, *insert_axes((form, table, targets, level), 0, 1)), nodes.shape, COST)
+    return map_samples(_at_node, (nodes, *insert_axes((form.linear(), table, targets, level), 0, 1)), nodes.shape, COST)
 
 
 def _at_node(shape: Array, form: Form, table: Table, targets: Quantity, level: Array) -> Limits:
@@ -56,11 +57,15 @@ def in_units(view: Estimate, targets: Quantity, found: Limits) -> Limits:
     """One sample's limits, from those that `interpolated` gave. Those of a target with no curve are in them already."""
     if not has_curves(targets, view.form):
         return found
+    law, view = view.form.law, view._replace(form=view.form.linear())
     standard = Estimate.standard(view.form, view.point[-1])
     estimate, centre = _values(view, targets), _values(standard, targets)
     unit = 1 if targets.kind in ("shape", "log scale") else view.params().scale
     lower, upper, se = (unit * (jnp.sinh(jnp.arcsinh(centre) + distance) - centre) for distance in found[:3])
-    return Limits(jnp.maximum(estimate + lower, targets.lowest()), estimate + upper, se, found.n_failed)
+    lower, upper = jnp.maximum(estimate + lower, targets.lowest()), estimate + upper
+    if law.of_logs and targets.argument is not None:  # a level, whose error is carried over by the delta method
+        lower, upper, se = law.natural(lower), law.natural(upper), jax.jvp(law.natural, (estimate,), (se,))[1]
+    return Limits(lower, upper, se, found.n_failed)
 
 
 def _values(view: Estimate, targets: Quantity) -> Array:

@@ -33,7 +33,8 @@ def inversions(sample: Any, targets: Quantity, level: Any) -> Inversions:
     methods, rank, parts = sample.method._inverted(sample.model.form), sample.fitted.status.ndim, []
     for method in methods:
         own = sample._replace(method=method)
-        own = own if method is sample.method else own._replace(fitted=map_fit(_refitted, own))
+        if method is not sample.method:  # the share of zeros may have been moved
+            own = own._replace(fitted=map_fit(_refitted, own)._replace(zeros=sample.fitted.zeros))
         parts.append((own.fitted, inverted(own, targets, level)))
     if methods[0] is sample.method:
         return Inversions(parts, None)

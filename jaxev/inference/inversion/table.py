@@ -8,19 +8,20 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import ndtri
 
-from jaxev.distributions import Law, standard
+from jaxev.distributions import Law
 from jaxev.estimators.estimate import estimate
 from jaxev.estimators.method import Method
 from jaxev.models.model import Form, Model
 from jaxev.models.observations import Observations, Values
 from jaxev.models.peaks import Peaks
-from jaxev.numerics.batching import WithOptions, map_samples, padded_length
+from jaxev.numerics.batching import WithOptions, insert_axes, map_samples, padded_length
+from jaxev.numerics.compilation import kept
 from jaxev.numerics.tree import default_float, is_traced, namespace, stored
 
 DRAWS = 4096
 _GENERATOR = 1453  # Korobov's form, with the least weighted worst-case error for 4,096 points in four dimensions
 _NODES = 128
-_SHAPES = 0.15 + 0.35 * np.sinh(np.linspace(-2.68, 3.1, 15))  # from -2.4 to 4, and closest where estimators bend most
+_SHAPES = 15
 
 
 class Fits(NamedTuple):
@@ -39,7 +40,15 @@ class Table(NamedTuple):
 
 
 def true_shapes(law: type[Law]) -> np.ndarray:
-    return (_SHAPES if law.has_shape else np.zeros(1)).astype(default_float())
+    centre, width, *ends = law.tabulated
+    return (centre + width * np.sinh(np.linspace(*ends, _SHAPES)) if law.has_shape else np.zeros(1)).astype(
+        default_float()
+    )
+
+
+@kept(0)
+def _curves(law: type[Law], shapes: Array) -> Any:
+    return jax.lax.map(law.curve, shapes)
 
 
 def lattice(index: Array, dimension: int) -> Array:
@@ -56,9 +65,10 @@ def table_length(n: Any) -> Any:
 
 def tabulate(method: Method, form: Form, n: Any, longest: int) -> Table:
     """For samples of n values. It does not depend on `longest`, the length of the arrays that hold them."""
-    rows, form = padded_length(longest, 2, is_traced(n)), form._replace(minima=False)
+    rows, form = padded_length(longest, 2, is_traced(n)), form.linear()._replace(minima=False)
     arguments = np.arange(DRAWS, dtype=np.int32), namespace(n).asarray(n, np.int32).reshape(1)
-    by_draw = map_samples(WithOptions(_fits, (rows,)), (*arguments, method, form), (DRAWS,), 8 * rows)
+    curves = insert_axes(_curves(form.law, true_shapes(form.law)), 0, 1)
+    by_draw = map_samples(WithOptions(_fits, (rows,)), (*arguments, curves, method, form), (DRAWS,), 8 * rows)
     by_draw, extremes = by_draw if is_traced(by_draw) else jax.device_get(by_draw)
     xp = namespace(by_draw)
     fits = Fits(*(a.T.copy() for a in by_draw))
@@ -75,18 +85,18 @@ def _nodes(shapes: Any) -> Any:
     return xp.nanquantile(estimates, np.linspace(0, 1, _NODES if steps else 2)).astype(shapes.dtype)
 
 
-def _fits(index: Array, n: Array, method: Method, form: Form, rows: int) -> tuple[Fits, Array]:
+def _fits(index: Array, n: Array, curves: Any, method: Method, form: Form, rows: int) -> tuple[Fits, Array]:
     y, zero = _variates(form.law, index, n, rows), jnp.zeros((), default_float())
 
-    def one(shape: Array) -> Fits:
-        x = stored(standard.restore(y, shape))
+    def one(curve: Any) -> Fits:
+        x = stored(form.law.along(curve, y))
         data: Observations = Values(x)
         if form.has_rate:
             data = Peaks(np.ones(1), 0, 1)._replace(values=x, threshold=zero, years=zero + 1, trials=zero + jnp.inf)
         loc, scale, shape = estimate(Model(form, data, {}), method, None).params()
         return Fits(jnp.arcsinh(-loc / scale), jnp.log(scale), shape)
 
-    return jax.lax.map(one, true_shapes(form.law)), jnp.stack([y[n - 1], y[0]])
+    return jax.lax.map(one, curves), jnp.stack([y[n - 1], y[0]])
 
 
 def _variates(law: type[Law], index: Array, n: Array, rows: int) -> Array:

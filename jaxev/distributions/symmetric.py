@@ -1,0 +1,83 @@
+"""What the families share whose mirror image is the same family with the opposite shape."""
+
+from typing import Any, ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxev.distributions.distribution import Distribution, scipy_arguments
+from jaxev.distributions.law import Law
+from jaxev.numerics import normal
+from jaxev.numerics.tree import default_float
+
+
+class Symmetric(Law):
+    """Either end of the support can close in on the data, so the shape has the same limits on both sides."""
+
+    is_symmetric = True
+
+    @classmethod
+    def reach(cls, n: Array, shape: Array) -> tuple[Array, Array]:
+        usual = cls.from_log_cdf(-1 / (4 * n))
+        return jnp.where(shape > 0, -usual, -3 * usual), jnp.where(shape < 0, usual, 3 * usual)
+
+
+class OnNormal(Symmetric):
+    """The variate is standard normal, and every moment exists."""
+
+    variate_name = "normal"
+    is_tail_index = False
+
+    cdf = staticmethod(normal.cdf)
+    from_log_cdf = staticmethod(normal.from_log_cdf)
+
+    @staticmethod
+    def sf(y: Array) -> Array:
+        return normal.cdf(-y)
+
+    @classmethod
+    def draw(cls, key: Array, shape: tuple[int, ...]) -> Array:
+        return jax.random.normal(key, shape, default_float())
+
+    @classmethod
+    def lacks_moment(cls, order: int, shape: Array) -> Array:
+        return jnp.zeros(shape.shape, bool)
+
+
+class Shifted(Distribution):
+    """For a positive shape, scipy has the law of the distance from the lower end; for shape 0, one of its own."""
+
+    _SCIPY_NAMES: ClassVar[tuple[str, str, int]]
+
+    def __init_subclass__(cls, law: type[Law], scipy: tuple[str, str], power: int) -> None:
+        """scipy's names for those two, and the power of the shape that is its own."""
+        super().__init_subclass__(law)
+        cls._SCIPY_NAMES = (*scipy, power)
+
+    def to_scipy(self) -> Any:
+        """The same distribution, frozen, from `scipy.stats`. It has those with a lower end or with none."""
+        from scipy import stats
+
+        skewed, level, power = self._SCIPY_NAMES
+        loc, scale, shape = np.asarray(self.loc), np.asarray(self.scale), self._sign * np.asarray(self.shape)
+        if np.all(shape == 0):
+            return getattr(stats, level)(loc + shape, scale)
+        if np.any(shape <= 0):
+            raise ValueError(
+                f"scipy's {skewed} is bounded below, so it needs every shape to be"
+                f" {'negative' if self.minima else 'positive'}; the negated values have such a distribution, with the"
+                " opposite location and shape"
+            )
+        return getattr(stats, skewed)(shape**power, loc - scale / shape, scale / shape)
+
+    @classmethod
+    def from_scipy(cls, frozen: Any) -> Self:
+        """From a frozen `scipy.stats` distribution of the same family."""
+        skewed, level, power = cls._SCIPY_NAMES
+        *shapes, loc, scale = scipy_arguments(frozen, cls, skewed, level)
+        if not shapes:
+            return cls(loc, scale, 0.0)
+        shape = shapes[0] ** float(power)
+        return cls(loc + scale, scale * shape, shape)

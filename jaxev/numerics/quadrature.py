@@ -1,0 +1,25 @@
+"""Gauss-Legendre rules. The nodes run along a new last axis."""
+
+from functools import cache
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxev.numerics.special import fast_exp
+
+_rule = cache(np.polynomial.legendre.leggauss)
+
+
+def legendre(count: int, like: Array) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights for an integral over [0, 1], which broadcast against `like[..., None]`."""
+    nodes, weights = (a.reshape((1,) * like.ndim + (count,)) for a in _rule(count))
+    return ((nodes + 1) / 2).astype(like.dtype), (weights / 2).astype(like.dtype)
+
+
+def graded(count: int, length: Array, crowding: Array) -> tuple[Array, Array]:
+    """The same over [0, length], 1 + crowding times as dense at 0 as at the far end. They have no derivatives."""
+    length, growth = lax.stop_gradient((length[..., None], jnp.log1p(crowding)[..., None] + 1e-3))
+    nodes, weights = legendre(count, crowding)
+    unit, grown = length / jnp.expm1(growth), fast_exp(growth * nodes)
+    return unit * (grown - 1), weights * growth * unit * grown
