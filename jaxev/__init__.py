@@ -40,6 +40,7 @@ if TYPE_CHECKING:
         profile,
         threshold_diagnostics,
     )
+    from jaxev.procedures import bulletin17c, regional
     from jaxev.records import Record, block_maxima, example, extremal_index, fit_formula, peaks_over_threshold, read
     from jaxev.simulation import Study, simulate
 
@@ -60,6 +61,7 @@ _LAZY = {
         "profile",
         "threshold_diagnostics",
     ),
+    "procedures": ("bulletin17c", "regional"),
     "records": ("Record", "block_maxima", "example", "extremal_index", "fit_formula", "peaks_over_threshold", "read"),
     "simulation": ("Study", "simulate"),
 }
@@ -100,6 +102,7 @@ __all__ = [
     "Study",
     "block_maxima",
     "bootstrap",
+    "bulletin17c",
     "example",
     "extremal_index",
     "fit",
@@ -115,6 +118,7 @@ __all__ = [
     "posterior",
     "profile",
     "read",
+    "regional",
     "sample_lmoments",
     "simulate",
     "threshold_diagnostics",

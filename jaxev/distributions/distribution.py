@@ -119,7 +119,8 @@ class Distribution(Node):
 
     def _log_between(self, lower: Array, upper: Array) -> Array:
         """log P(lower < X <= upper)."""
-        return self._law.log_between(*(self._reduce(end, True) for end in (lower, upper)[:: self._sign]))
+        ends = (self._reduce(end, False) for end in (lower, upper)[:: self._sign])
+        return self._law.log_between(*jnp.broadcast_arrays(*ends, self.shape))
 
     @classmethod
     def _scipy(cls) -> tuple[str, int]:

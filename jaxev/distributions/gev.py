@@ -45,8 +45,7 @@ class BlockMaximum(Law):
         return one_minus_exp(jnp.exp(-jnp.maximum(y, -10)))
 
     @classmethod
-    def log_between(cls, low: Array, high: Array) -> Array:
-        """log P(low < Y <= high)."""
+    def log_between(cls, low: Array, high: Array, shape: Array) -> Array:
         empty = (low >= high) | (high == -jnp.inf)
         above_low, above_high = expected_above(low), expected_above(jnp.where(empty, 0, high))
         open_below = empty | (above_low - above_high > 1e3)

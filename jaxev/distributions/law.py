@@ -136,10 +136,9 @@ class Law:
         return jnp.isinf(y) | (y < 0) if cls.of_excesses else jnp.isinf(y)
 
     @classmethod
-    def log_between(cls, low: Array, high: Array) -> Array:
-        """log P(low < Y <= high)."""
-        chance = jnp.where(low > 0, cls.sf(low) - cls.sf(high), cls.cdf(high) - cls.cdf(low))
-        return jnp.where(chance > 0, jnp.log(jnp.where(chance > 0, chance, 1)), -jnp.inf)
+    def log_between(cls, low: Array, high: Array, shape: Array) -> Array:
+        """log P(low < y <= high)."""
+        return log_of_chance(jnp.where(low > 0, cls.sf(low) - cls.sf(high), cls.cdf(high) - cls.cdf(low)))
 
     @classmethod
     def draw(cls, key: Array, shape: tuple[int, ...]) -> Array:
@@ -186,6 +185,10 @@ class Law:
     def first_loc_and_scale(mean: Array, deviation: Array, low: Array, shape: Array) -> tuple[Array, Array]:
         """A start from the mean, the mean absolute deviation and the lowest value, for c within 0.6 of 0."""
         return mean, deviation
+
+
+def log_of_chance(chance: Array) -> Array:
+    return jnp.where(chance > 0, jnp.log(jnp.where(chance > 0, chance, 1)), -jnp.inf)
 
 
 def exponential(key: Array, shape: tuple[int, ...]) -> Array:

@@ -10,11 +10,12 @@ from jax import Array
 from numpy.polynomial import Polynomial
 
 from jaxev.distributions.distribution import Distribution
+from jaxev.distributions.law import log_of_chance
 from jaxev.distributions.lmoments import Trim
 from jaxev.distributions.symmetric import OnNormal
 from jaxev.numerics import gamma
 from jaxev.numerics.quadrature import graded
-from jaxev.numerics.special import expm1_over, fast_exp, fast_log, log1p_over, polynomial
+from jaxev.numerics.special import expm1_over, fast_log, polynomial
 
 _FARTHEST, _STEPS = 8.5, 256  # of a curve: no normal draw is farther out
 
@@ -34,13 +35,18 @@ class Gamma(OnNormal):
 
     @staticmethod
     def to_variate(y: Array, shape: Array) -> Array:
-        y, shape = jnp.broadcast_arrays(y, shape)
-        return jnp.where(jnp.isinf(y), y, gamma.score(jnp.where(jnp.isinf(y), 0, y), shape / 2))
+        return gamma.score(y, shape / 2)
 
     @staticmethod
     def from_variate(v: Array, shape: Array) -> Array:
-        v, shape = jnp.broadcast_arrays(v, shape)
         return jnp.where(jnp.isfinite(v), gamma.from_score(jnp.where(jnp.isfinite(v), v, 0), shape / 2), v)
+
+    @classmethod
+    def log_between(cls, low: Array, high: Array, shape: Array) -> Array:
+        below, above = gamma.tails(
+            jnp.stack(jnp.broadcast_arrays(low, high)), shape[None] / 2 if shape.ndim else shape / 2
+        )
+        return log_of_chance(jnp.where(low > 0, above[0] - above[1], below[1] - below[0]))
 
     @classmethod
     def curve(cls, shape: Array) -> Any:
@@ -76,10 +82,7 @@ class Gamma(OnNormal):
             return super().lmoment(r, trim, shape)
         if r != 2:
             return 0 * shape if r == 1 else cls.lmoment(2, trim, shape) * _l_skewness(shape)
-        # Gamma(a + 1/2)/(Gamma(a) sqrt(pi a)) for a = 1/c**2, by Stirling's formula and what it leaves.
-        c = shape / 2
-        rest = gamma.stirling(c / jnp.sqrt(1 + c * c / 2)) - gamma.stirling(c)
-        return jnp.exp(log1p_over(c * c, jnp.full_like(c, 0.5)) - 0.5 + rest) / math.sqrt(math.pi)
+        return gamma.mean_root(shape / 2) / math.sqrt(math.pi)
 
     @classmethod
     def lmoment_ratio(cls, r: int, trim: Trim, shape: Array) -> Array:
@@ -107,10 +110,10 @@ def _l_skewness(skew: Array) -> Array:
     def side(w: Array) -> Array:
         near = jnp.abs(w) < 0.25
         far = jnp.where(near, 1, w)
-        small = fast_exp(-jnp.abs(far))
+        small = jnp.exp(-jnp.abs(far))
         log = jnp.maximum(far, 0) + fast_log(jnp.where(far > 0, 1 + 2 * small, 2 + small) / 3)
         fall = jnp.where(near, polynomial(_series(), jnp.where(near, w, 0)), (3 * log - far) / far**2)
-        return jnp.sum(weights * fast_exp(-4 * v * v * fall), axis=-1)
+        return jnp.sum(weights * jnp.exp(-4 * v * v * fall), axis=-1)
 
     below, above = side(-skew[..., None] * v), side(skew[..., None] * v)
     return 3 * (below - above) / (below + above)

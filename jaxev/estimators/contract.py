@@ -10,10 +10,10 @@ import numpy as np
 from jax import Array
 
 from jaxev.estimators.criterion import Criterion
-from jaxev.numerics.batching import insert_axes, on_host
+from jaxev.numerics.batching import insert_axes, on_host, picked
 from jaxev.numerics.linalg import quadratic
 from jaxev.numerics.traced import Program, trace_users
-from jaxev.numerics.tree import Node, is_traced, namespace
+from jaxev.numerics.tree import Node, is_traced
 
 
 class Fitted(Protocol):
@@ -225,18 +225,7 @@ class Result(Node):
         return self.n_params if self._estimate.effective is None else self._estimate.effective
 
     def __getitem__(self, index: Any) -> Self:
-        batch = self.status.shape
-        if not batch:
-            raise IndexError("this fit is of one sample, and has no batch to pick from")
-        positions = np.arange(math.prod(batch)).reshape(batch)[index]
-        picked = np.unravel_index(positions, batch)
-
-        def pick(a: Any) -> Any:
-            if a.shape[: len(batch)] == (1,) * len(batch) != batch:
-                return a.reshape((1,) * positions.ndim + a.shape[len(batch) :])
-            return namespace(a).asarray(a[tuple(i % size for i, size in zip(picked, a.shape, strict=False))])
-
-        result = jax.tree.map(pick, on_host(self))
+        result = picked(self, self.status.shape, index)
         return result._replace(_estimate=jax.tree.map(jnp.asarray, result._estimate))
 
     def _is_printable(self) -> bool:

@@ -16,7 +16,7 @@ from jaxev.estimators.method import DirectMethod, Method
 from jaxev.estimators.mle import MLE
 from jaxev.estimators.sample import FitSample
 from jaxev.estimators.summary import summary
-from jaxev.estimators.target import Target
+from jaxev.estimators.target import Target, checked_periods
 from jaxev.models.inputs import by_name, is_points, together
 from jaxev.models.model import Model
 from jaxev.models.status import failures
@@ -260,7 +260,7 @@ class Fit(Result):
         if self._model.form.has_rate and not annual_maximum:
             require(lambda t: t > 0, period, "a return period must be a positive number of years")
         else:
-            require(lambda t: t > 1, period, "a return period must be more than 1 year; the 100-year level has 100")
+            checked_periods(period)
         kind = "annual level" if annual_maximum and self._model.form.has_rate else "level"
         return Target(period, kind, to_the_end=is_traced(period) or bool(np.isinf(period).any()))
 

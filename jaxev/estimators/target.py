@@ -10,7 +10,7 @@ from jaxev.distributions.gev import BlockMaximum
 from jaxev.estimators.contract import Quantity
 from jaxev.estimators.estimate import Estimate
 from jaxev.numerics.implicit import only_if
-from jaxev.numerics.tree import as_float, static
+from jaxev.numerics.tree import Numbers, as_float, require, static
 
 _SCALARS = ("loc", "scale", "log scale", "shape", "rate")
 
@@ -88,6 +88,13 @@ class _AnyTarget(Quantity):
     def of(self, view: Estimate) -> Array:
         each = [*(Target(None, kind) for kind in _SCALARS), Target(self.argument, "level")]
         return jnp.concatenate([jnp.stack([target.of(view) for target in each]), view.point[:-3]])[self.position]
+
+
+def checked_periods(years: Numbers) -> Any:
+    """Of a block's extreme."""
+    periods = as_float(years, "the return period")
+    require(lambda t: t > 1, periods, "a return period must be more than 1 year; the 100-year level has 100")
+    return periods
 
 
 def exceedance(fitted: Estimate, kind: str, x: Array) -> Array:

@@ -119,14 +119,19 @@ def interval_quietly(
     bca: bool = False,
 ) -> Interval:
     """`interval` without its warnings, for callers that report the statuses themselves."""
-    result, level = question.result, as_float(level, "level")
-    require(lambda p: (p.ndim == 0) & (p > 0) & (p < 1), level, "level must be one number in (0, 1), such as 0.95")
+    result, level = question.result, checked_level(level)
     resamples = whole_number(resamples, "resamples", 10, MOST_DRAWS)
     kind = choose_kind(result, kind, resampling=bool(bca) or parametric is not None or resamples != RESAMPLES)
     options = (key, fixed_rate, resamples, parametric, bca)
     if kind != "bootstrap" and involves_zeros(question):  # the bootstrap draws the zeros too
         return with_zeros(question, level, lambda question, level: _of_kind(question, kind, level, *options))
     return _of_kind(question, kind, level, *options)
+
+
+def checked_level(level: Any) -> Any:
+    level = as_float(level, "level")
+    require(lambda p: (p.ndim == 0) & (p > 0) & (p < 1), level, "level must be one number in (0, 1), such as 0.95")
+    return level
 
 
 def _of_kind(

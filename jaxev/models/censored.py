@@ -106,10 +106,10 @@ class Censored(Observations):
         at_value = Values(jnp.where(present & exact, self.lower, jnp.nan))._nll(law, row)
         between = present & ~exact
         low, high = (
-            row.reduce(jnp.where(between, self.lower, -jnp.inf), law),
-            row.reduce(jnp.where(between, self.upper, jnp.inf), law),
+            row.y(jnp.where(between, self.lower, -jnp.inf), law),
+            row.y(jnp.where(between, self.upper, jnp.inf), law),
         )
-        return self._weights() * (at_value - law.log_between(low, high))
+        return self._weights() * (at_value - law.log_between(low, high, row.shape))
 
     def _resample(self, key: Array) -> tuple[Self, Array]:
         weights = self._weights()

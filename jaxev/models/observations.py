@@ -23,6 +23,9 @@ class Row(NamedTuple):
     log_scale: Array
     shape: Array
 
+    def y(self, x: Array, law: type[Law]) -> Array:
+        return standard.reduce(x, self.loc, jnp.exp(-self.log_scale), law.c(self.shape))
+
     def reduce(self, x: Array, law: type[Law] = Law) -> Array:
         """The variate of x. The law is needed unless its c is the shape and its variate is y, as the GEV's are."""
         return law.reduce(x, self.loc, jnp.exp(-self.log_scale), self.shape)
@@ -138,8 +141,7 @@ class Values(Observations):
     values: Any
 
     def _nll(self, law: type[Law], row: Row) -> Array:
-        y = standard.reduce(self.values, row.loc, jnp.exp(-row.log_scale), law.c(row.shape))
-        density = law.log_density(y, row.shape)
+        density = law.log_density(row.y(self.values, law), row.shape)
         return jnp.where(jnp.isnan(self.values), 0, row.log_scale - density)
 
     def _partials(self, law: type[Law], row: Row) -> Partials:

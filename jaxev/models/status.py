@@ -1,5 +1,6 @@
 """Why a sample has no estimate."""
 
+from collections.abc import Mapping
 from enum import IntEnum
 from typing import Any
 
@@ -50,18 +51,18 @@ class Status(IntEnum):
 LMOM = "try lmom, which nearly always gives an estimate and an honest interval"
 
 
-def explain(status: Status, remedy: str = LMOM) -> str:
-    """`remedy` is what to try where the likelihood has no maximum."""
-    return _MESSAGES[status].format(remedy=remedy, zeros=option("zeros", True))
+def explain(status: Status, remedy: str = LMOM, messages: Mapping[Status, str] | None = None) -> str:
+    """`remedy` is what to try where the likelihood has no maximum. A procedure may have `messages` of its own."""
+    return (_MESSAGES | dict(messages or {}))[status].format(remedy=remedy, zeros=option("zeros", True))
 
 
-def failures(status: Any, remedy: str = LMOM) -> str:
+def failures(status: Any, remedy: str = LMOM, messages: Mapping[Status, str] | None = None) -> str:
     """The causes of failure in an array of statuses, with their counts; empty if there is none."""
     counts = np.bincount(np.ravel(status), minlength=len(Status))
     causes = [cause for cause in Status if cause and counts[cause]]
     if np.ndim(status) == 0:
-        return "".join(f"{cause.name}: {explain(cause, remedy)}" for cause in causes)
-    listed = "; ".join(f"{counts[cause]} {cause.name} ({explain(cause, remedy)})" for cause in causes)
+        return "".join(f"{cause.name}: {explain(cause, remedy, messages)}" for cause in causes)
+    listed = "; ".join(f"{counts[cause]} {cause.name} ({explain(cause, remedy, messages)})" for cause in causes)
     return listed and f"{counts[1:].sum()} of {counts.sum()} samples failed: {listed}"
 
 

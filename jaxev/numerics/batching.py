@@ -72,6 +72,21 @@ def unalign(tree: T, rank: int) -> T:
     return jax.tree.map(squeeze, tree)
 
 
+def picked(tree: T, batch: tuple[int, ...], index: Any) -> T:
+    """Some samples of an aligned tree, on the host if they can be."""
+    if not batch:
+        raise IndexError("this fit is of one sample, and has no batch to pick from")
+    positions = np.arange(math.prod(batch)).reshape(batch)[index]
+    places = np.unravel_index(positions, batch)
+
+    def pick(a: Any) -> Any:
+        if a.shape[: len(batch)] == (1,) * len(batch) != batch:
+            return a.reshape((1,) * positions.ndim + a.shape[len(batch) :])
+        return namespace(a).asarray(a[tuple(i % size for i, size in zip(places, a.shape, strict=False))])
+
+    return jax.tree.map(pick, on_host(tree))
+
+
 def reshape(a: Any, shape: tuple[int, ...]) -> Any:
     """On the host a NumPy view, since JAX would compile for each shape."""
     return a if a.shape == shape else on_host(a).reshape(shape)

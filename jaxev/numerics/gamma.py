@@ -2,76 +2,158 @@
 
 With G of mean 1, the variate is y = log(G)/c. Its density is log-concave on the whole line, so a tail is a short
 quadrature, which has every derivative in c. JAX's own `gammainc` has only the first, and loses that near c = 0.
+
+A program holds many copies of these functions and of their derivatives, so they are written to be few operations.
 """
 
 import math
+from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.special import gammaln
+from jax.custom_derivatives import SymbolicZero
 
 from jaxev.numerics import normal
 from jaxev.numerics.quadrature import graded
-from jaxev.numerics.special import expm1_over, fast_exp, fast_log, log1p_over, polynomial, second_exprel
+from jaxev.numerics.special import log1p_over, polynomial, second_exprel, second_exprel_derivatives
 
 _NODES = 32
 _FALL = 38.0  # of the log density, beyond which a tail adds nothing
+_SHIFT = 16
+_STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)
 
 
-def stirling(c: Array) -> Array:
-    """What Stirling's formula leaves of log Gamma(1/c**2)."""
-    near = c * c < 0.05
-    square = jnp.where(near, c * c, 0)
-    a = 1 / jnp.where(near, 1, c * c)
-    series = square * polynomial([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188], square * square)
-    return jnp.where(near, series, gammaln(a) - (a - 0.5) * jnp.log(a) + a - normal.LOG_ROOT_TWO_PI)
+def _stirling(t: Array) -> Array:
+    """What Stirling's formula leaves of log Gamma(a) at a = 1/t: its series at a + 16, and the steps up to there."""
+    steps = np.arange(_SHIFT, dtype=t.dtype).reshape((1,) * t.ndim + (-1,))
+    factors, far = 1 + t[..., None] * steps, t / (1 + _SHIFT * t)
+    log = jnp.log1p(_SHIFT * t)
+    near = t < 1 / _SHIFT
+    u = jnp.where(near, t, far)
+    shifted = (1 / jnp.where(near, 1, t) + _SHIFT - 0.5) * log - _SHIFT - jnp.sum(jnp.log(factors), axis=-1)
+    return u * polynomial(_STIRLING, u * u) + jnp.where(near, 0, shifted)
 
 
-def _fall(y: Array, c: Array) -> Array:
-    """Of the log density, from its mode at 0."""
-    return y * y * second_exprel(c * y)
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _log_height(order: int, c: Array) -> Array:
+    """A derivative of the log density at its mode, y = 0."""
+    if order == 0:
+        return -_stirling(c * c) - normal.LOG_ROOT_TWO_PI
+
+    def slope(function: Any) -> Any:
+        return lambda c: jax.jvp(function, (c,), (jnp.ones_like(c),))[1]
+
+    def function(c: Array) -> Array:
+        return -_stirling(c * c)
+
+    for _ in range(order):
+        function = slope(function)
+    return function(c)
+
+
+_log_height.defjvp(lambda order, c, dc: (_log_height(order, *c), _log_height(order + 1, *c) * dc[0]))
+
+
+def mean_root(c: Array) -> Array:
+    """The mean of sqrt(G): Gamma(a + 1/2)/(Gamma(a) sqrt(a)) for a = 1/c**2."""
+    heights = _log_height(0, jnp.stack([c, c / jnp.sqrt(1 + c * c / 2)]))
+    return jnp.exp(log1p_over(c * c, jnp.full_like(c, 0.5)) - 0.5 + heights[0] - heights[1])
 
 
 def log_density(y: Array, c: Array) -> Array:
-    return -_fall(y, c) - (stirling(c) + normal.LOG_ROOT_TWO_PI)
+    return _log_height(0, c) - y * y * second_exprel(c * y)
+
+
+def _heights(highest: int, y: Array, c: Array) -> list[Array]:
+    """The density over that at its mode, and its derivatives in c."""
+    logs = [-(y ** (k + 2)) * own for k, own in enumerate(second_exprel_derivatives(highest, c * y))]
+    found = [jnp.exp(logs[0])]
+    for k in range(highest):
+        found.append(sum(math.comb(k, j) * logs[j + 1] * found[k - j] for j in range(k + 1)))  # type: ignore[arg-type]
+    return found
 
 
 def _reach(y: Array, c: Array) -> Array:
     """For y >= 0, a distance over which the log density falls by a little more than `_FALL`."""
-    slope, curvature, bend = expm1_over(c, y), jnp.exp(c * y), jnp.abs(c)
+    bend, curvature = jnp.abs(c) + 1e-12, jnp.exp(c * y)
+    slope = jnp.where(bend > 1e-3, jnp.abs(curvature - 1) / bend, y)
     # On the long side, the fall over d is at least slope*d + curvature*d**2/(2 + bend*d).
-    square = jnp.where(c < 0, slope * bend + curvature, curvature)
-    linear = 2 * slope - jnp.where(c < 0, _FALL * bend, 0)
+    long = bend * (c < 0)
+    square, linear = slope * long + curvature, 2 * slope - _FALL * long
     root = jnp.sqrt(linear**2 + 8 * _FALL * square)
     d = jnp.where(linear > 0, 4 * _FALL / (root + linear), (root - linear) / (2 * square))
-    return jnp.where(c > 0, jnp.minimum(d, log1p_over(bend, d + _FALL * bend / curvature)), d)
+    return jnp.where(c > 1e-3, jnp.minimum(d, jnp.log(1 + bend * (d + _FALL * bend / curvature)) / bend), d)
 
 
-def _outer_tail(y: Array, c: Array) -> tuple[Array, Array]:
-    """The side, 1 or -1, on which y lies, and the probability beyond it on that side."""
-    side = jnp.where(y < 0, -1, 1).astype(y.dtype)
-    y, c = side * y, side * c
-    length = _reach(*lax.stop_gradient((y, c)))
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _area(highest: int, y: Array, c: Array) -> list[Array]:
+    """The integrals of `_heights` from y >= 0 on."""
+    length = _reach(y, c)
     # On the long side the density bends within 1/|c| and then falls evenly, so the nodes crowd towards y.
     nodes, weights = graded(_NODES, length, jnp.maximum(-c, 0) * length / 12)
-    heights = fast_exp(-_fall(y[..., None] + nodes, c[..., None]))
-    return side, jnp.sum(weights * heights, axis=-1) * jnp.exp(-stirling(c) - normal.LOG_ROOT_TWO_PI)
+    return [jnp.sum(weights * own, axis=-1) for own in _heights(highest, y[..., None] + nodes, c[..., None])]
+
+
+@partial(_area.defjvp, symbolic_zeros=True)
+def _area_jvp(highest: int, primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Any, Any]:
+    (dy, dc), (in_y, in_c) = tangents, (not isinstance(tangent, SymbolicZero) for tangent in tangents)
+    found = _area(highest + in_c, *primals)
+    parts = [[dc * slope for slope in found[1:]]] if in_c else []
+    parts += [[-dy * height for height in _heights(highest, *primals)]] if in_y else []
+    return found[: highest + 1], [sum(rest, first) for first, *rest in zip(*parts, strict=True)]
+
+
+def _tails(y: Array, c: Array, height: Array) -> tuple[Array, Array]:
+    side = jnp.where(y < 0, -1, 1).astype(y.dtype)
+    outer = height * _area(0, side * y, side * c)[0]
+    return jnp.where(y < 0, outer, 1 - outer), jnp.where(y < 0, 1 - outer, outer)
 
 
 def tails(y: Array, c: Array) -> tuple[Array, Array]:
-    """The probabilities below and above finite y. The arguments have one shape."""
-    side, outer = _outer_tail(y, c)
-    return jnp.where(side < 0, outer, 1 - outer), jnp.where(side < 0, 1 - outer, outer)
+    """The probabilities below and above y, which may be infinite. c broadcasts against it."""
+    far = jnp.isinf(y)
+    y, wide, height = jnp.broadcast_arrays(y, c, jnp.exp(_log_height(0, c)))
+    below, above = _tails(jnp.where(far, 0, y), wide, height)
+    return jnp.where(far, y > 0, below), jnp.where(far, y < 0, above)
 
 
 def score(y: Array, c: Array) -> Array:
-    """The standard normal value that has the same probability; infinite where that is under 1e-300."""
-    tiny = jnp.finfo(y.dtype).tiny * 1e8
-    far = ~(_fall(*lax.stop_gradient((y, c))) < -math.log(tiny) - 10) & ~jnp.isnan(y + c)
-    side, outer = _outer_tail(jnp.where(far, 0, y), c)
-    return jnp.where(far, jnp.where(y < 0, -jnp.inf, jnp.inf), -side * normal.quantile(outer))
+    """The standard normal value that has the same probability; infinite where that is too small for a float."""
+    below, above = tails(y, c)
+    side, least = jnp.where(below < above, -1, 1), jnp.where(below < above, below, above)
+    far = least < jnp.finfo(least.dtype).tiny * 1e8
+    return side * jnp.where(far, jnp.inf, -normal.quantile(jnp.where(far, 0.5, least)))
+
+
+def _first_guess(u: Array, c: Array, log_p: Array, log_height: Array) -> Array:
+    """For c >= 0: Wilson and Hilferty's cube, or far down the power law, which is a lower bound."""
+    c = jnp.maximum(c, 1e-9)
+    base = c * (u / 3 - c / 9)
+    cube = jnp.where(base > -0.99, 3 * jnp.log1p(base) / c, -jnp.inf)
+    return jnp.maximum(cube, c * (log_p - jnp.log(c) - log_height) - 1 / c)
+
+
+@jax.custom_jvp
+def from_score(u: Array, c: Array) -> Array:
+    """The inverse of `score`, for finite u. The logarithm of a tail is concave, so Newton's steps need no safeguard."""
+    info = jnp.finfo(u.dtype)
+    side, most = jnp.where(c < 0, -1, 1).astype(u.dtype), 0.95 * math.sqrt(-2 * np.log(info.tiny)) - 2.5
+    u, c, log_height = jnp.broadcast_arrays(jnp.clip(side * u, -most, most), jnp.abs(c), _log_height(0, c))
+    wanted, height = normal.cdf(-jnp.abs(u)), jnp.exp(log_height)
+
+    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        y, _, count = state
+        tail = jnp.where(u < 0, *_tails(y, c, height))
+        excess = jnp.log(tail / wanted)
+        moved = y + jnp.where(u < 0, -1, 1) * excess * tail / (height * _heights(0, y, c)[0])
+        return jnp.where(tail == 0, 0.9 * y, moved), jnp.any(jnp.abs(excess) > info.eps**0.5), count + 1
+
+    start = _first_guess(u, c, jnp.log(jnp.where(u < 0, wanted, 1 - wanted)), log_height)
+    first: tuple[Array, ...] = (start, jnp.bool_(True), jnp.int32(0))
+    return side * lax.while_loop(lambda state: state[1] & (state[2] < 40), step, first)[0]
 
 
 def score_slope(y: Array, u: Array, c: Array) -> Array:
@@ -79,33 +161,12 @@ def score_slope(y: Array, u: Array, c: Array) -> Array:
     return jnp.exp(log_density(y, c) - normal.log_density(u))
 
 
-def _first_guess(u: Array, c: Array) -> Array:
-    """For c >= 0: Wilson and Hilferty's cube, or far down the power law, which is a lower bound."""
-    base = u / 3 - c / 9
-    cube = jnp.where(c * base > -0.99, 3 * log1p_over(c, jnp.where(c * base > -0.99, base, 0)), -jnp.inf)
-    safe = jnp.maximum(c, 1e-9)
-    log_p = fast_log(jnp.maximum(normal.cdf(u), jnp.finfo(u.dtype).tiny))
-    return jnp.maximum(cube, safe * (log_p + normal.LOG_ROOT_TWO_PI - jnp.log(safe) + stirling(c)) - 1 / safe)
-
-
-@jax.custom_jvp
-def from_score(u: Array, c: Array) -> Array:
-    """The inverse of `score`, for finite u. It is convex or concave, so Newton's steps need no safeguard."""
-    side, most = jnp.where(c < 0, -1, 1).astype(u.dtype), 0.95 * math.sqrt(-2 * np.log(jnp.finfo(u.dtype).tiny)) - 2.5
-    u, c, tolerance = jnp.clip(side * u, -most, most), jnp.abs(c), jnp.finfo(u.dtype).eps ** 0.5 / 2
-
-    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
-        y, _, count = state
-        found = score(y, c)
-        moved = y - (found - u) / score_slope(y, found, c)
-        return jnp.where(jnp.isinf(found), 0.9 * y, moved), jnp.any(jnp.abs(found - u) > tolerance), count + 1
-
-    first: tuple[Array, ...] = (_first_guess(u, c), jnp.bool_(True), jnp.int32(0))
-    return side * lax.while_loop(lambda state: state[1] & (state[2] < 40), step, first)[0]
-
-
-@from_score.defjvp
+@partial(from_score.defjvp, symbolic_zeros=True)
 def _from_score_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
-    (u, c), y = primals, from_score(*primals)
-    drift = jax.jvp(lambda c: score(y, c), (c,), (jnp.ones_like(c),))[1]
-    return y, (tangents[0] - drift * tangents[1]) / score_slope(y, u, c)
+    (u, c), (du, dc), y = primals, tangents, from_score(*primals)
+    change = 0 * y if isinstance(du, SymbolicZero) else du / score_slope(y, u, c)
+    if not isinstance(dc, SymbolicZero):
+        side = jnp.where(y < 0, -1, 1).astype(y.dtype)
+        area, slope = _area(1, side * y, side * c)
+        change += dc * (slope + side * area * _log_height(1, c)) / _heights(0, y, c)[0]
+    return y, change

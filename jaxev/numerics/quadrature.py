@@ -6,8 +6,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxev.numerics.special import fast_exp
-
 _rule = cache(np.polynomial.legendre.leggauss)
 
 
@@ -19,7 +17,7 @@ def legendre(count: int, like: Array) -> tuple[np.ndarray, np.ndarray]:
 
 def graded(count: int, length: Array, crowding: Array) -> tuple[Array, Array]:
     """The same over [0, length], 1 + crowding times as dense at 0 as at the far end. They have no derivatives."""
-    length, growth = lax.stop_gradient((length[..., None], jnp.log1p(crowding)[..., None] + 1e-3))
-    nodes, weights = legendre(count, crowding)
-    unit, grown = length / jnp.expm1(growth), fast_exp(growth * nodes)
+    length, crowding = lax.stop_gradient((length[..., None], crowding[..., None] + 0.05))
+    (nodes, weights), growth = legendre(count, length[..., 0]), jnp.log(1 + crowding)
+    unit, grown = length / crowding, jnp.exp(growth * nodes)
     return unit * (grown - 1), weights * growth * unit * grown

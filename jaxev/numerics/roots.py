@@ -41,6 +41,16 @@ def root_between(equation: Equation, start: Array, below: Array | float, above: 
     )
 
 
+def vector_root(equations: Equation, root: Array) -> Array:
+    """A root (p,) that has been found, with its derivatives in whatever the equations depend on."""
+    return lax.custom_root(
+        equations,
+        lax.stop_gradient(root),
+        lambda _, root: root,
+        lambda linear, y: jnp.linalg.solve(jax.jacfwd(linear)(y), y),
+    )
+
+
 def scan(function: Callable[[Array], Any], grid: Array) -> Any:
     """The function on a grid, one point at a time so that memory does not grow with the grid. No derivative."""
     return lax.stop_gradient(lax.map(function, grid))

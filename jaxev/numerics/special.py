@@ -149,12 +149,13 @@ def expm1_over(c: Array, y: Array) -> Array:
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _second_exprel(highest: int, u: Array) -> list[Array]:
+def second_exprel_derivatives(highest: int, u: Array) -> list[Array]:
+    """`second_exprel` and its derivatives."""
     found: list[Array] = []
-    near = jnp.abs(u) < 1
-    exponential, inverse = fast_exp(u), 1 / jnp.where(near, 1, u)
+    near = jnp.abs(u) < 0.5
+    exponential, inverse = jnp.exp(u), 1 / jnp.where(near, 1, u)
     for order in range(highest + 1):
-        series = polynomial([math.perm(k + order, order) / math.factorial(k + order + 2) for k in range(17)], u)
+        series = polynomial([math.perm(k + order, order) / math.factorial(k + order + 2) for k in range(13)], u)
         rest = exponential - (1 + u if order == 0 else order == 1)
         rest -= 2 * order * u * found[-1] if order else 0
         rest -= order * (order - 1) * found[-2] if order > 1 else 0
@@ -162,15 +163,15 @@ def _second_exprel(highest: int, u: Array) -> list[Array]:
     return found
 
 
-@_second_exprel.defjvp
+@second_exprel_derivatives.defjvp
 def _second_exprel_jvp(highest: int, primals: tuple[Array], tangents: tuple[Array]) -> tuple[list[Array], list[Array]]:
-    found = _second_exprel(highest + 1, *primals)
+    found = second_exprel_derivatives(highest + 1, *primals)
     return found[:-1], [slope * tangents[0] for slope in found[1:]]
 
 
 def second_exprel(u: Array) -> Array:
     """(exp(u) - 1 - u)/u**2, which is 1/2 at 0."""
-    return _second_exprel(0, u)[0]
+    return second_exprel_derivatives(0, u)[0]
 
 
 def exp_remainder(u: Array) -> Array:

@@ -7,15 +7,21 @@ from jaxev.records.reading import read
 from jaxev.records.record import Record
 from jaxev.wording import listed, quoted
 
+_EVD = ", as carried by R's evd package"
 _EXAMPLES = {
-    "portpirie": ("Port Pirie", "Annual maximum sea levels at Port Pirie, 1923-87, from Coles (2001)"),
+    "portpirie": ("Port Pirie", "Annual maximum sea levels at Port Pirie, 1923-87, from Coles (2001)" + _EVD),
     "saskatchewan": (
         "North Saskatchewan at Edmonton",
-        "Annual floods of the North Saskatchewan at Edmonton, sorted by size, from van Montfort (1970)",
+        "Annual floods of the North Saskatchewan at Edmonton, sorted by size, from van Montfort (1970)" + _EVD,
     ),
     "dover_harwich": (
         "Dover and Harwich",
-        "Annual maximum sea levels at Dover and Harwich, 1912-92, from Coles and Tawn (1990)",
+        "Annual maximum sea levels at Dover and Harwich, 1912-92, from Coles and Tawn (1990)" + _EVD,
+    ),
+    "santa_cruz": (
+        "Santa Cruz River near Lochiel",
+        "Annual peak flows at USGS gauge 09480000 in Arizona, from the U.S. Geological Survey, as in Bulletin 17C"
+        " (England and others, 2019)",
     ),
 }
 
@@ -24,7 +30,8 @@ def example(name: str, column: str | int | None = None, *, wide: bool = False) -
     """A published record of annual maxima, with its credit as the first note.
 
     Args:
-        name: "portpirie" (65 sea levels), "saskatchewan" (48 floods) or "dover_harwich" (sea levels at two ports).
+        name: "portpirie" (65 sea levels), "saskatchewan" (48 floods), "dover_harwich" (sea levels at two ports) or
+            "santa_cruz" (65 floods, with low outliers and a historical period).
         column: For "dover_harwich", "dover" or "harwich".
         wide: For "dover_harwich", read both ports as stations, with values of shape (2, n).
 
@@ -35,7 +42,7 @@ def example(name: str, column: str | int | None = None, *, wide: bool = False) -
         raise ValueError(f"there is no example {quoted(name)}; choose from {listed(_EXAMPLES)}")
     title, credit = _EXAMPLES[name]
     with (files("jaxev.records") / "data" / f"{name}.csv").open("rb") as stream:
-        record = read(stream, column, wide=wide)
+        record = read(stream, column, wide=wide, units="ft3/s" if name == "santa_cruz" else None)
     if name == "dover_harwich" and column is not None:
         title += f" ({column})"
-    return replace(record, name=title, notes=(f"{credit}, as carried by R's evd package.", *record.notes))
+    return replace(record, name=title, notes=(f"{credit}.", *record.notes))

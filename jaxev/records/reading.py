@@ -8,9 +8,11 @@ from jaxev.records.archives import unpacked
 from jaxev.records.options import Options
 from jaxev.records.record import Record
 from jaxev.records.source import Source, load, to_utf8
+from jaxev.records.tables.intervals import is_interval_layout, read_intervals
 from jaxev.records.tables.layout import find_layout
 from jaxev.records.tables.plain import read_columns
 from jaxev.records.tables.splitting import read_table
+from jaxev.records.tables.summaries import IsSummary, is_summary, read_summary
 from jaxev.records.tables.units import note_factor, rescaled
 from jaxev.records.tables.workbook import is_workbook, sheet_text
 from jaxev.wording import option
@@ -109,7 +111,13 @@ def read(
         columns = read_table(data, layout)
         del data
         # A workbook's numbers were written with a decimal point, as those between commas are.
-        record = read_columns(columns, "," if workbook else layout.delimiter, layout.preamble, options, notes)
+        delimiter = "," if workbook else layout.delimiter
+        if is_summary(column.name for column in columns):
+            raise IsSummary(read_summary(columns, delimiter, options, notes))
+        if is_interval_layout(column.name for column in columns):
+            record = read_intervals(columns, delimiter, options, notes)
+        else:
+            record = read_columns(columns, delimiter, layout.preamble, options, notes)
     record = record if units is None else replace(record, units=units, station_units=())
     record = rescaled(record, notes) if rescale else record
     note_factor(record, notes)

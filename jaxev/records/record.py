@@ -50,6 +50,8 @@ class Record:
         flags: Like `values`: why the source doubts each, or "". None if it doubts none.
         calendar: The CF name of the calendar. In `times`, a month too long for the usual one is squeezed to fit.
         station_units: Each station's units, where they differ.
+        ranges: From a table of flow intervals, like `values` with a last axis of 4: the flow's lower and upper ends,
+            and those of its perception range. `values` then has an interval's geometric middle. Otherwise None.
 
     >>> from jaxev.records import example
     >>> record = example("portpirie")
@@ -78,6 +80,7 @@ class Record:
     flags: np.ndarray | None = None
     calendar: str = GREGORIAN
     station_units: tuple[str, ...] = ()
+    ranges: np.ndarray | None = None
     # What tells an outage from a season or a quiet spell: how many rows each station had with no value, and the times
     # of the values that were dropped for their flags.
     _n_missing: np.ndarray | int = 0
@@ -106,7 +109,9 @@ class Record:
         periods = np.empty((*self.values.shape[:-1], 0, 4)) if self.perception is None else self.perception
         first, last, level, count = np.moveaxis(periods, -1, 0)
         usable, values, censored = ~self.historic, self.values, self.censored
-        if self.years is not None:
+        if self.ranges is not None:
+            usable = np.ones_like(usable)
+        elif self.years is not None:
             years = self.years[..., None]
             within = (first[..., None, :] <= years) & (years <= last[..., None, :]) & self.historic[..., None]
             noticed_from = np.max(np.where(within, level[..., None, :], -np.inf), axis=-1, initial=-np.inf)
@@ -118,14 +123,15 @@ class Record:
                 np.where(small, -1, censored),
             )
         values, censored = np.where(usable, values, np.nan), censored * usable
-        if not censored.any() and not (count > 0).any():
+        lower, upper = (values, values) if self.ranges is None else (self.ranges[..., 0], self.ranges[..., 1])
+        if not censored.any() and not (count > 0).any() and not (lower < upper).any():
             return values
         from jaxev.models import Censored
 
         level = np.where(count > 0, level, np.nan)
         return Censored(
-            np.concatenate([np.where(censored < 0, -np.inf, values), np.where(count > 0, -np.inf, np.nan)], -1),
-            np.concatenate([np.where(censored > 0, np.inf, values), level], -1),
+            np.concatenate([np.where(censored < 0, -np.inf, lower), np.where(count > 0, -np.inf, np.nan)], -1),
+            np.concatenate([np.where(censored > 0, np.inf, upper), level], -1),
             np.concatenate([np.ones(values.shape), np.where(count > 0, count, 1)], -1),
         )
 
@@ -213,6 +219,7 @@ def station_at(record: Record, row: int) -> Record:
         columns={name: column[entries] for name, column in record.columns.items()},
         perception=None if periods is None else periods[~np.isnan(periods[:, 0])],
         flags=None if record.flags is None else record.flags[entries],
+        ranges=None if record.ranges is None else record.ranges[entries],
         name=record.stations[row],
         stations=(),
         units=record.station_units[row] if record.station_units else record.units,

@@ -71,7 +71,8 @@ def rescaled(record: Record, notes: list[str]) -> Record:
     notes.append(f"Rescaled the values from {listed(map(quoted, dict.fromkeys(stated)))}.")
     if record.station_units:
         return replace(record, values=record.values / np.array(divisors)[:, None], station_units=units)
+    ranges = None if record.ranges is None else record.ranges / divisors[0]
     perception = None if record.perception is None else record.perception / np.array([1, 1, divisors[0], 1])
     threshold = None if record.threshold is None else record.threshold / divisors[0]
     values = record.values / divisors[0]
-    return replace(record, values=values, perception=perception, threshold=threshold, units=units[0])
+    return replace(record, values=values, perception=perception, ranges=ranges, threshold=threshold, units=units[0])

@@ -1,0 +1,92 @@
+"""A gauge's years, sorted by what each step needs, so that its costly sums run over a few rows."""
+
+from typing import Any, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxev.distributions.lp3 import GammaOfLogs
+from jaxev.numerics.batching import lengthened
+from jaxev.numerics.tree import Node, default_float, is_traced
+from jaxev.records.floods import FloodYears
+
+_BUCKET = 16  # rows, so that most gauges share a program
+
+
+class Spans(NamedTuple):
+    """Intervals (k,), each for `count` years. A row that is not there has a count of 0, and is the whole line."""
+
+    lower: Any
+    upper: Any
+    count: Any
+
+    def in_logs(self) -> Self:
+        return self._replace(lower=GammaOfLogs.linear(self.lower), upper=GammaOfLogs.linear(self.upper))
+
+    def with_row(self, lower: Any, upper: Any, count: Any) -> Self:
+        return self._make(jnp.append(old, new) for old, new in zip(self, (lower, upper, count), strict=True))
+
+
+class Floods(Node):
+    values: Any  # the exact flows (n,), and NaN
+    gauged: Any  # like them, 1 or 0
+    intervals: Spans
+    gauged_intervals: Any
+    ranges: Spans  # those of perception that have a threshold
+
+    def _event_ndims(self) -> Self:
+        return jax.tree.map(lambda _: 1, self)
+
+    @classmethod
+    def of(cls, years: FloodYears, n: int, spare: bool) -> Self:
+        """With room for n exact flows and, if `spare`, for some intervals even if there is none.
+
+        Traced years are all exact.
+        """
+        values, gauged = (a.astype(default_float()) for a in (years.lower, years.gauged))
+        if is_traced(years):
+            inexact = limited = [np.zeros(0, default_float())] * 4
+        else:
+            values = np.where(years.lower == years.upper, values, np.nan)
+            inexact = _packed(spare, years.lower < years.upper, years.lower, years.upper, years.count, years.gauged)
+            bounded = ~np.isnan(years.lower) & ((years.seen_from > 0) | (years.seen_to < np.inf))
+            limited = _packed(spare, bounded, years.seen_from, years.seen_to, years.count)
+            limited = _packed(spare, *_merged(*limited)) if bounded.any() else limited
+        values, gauged = (lengthened(a, a.ndim - 1, n) for a in (values, gauged))
+        return cls(values, gauged, Spans(*inexact[:3]), inexact[3], Spans(*limited[:3]))
+
+    def size(self) -> Array:
+        """In years."""
+        return jnp.sum(~jnp.isnan(self.values)) + jnp.sum(self.intervals.count)
+
+    def in_logs(self) -> Self:
+        return self._replace(
+            values=GammaOfLogs.linear(self.values), intervals=self.intervals.in_logs(), ranges=self.ranges.in_logs()
+        )
+
+    def perception(self, cut: Array) -> Spans:
+        """Every year's range, with its lower threshold raised to `cut`."""
+        ranges = self.ranges.with_row(-jnp.inf, jnp.inf, self.size() - jnp.sum(self.ranges.count))
+        return ranges._replace(lower=jnp.maximum(ranges.lower, cut), upper=jnp.maximum(ranges.upper, cut))
+
+
+def _merged(lower: np.ndarray, upper: np.ndarray, count: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Which rows are the first of their kind, and the rows with the counts of that kind."""
+    same = (lower[..., None] == lower[..., None, :]) & (upper[..., None] == upper[..., None, :])
+    first = (same.argmax(axis=-1) == np.arange(count.shape[-1])) & (count > 0)
+    return first, lower, upper, np.sum(same * count[..., None, :], axis=-1)
+
+
+def _packed(spare: bool, chosen: np.ndarray, *columns: np.ndarray) -> list[np.ndarray]:
+    """Of two ends and any counts, the chosen rows first."""
+    width = _BUCKET * -(-int(chosen.sum(axis=-1).max(initial=spare)) // _BUCKET)
+    order = np.argsort(~chosen, axis=-1, kind="stable")[..., :width]
+    widths = [(0, 0)] * (chosen.ndim - 1) + [(0, width - order.shape[-1])]
+    return [
+        np.pad(np.take_along_axis(np.where(chosen, a, none), order, -1), widths, constant_values=none).astype(
+            default_float()
+        )
+        for a, none in zip(columns, (0, np.inf, 0, 0), strict=False)
+    ]

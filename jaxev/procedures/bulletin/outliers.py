@@ -1,0 +1,117 @@
+"""Low outliers, by the Multiple Grubbs-Beck test (Cohn and others, 2013)."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxev.numerics import gamma, normal
+from jaxev.numerics.ranks import ranked
+from jaxev.numerics.tree import stored
+from jaxev.procedures.bulletin.data import Floods
+
+ZERO = -88.0  # PeakFQ's logarithm of a year without flow. The count of outliers depends on its being finite.
+_OUTWARD, _INWARD = 0.005, 0.10  # significance levels
+_FEWEST = 10
+_EXACT_UP_TO = 20  # degrees of freedom. PeakFQ approximates beyond, and the exact law there gives other counts.
+
+
+class Screen(NamedTuple):
+    """A year whose flow is under `cut` is only known to be under `threshold`. Both are -inf if none is."""
+
+    cut: Array
+    threshold: Array
+
+
+def tested_values(floods: Floods) -> Array:
+    """The exact gauged values, and the upper ends of the gauged intervals that are no higher than any of those."""
+    x = jnp.where(floods.gauged == 1, jnp.maximum(floods.values, ZERO), jnp.nan)
+    ends = floods.intervals.upper
+    return jnp.concatenate([x, jnp.where((floods.gauged_intervals == 1) & (ends <= jnp.nanmin(x)), ends, jnp.nan)])
+
+
+def low_outliers(values: Array, wanted: Array) -> Screen:
+    x, rank, present, n = ranked(values)
+    zeros = jnp.sum(present & (x == ZERO), dtype=x.dtype)
+    many_zeros = (zeros >= n // 2) & (zeros > 0)
+
+    def sweep(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        r, outward, inward = state
+        p = p_value(lax.stop_gradient(x), rank, present, r)
+        return r + 1, jnp.where(p < _OUTWARD, r, outward), inward + ((inward == r - 1) & (p < _INWARD))
+
+    last = jnp.where((n < _FEWEST) | many_zeros | ~wanted, 0, n // 2)
+    first: tuple[Array, ...] = (1 + 0 * n, 0 * n, 0 * n)
+    _, outward, inward = lax.while_loop(lambda state: state[0] <= last, sweep, first)
+    count = jnp.maximum(jnp.maximum(outward, inward), zeros)  # a zero is an outlier even where the test has no power
+    multiple = jnp.where(count > 0, jnp.sum(jnp.where(present & (rank == count + 1), x, 0)), -jnp.inf)
+    single = _single_cut(x, present & (x > ZERO))
+    least = jnp.min(jnp.where(present & (x >= single), x, jnp.inf))
+    return Screen(jnp.where(many_zeros, single, multiple), jnp.where(many_zeros, least, multiple))
+
+
+def _mean_and_sd(x: Array, among: Array) -> tuple[Array, Array]:
+    count = jnp.sum(among)
+    mean = jnp.sum(jnp.where(among, x, 0)) / count
+    return mean, jnp.sqrt(jnp.sum(jnp.where(among, (x - mean) ** 2, 0)) / (count - 1))
+
+
+def _single_cut(x: Array, positive: Array) -> Array:
+    """Bulletin 17B's test, for a record that is half zeros or more."""
+    (mean, sd), log = _mean_and_sd(x, positive), jnp.log10(jnp.sum(positive, dtype=x.dtype))
+    return mean - sd * (-0.9043 + 3.345 * jnp.sqrt(log) - 0.4046 * log)
+
+
+def p_value(x: Array, rank: Array, present: Array, r: Array) -> Array:
+    """That the r-th least of a normal sample lies so many deviations of the values above it under their mean."""
+    n = jnp.sum(present, dtype=x.dtype)
+    mean, sd = _mean_and_sd(x, present & (rank > r))
+    omega = jnp.clip(jnp.nan_to_num((jnp.sum(jnp.where(present & (rank == r), x, 0)) - mean) / sd), -1e9, 0)
+    z, weights = _order_statistic(r, n)
+    m = n - r
+    # The raw and the central moments of a normal above z.
+    e1 = jnp.exp(normal.log_density(z)) / normal.cdf(-z)
+    e2, e3 = 1 + z * e1, (2 + z * z) * e1
+    e4 = 3 * e2 + z**3 * e1
+    c2, c3, c4 = e2 - e1**2, e3 - 3 * e2 * e1 + 2 * e1**3, e4 - 4 * e3 * e1 + 6 * e2 * e1**2 - 3 * e1**4
+    # The variance of those values is taken as gamma of order alpha, and their mean is freed of it by regression.
+    alpha = c2**2 / ((c4 - c2**2) / m + 2 * c2**2 / (m * (m - 1)))
+    s = stored(jnp.sqrt(c2) * gamma.mean_root(lax.rsqrt(alpha)))
+    covariance = c3 / (2 * s * jnp.sqrt(m * (m - 1)))
+    slope = covariance / (c2 - s * s)
+    v = c2 / m - slope * covariance
+    terms = _noncentral_t_sf(
+        *stored((-(omega + slope) * jnp.sqrt(c2 / v), 2 * alpha, (e1 - slope * s - z) / jnp.sqrt(v)))
+    )
+    return jnp.sum(jnp.where(v > 0, weights * terms, 0))
+
+
+def _order_statistic(r: Array, n: Array) -> tuple[Array, Array]:
+    """Nodes and weights for a mean over the r-th least of n standard normal values: a stretched trapezoid rule."""
+    p, t = (r - 0.375) / (n + 0.25), np.linspace(-5.6, 4.6, 72, dtype=r.dtype) / 3
+    centre = normal.quantile(p)
+    z = centre + jnp.sqrt(p * (1 - p) / (n + 2)) * jnp.exp(-normal.log_density(centre)) * (3 * np.sinh(t))
+    below = normal.cdf(z)
+    log_density = (r - 1) * jnp.log(below / p) + (n - r) * jnp.log(normal.cdf(-z) / (1 - p)) - z * z / 2
+    weights = jnp.exp(log_density) * np.cosh(t)
+    return stored((z, weights / jnp.sum(weights)))
+
+
+def _noncentral_t_sf(q: Array, freedom: Array, shift: Array) -> Array:
+    rough = normal.cdf((shift - q * (1 - 1 / (4 * freedom))) / jnp.sqrt(1 + q * q / (2 * freedom)))
+
+    def exact() -> Array:
+        """By the trapezoid rule in the logarithm of the denominator."""
+        low, high = -(14 / freedom + jnp.sqrt(8 / freedom)), jnp.log(1 + 30 / freedom + jnp.sqrt(40 / freedom)) / 2
+
+        def add(k: Array, sums: tuple[Array, Array]) -> tuple[Array, Array]:
+            t = low + (high - low) * k / 31
+            root = jnp.exp(t)
+            weight = jnp.exp(freedom * (t - (root * root - 1) / 2))
+            return sums[0] + weight * normal.cdf(shift - q * root), sums[1] + weight
+
+        total, weight = lax.fori_loop(0, 32, add, (0 * q, 0 * q))
+        return jnp.where(freedom > _EXACT_UP_TO, rough, total / weight)
+
+    return lax.cond(jnp.all(freedom > _EXACT_UP_TO), lambda: rough, exact)

@@ -1,0 +1,232 @@
+"""`regional`: screen the sites, test the region, choose a family, and answer for its growth curve."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from jaxev.distributions import FAMILIES, Distribution, Params
+from jaxev.estimators.target import checked_periods
+from jaxev.inference import Interval
+from jaxev.inference.intervals import checked_level
+from jaxev.inference.ratios import WITH_CURVES, l_kurtosis
+from jaxev.models.status import Status
+from jaxev.numerics.batching import on_host, to_device
+from jaxev.numerics.compilation import kept
+from jaxev.numerics.seeds import Seeds
+from jaxev.numerics.tree import Node, Numbers, as_float, is_traced, namespace, require, static, whole_number
+from jaxev.procedures.regions import draws
+from jaxev.procedures.regions.kappa import fit_kappa
+from jaxev.procedures.regions.sites import (
+    MESSAGES,
+    Sites,
+    critical_discordancy,
+    discordancy,
+    dispersions,
+    gather,
+    regional_ratios,
+)
+from jaxev.records import Record
+from jaxev.wording import counted, listed, option, require_choice, warn
+
+FEWEST_SITES, REGIONS = 5, 5000
+ACCEPTABLE_Z = 1.64
+KIND = "simulation"
+
+
+class Region(Node):
+    """A regional analysis. Made by `jaxev.regional`. A site that was left out has a `status`, and NaN.
+
+    Attributes:
+        stations, n_obs, status: of each site.
+        lmoments: each site's mean, t, t3 and t4, (sites, 4). `ratios` has the region's t, t3 and t4.
+        discordancy: each site's D. One above `critical_discordancy` is discordant.
+        heterogeneity: H1, H2 and H3. The region is acceptably homogeneous for H1 under 1, and heterogeneous from 2.
+        z: for each of five families, its measure of fit, which is acceptable within 1.64 of 0.
+        family, params: the growth curve, whose mean is 1.
+        warnings: what speaks against the result, in words.
+    """
+
+    n_obs: Array
+    status: Array
+    lmoments: Array
+    ratios: Array
+    discordancy: Array
+    critical_discordancy: Array
+    heterogeneity: Array
+    z: dict[str, Array]
+    params: Params
+    _refits: Params  # of regions drawn from the growth curve
+    _means: Array  # of their sites, (regions, sites)
+    family: str = static()
+    minima: bool = static()
+    stations: tuple[str, ...] = static()
+    warnings: tuple[str, ...] = static(default=())
+
+    @property
+    def distribution(self) -> Distribution:
+        """Of a value over its site's mean."""
+        return FAMILIES[self.family]()._replace(**self.params._asdict())
+
+    def growth(self, years: Numbers) -> Array:
+        """The level of each return period, over a site's mean."""
+        return _growth(self.distribution, checked_periods(years), self.minima)
+
+    def return_level(self, years: Numbers) -> Array:
+        """Each site's mean times `growth`, (sites, *years.shape)."""
+        means, growth = on_host((self.lmoments, self.growth(years)))
+        return to_device(means[:, 0].reshape((-1,) + (1,) * growth.ndim) * growth[None])
+
+    def interval(self, years: Numbers, level: Any = 0.9) -> Interval:
+        """Bounds for each site's levels, from regions that were drawn from the growth curve and fitted again.
+
+        They take the region as homogeneous and the family as right. `se` is the root mean square error.
+        """
+        return self._bounds(years, level, of_sites=True)
+
+    def growth_interval(self, years: Numbers, level: Any = 0.9) -> Interval:
+        """The same for `growth`."""
+        return self._bounds(years, level, of_sites=False)
+
+    def _bounds(self, years: Numbers, level: Any, of_sites: bool) -> Interval:
+        periods, level = checked_periods(years), checked_level(level)
+        refits = _growth(self.distribution._replace(**self._refits._asdict()), periods, self.minima)
+        estimate = self.return_level(periods) if of_sites else self.growth(periods)
+        refits, growth, estimate, means, status = on_host(
+            (refits, self.growth(periods), estimate, self._means, self.status)
+        )
+        xp, new_axes = namespace(refits, level), (1,) * periods.ndim
+        failed = xp.isnan(refits).sum(axis=0, dtype=np.int32)
+        ratio = refits / xp.where((growth > 0) & xp.isfinite(growth), growth, 1)[None]
+        ratio = xp.where(xp.isinf(ratio), 1, ratio)
+        if of_sites:
+            ratio = ratio[:, None] * means.reshape(means.shape + new_axes)
+        low, high = xp.nanquantile(ratio, xp.stack([1 - level, 1 + level]) / 2, axis=0)
+        status = status.reshape(status.shape + new_axes) if of_sites else 0
+        status = xp.where((status == 0) & ~((estimate > 0) & xp.isfinite(estimate)), int(Status.NO_INTERVAL), status)
+        upper = xp.where(low > 0, estimate / xp.where(low > 0, low, 1), np.inf)
+        found = (estimate / high, upper, estimate * xp.sqrt(xp.nanmean((ratio - 1) ** 2, axis=0)))
+        lower, upper, se = (xp.where(status == 0, a, np.nan) for a in found)
+        counts = (xp.broadcast_to(a, estimate.shape).astype(np.int32) for a in (status, failed))
+        return to_device(Interval(estimate, lower, upper, se, *counts, kind=KIND))  # type: ignore[misc]
+
+    def __repr__(self) -> str:
+        if is_traced(self) or not isinstance(self.status, jax.Array | np.ndarray):
+            return "Region, traced"
+        lines = [
+            f"Region of {np.sum(np.asarray(self.status) == 0)} sites, with a {self.family} growth curve",
+            "H: " + ", ".join(f"{h:.2f}" for h in self.heterogeneity),
+            "Z: " + ", ".join(f"{name} {self.z[name]:.2f}" for name in WITH_CURVES),
+        ]
+        return "\n".join([*lines, *self.warnings])
+
+
+@kept(2)
+def _growth(curves: Distribution, periods: Array, minima: bool) -> Array:
+    variate = curves._law.variate(1 / periods, upper_tail=not minima)
+    return curves._outer(periods.ndim)._restore(variate)
+
+
+_growth_curve = kept(1)(draws.growth_curve)
+
+
+def regional(
+    sites: Any,
+    key: Any,
+    family: str | None = None,
+    *,
+    minima: bool = False,
+    regions: int = REGIONS,
+    correlation: float = 0.0,
+) -> Region:
+    """Pool the annual extremes of five or more sites by the index-flood method with L-moments. See `Region`.
+
+    Args:
+        sites: (sites, n), with NaN for a missing value; a `Record` of many stations; or a data frame with a row for
+            each site and the columns n, mean, t, t3 and t4, where t is l2/l1.
+        key: a JAX key, for the simulated regions.
+        family: that of the growth curve: "glo", "gev", "gno", "pe3" or "gpd". By default, that of the least |Z|.
+        minima: the values are minima, and return levels are low levels. The growth curve is not mirrored.
+        regions: how many are simulated for the tests, and again for the bounds.
+        correlation: between any two sites' values in one year, for the bounds.
+
+    A `FitWarning` tells of discordant sites, a heterogeneous region and a family that does not fit.
+
+    >>> means = np.linspace(20, 90, 8)
+    >>> sites = jaxev.GLO(means, 0.2 * means, 0.2).sample(jax.random.key(0), 40)
+    >>> jaxev.regional(sites, jax.random.key(1), "glo", regions=500).return_level([10, 100]).shape
+    (8, 2)
+    """
+    region = analyse_sites(gather(sites, minima), key, family, minima, regions, correlation)
+    warn(*(text for text in (sites.warnings if isinstance(sites, Record) else ()) if not text.given), *region.warnings)  # type: ignore[attr-defined]
+    return region
+
+
+def analyse_sites(given: Sites, key: Any, family: str | None, minima: bool, regions: int, correlation: float) -> Region:
+    """`regional` without its warning."""
+    require_choice("family", family, (None, *WITH_CURVES))
+    regions, shared = (
+        whole_number(regions, option("regions").rstrip("="), 100, 10**6),
+        as_float(correlation, "correlation"),
+    )
+    require(
+        lambda r: (r.ndim == 0) & (r >= 0) & (r < 1), shared, "the correlation must be one number from 0 to under 1"
+    )
+    seeds, used = Seeds.of(key, (regions,), "a regional analysis"), given.status == 0
+    if used.sum() < FEWEST_SITES:
+        raise ValueError(
+            f"a region needs at least {FEWEST_SITES} sites, since among fewer none can be seen to be discordant, and"
+            f" this has {used.sum()}; add sites, or fit each by itself. {' '.join(_left_out(given))}".strip()
+        )
+    n, own = given.n[used].astype(float), given.moments[used, 1:]
+    ratios = regional_ratios(n, own)
+    if not abs(ratios[1]) < 0.9:
+        raise ValueError(f"the region's L-skewness of {ratios[1]:.2f} is beyond any family; check for codes and zeros")
+    spread, t4 = draws.homogeneous_regions(seeds, n, fit_kappa(*ratios))
+    heterogeneity = (dispersions(n, own) - spread.mean(axis=0)) / spread.std(axis=0, ddof=1)
+    # With the bias of the simulated t4, as Hosking and Wallis have it.
+    z = {name: (l_kurtosis(name, ratios[1]) - 2 * ratios[2] + t4.mean()) / t4.std(ddof=1) for name in WITH_CURVES}
+    family = family or min(z, key=lambda name: abs(z[name]))
+    law = FAMILIES[family]._law
+    params = _growth_curve(as_float(ratios, "ratios"), law)
+    refits, drawn = draws.refitted_regions(seeds, n, law, params, float(shared))
+    apart, means = np.full(len(used), np.nan), np.ones((regions, len(used)))
+    apart[used], means[:, used] = discordancy(own), drawn
+    counts = given.n.astype(np.int32), given.status
+    found = given.moments, ratios, apart, critical_discordancy(len(n)), heterogeneity, z, params, refits, means
+    arrays: Any = to_device((*counts, *jax.tree.map(np.asarray, found)))
+    region = Region(*arrays, family=family, minima=bool(minima), stations=given.names)  # type: ignore[misc]
+    return region._replace(warnings=(*given.remarks, *_left_out(given), *_doubts(on_host(region))))
+
+
+def _left_out(given: Sites) -> Iterator[str]:
+    for status, cause in MESSAGES.items():
+        if names := [name for name, own in zip(given.names, given.status, strict=True) if own == status]:
+            yield f"Left out {counted(len(names), 'site')} with {cause}: {listed(names)}."
+
+
+def _doubts(region: Region) -> Iterator[str]:
+    pairs = zip(region.stations, region.discordancy, strict=True)
+    if discordant := [f"{name} (D = {d:.2f})" for name, d in pairs if d > region.critical_discordancy]:
+        yield (
+            f"Discordant: the L-moments of {listed(discordant)} lie apart from the others', beyond the critical"
+            f" {region.critical_discordancy:.2f}. Check those records for errors, and whether they belong here; one"
+            " great event is no reason to drop a site."
+        )
+    if np.isnan(region.discordancy).all():
+        yield "There is no discordancy, as too few of the sites differ; check for repeated records."
+    if (h := region.heterogeneity[0]) >= 1:
+        yield (
+            f"{'Heterogeneous' if h >= 2 else 'Possibly heterogeneous'} region: H1 is {h:.2f}, where under 1 is"
+            " acceptable. The sites differ by more than chance, so their levels are biased and the bounds too narrow;"
+            " divide the region."
+        )
+    elif h < -2:
+        remedy = f"if their years are correlated, give {option('correlation')}"
+        yield f"The sites are more alike than chance allows (H1 = {h:.2f}); {remedy}."
+    if abs(z := region.z[region.family]) > ACCEPTABLE_Z:
+        good = [name for name in WITH_CURVES if abs(region.z[name]) <= ACCEPTABLE_Z]
+        other = f"{listed(good)} would fit" if good else "no other family fits either, so rare levels are in doubt"
+        yield f"Poor fit: Z is {z:.2f} for {region.family}, where within {ACCEPTABLE_Z} of 0 is acceptable; {other}."

@@ -1,0 +1,128 @@
+"""Each site's L-moments, and how they differ from one another."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from jaxev.estimators.fitting import warn_of_doubts
+from jaxev.estimators.lmoments import sample_lmoments
+from jaxev.models.inputs import is_frame
+from jaxev.models.model import observations
+from jaxev.models.observations import Values
+from jaxev.models.status import Status
+from jaxev.numerics.tree import is_traced, namespace
+from jaxev.records import Record
+from jaxev.records.tables.summaries import in_order, is_summary
+from jaxev.wording import listed, option
+
+SHORTEST = 4  # values, for a fourth L-moment
+MESSAGES = {
+    Status.NO_DATA: "no values",
+    Status.TOO_FEW_VALUES: f"fewer than {SHORTEST} values",
+    Status.NO_SPREAD: "no spread",
+    Status.INFINITE_VALUES: "infinite values",
+    Status.NEGATIVE_VALUES: "negative values, for which a ratio to the mean has no meaning",
+}
+
+
+class Sites(NamedTuple):
+    names: tuple[str, ...]
+    n: np.ndarray
+    moments: np.ndarray  # (sites, 4): the mean, t, t3 and t4; NaN unless the status is 0
+    status: np.ndarray
+    remarks: tuple[str, ...] = ()
+
+
+def gather(given: Any, minima: bool) -> Sites:
+    if is_frame(given) and is_summary(given.columns):
+        return _of_summary(in_order(given))
+    if isinstance(given, Record):
+        return of_record(given, minima)
+    if is_frame(given) and not given.select_dtypes(exclude="number").empty:
+        raise ValueError(
+            "a frame needs a column for each site and years as its index, which pivot gives; or a row for each site and"
+            " the columns n, mean, t, t3 and t4"
+        )
+    data = observations(given)
+    if not isinstance(data, Values):
+        raise ValueError(f"L-moments need one exact value a year, and not {type(data).__name__} data")
+    if is_traced(data):
+        raise ValueError("regional cannot run under jit, vmap or grad, since the sites' lengths shape its simulation")
+    warn_of_doubts(given, data, minima)
+    names = data._axes[0].labels.keys.get("name", ()) if len(data._axes) == 2 else ()
+    return _of_values(np.asarray(data.values), tuple(map(str, names)))
+
+
+def of_record(record: Record, minima: bool) -> Sites:
+    if record.kind not in ("maxima", "minima"):
+        raise ValueError(
+            f"this record holds {'a series' if record.kind == 'series' else record.kind}; take block_maxima of it first"
+        )
+    if record.kind == "minima" and not minima:
+        raise ValueError(f"this record holds minima; pass {option('minima', True)}")
+    sites = _of_values(np.where(record.historic, np.nan, record.values), record.stations)
+    inexact = (record.censored != 0) | (record.ranges is not None and record.ranges[..., 0] < record.ranges[..., 1])
+    kinds = {
+        "Historic floods are left out, as L-moments cannot use them": record.historic,
+        "Censored values are taken as exact, which biases the L-moments": inexact & ~record.historic,
+    }
+    remarks = (
+        f"{text}: at {listed(np.array(sites.names)[rows.any(axis=1)])}." for text, rows in kinds.items() if rows.any()
+    )
+    return sites._replace(remarks=tuple(remarks))
+
+
+def _of_values(x: np.ndarray, names: tuple[str, ...]) -> Sites:
+    if x.ndim != 2:
+        many = f"; a file of many needs {option('by')} or {option('wide', True)}" if x.ndim < 2 else ""
+        raise ValueError(f"a region needs several sites, of shape (sites, n), and these values have {x.shape}{many}")
+    n, (l1, l2, l3, l4) = np.sum(~np.isnan(x), axis=1), np.asarray(sample_lmoments(x), float).T
+    faults = [np.isinf(x).any(axis=1), (x < 0).any(axis=1), n == 0, n < SHORTEST, ~(l2 > 1e-12 * l1)]
+    causes = [Status.INFINITE_VALUES, Status.NEGATIVE_VALUES, Status.NO_DATA, Status.TOO_FEW_VALUES, Status.NO_SPREAD]
+    status = np.select(faults, causes).astype(np.int32)
+    with np.errstate(all="ignore"):
+        moments = np.where(status == 0, [l1, l2 / l1, l3 / l2, l4 / l2], np.nan).T
+    return Sites(names if len(names) == len(x) else tuple(f"site {i}" for i in range(len(x))), n, moments, status)
+
+
+def _of_summary(frame: pd.DataFrame) -> Sites:
+    n, mean, t, t3, t4 = frame.to_numpy().T
+    rules = {
+        "n must be a whole number of years": (n % 1 == 0) & (n >= 0) & (n < 1e6),
+        "the mean must be positive": (mean > 0) & (mean < np.inf),
+        "t is l2/l1, between 0 and 1": (t > 0) & (t <= 1),
+        "t3 is l3/l2, between -1 and 1": np.abs(t3) <= 1,
+        "t4 is l4/l2, at most 1": (t4 >= -1.5) & (t4 <= 1),
+    }
+    for rule, holds in rules.items():
+        if np.any(wrong := ~holds & ~(n < SHORTEST)):
+            raise ValueError(f"{rule}; correct it at {listed(frame.index[wrong])}")
+    status = np.where(n < SHORTEST, Status.TOO_FEW_VALUES, 0).astype(np.int32)
+    return Sites(tuple(frame.index), n.astype(int), np.where(status == 0, [mean, t, t3, t4], np.nan).T, status)
+
+
+def regional_ratios(n: Any, ratios: Any) -> Any:
+    """The means (3,) of t, t3 and t4, weighted by the sites' lengths."""
+    return (n[:, None] * ratios).sum(axis=0) / n.sum()
+
+
+def dispersions(n: Any, ratios: Any) -> Any:
+    """V1, V2 and V3."""
+    xp, weights, (d, d3, d4) = namespace(n, ratios), n / n.sum(), (ratios - regional_ratios(n, ratios)[None]).T
+    pairs = [xp.sum(weights * xp.sqrt(a**2 + b**2)) for a, b in ((d, d3), (d3, d4))]
+    return xp.stack([xp.sqrt(xp.sum(weights * d**2)), *pairs])
+
+
+def discordancy(ratios: np.ndarray) -> np.ndarray:
+    """NaN if the sites' ratios lie in one plane, as they do where records are repeated."""
+    centred = ratios - ratios.mean(axis=0)
+    if np.linalg.matrix_rank(centred, 1e-9) < 3:
+        return np.full(len(ratios), np.nan)
+    return len(ratios) / 3 * np.sum(np.linalg.qr(centred).Q ** 2, axis=1)
+
+
+def critical_discordancy(sites: int) -> float:
+    z = special.fdtri(3, sites - 4, 1 - 0.1 / sites)
+    return 3.0 if sites >= 15 else float((sites - 1) * z / (sites - 4 + 3 * z))

@@ -1,0 +1,77 @@
+"""Each year of a record as a flow interval and a perception range, as Bulletin 17C sees it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import jax
+import numpy as np
+
+from jaxev.models import Censored
+from jaxev.numerics.tree import Node, namespace
+from jaxev.records.record import Record
+
+
+class FloodYears(Node):
+    """Rows (..., n), each for `count` of the years from `first` to `last`. A row with a NaN flow is not there.
+
+    The flow lay between `lower` and `upper`, and would have been measured between `seen_from` and `seen_to`.
+    """
+
+    first: Any
+    last: Any
+    count: Any
+    lower: Any
+    upper: Any
+    seen_from: Any
+    seen_to: Any
+    gauged: Any
+
+    def _event_ndims(self) -> Self:
+        return jax.tree.map(lambda _: 1, self)
+
+    @classmethod
+    def of_values(cls, x: Any, years: Any = np.nan) -> Self:
+        """Exact and gauged."""
+        return cls(*namespace(x).broadcast_arrays(years, years, 1.0, x, x, 0.0, np.inf, True))
+
+    @classmethod
+    def of_record(cls, record: Record) -> Self:
+        """A peak that is only known to be less than its value could not have been measured under it, and so on."""
+        data, n = record.observations(), record.values.shape[-1]
+        years = np.full(record.values.shape, np.nan) if record.years is None else record.years
+        lower, upper = (data.lower, data.upper) if isinstance(data, Censored) else (data, data)
+        lower, upper = np.where(lower == -np.inf, 0, lower)[..., :n], upper[..., :n]  # type: ignore[index]
+        periods = np.empty((*years.shape[:-1], 0, 4)) if record.perception is None else record.perception
+        first, last, level, count = np.moveaxis(periods, -1, 0)
+        if record.ranges is None:
+            within = (first[..., None, :] <= years[..., None]) & (years[..., None] <= last[..., None, :])
+            noticed = np.max(np.where(within, level[..., None, :], 0), axis=-1, initial=0)
+            seen_from = np.where(record.historic, noticed, np.where(record.censored < 0, upper, 0))
+            seen_to = np.where((record.censored > 0) & (lower > seen_from), lower, np.inf)
+        else:
+            seen_from, seen_to = record.ranges[..., 2], record.ranges[..., 3]
+        quiet = np.where(count > 0, level, np.nan)
+        return _joined(
+            cls(years, years, 1.0, lower, upper, seen_from, seen_to, ~record.historic),
+            cls(first, last, count, 0 * quiet, quiet, level, np.inf, False),
+        )
+
+    @classmethod
+    def with_history(cls, record: Record, periods: Sequence[tuple[int, int, float]], floods: Mapping[int, Any]) -> Self:
+        """One station's gauged years, and in place of its own history that which `Censored.from_history` takes."""
+        gauged = cls.of_record(replace(record, perception=None))
+        parts = [jax.tree.map(lambda a: a[gauged.gauged], gauged)]
+        for first, last, level in sorted(periods):
+            inside = {year: floods[year] for year in sorted(floods) if first <= year <= last}
+            rows = Censored.from_history([], inside, [(first, last, level)])
+            years = [year for year, flood in inside.items() if np.max(flood) >= level]
+            lower, upper = (np.where(rows.count > 0, end, np.nan) for end in (np.maximum(rows.lower, 0), rows.upper))
+            spans = np.array([[*years, first], [*years, last]], float)
+            parts.append(cls(spans[0], spans[1], rows.count, lower, upper, float(level), np.inf, False))
+        return _joined(*parts)
+
+
+def _joined(*parts: Any) -> Any:
+    whole = [type(part)(*np.broadcast_arrays(*jax.tree.leaves(part))) for part in parts]
+    return jax.tree.map(lambda *columns: np.concatenate(columns, axis=-1), *whole)
