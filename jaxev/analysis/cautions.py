@@ -9,15 +9,14 @@ import pandas as pd
 
 from jaxev.analysis.results import Analysis, Level, Result, in_units
 from jaxev.analysis.subject import Subject
-from jaxev.analysis.text import number
+from jaxev.analysis.text import number, percent
 from jaxev.estimators.facts import facts
 from jaxev.inference.intervals import RESAMPLES
 from jaxev.models.status import explain
 from jaxev.records.record import Record, each_station
-from jaxev.wording import counted, listed, option
+from jaxev.wording import counted, either, listed, option
 
 SHORT_RECORD = 25
-PLAUSIBLE_SHAPE = 0.5
 EXTRAPOLATION = 3  # times the record's length
 SIGNIFICANCE = 0.05
 
@@ -28,7 +27,7 @@ def add_cautions(analysis: Analysis) -> None:
     poor = analysis.shortfall
     for result, of_record in zip(analysis.results, record_cautions(subject, analysis.results), strict=True):
         if not result.converged:
-            result.warnings += _of_the_data(subject, result)
+            result.warnings += of_the_data(subject, result)
             result.warnings.append(f"No estimate by {analysis.method}: {explain(result.status, remedy)}.")
             continue
         result.warnings += [
@@ -41,29 +40,29 @@ def add_cautions(analysis: Analysis) -> None:
         ]
 
 
-def record_cautions(subject: Subject, results: list[Result]) -> list[list[str]]:
-    """For each station, those that hold whatever the method."""
+def record_cautions(subject: Subject, results: list[Result], prescribed: bool = False) -> list[list[str]]:
+    """For each station, those that hold whatever the method. A `prescribed` one handles zeros, and no trend."""
     lengths = subject.by_station(subject.data.years) if subject.is_peaks else [result.n_obs for result in results]
     return [
         [
-            *_of_the_data(subject, result),
+            *of_the_data(subject, result),
             *_length_cautions(subject, result, float(years)),
             *_covariate_cautions(subject, result),
-            *_zeros(rows),
-            *_trend(subject, rows),
+            *(() if prescribed or subject.zeros else _zeros(subject, rows)),
+            *_trend(subject, rows, not (prescribed or subject.has_history)),
         ]
         for result, years, rows in zip(results, lengths, each_station(subject.record), strict=True)
     ]
 
 
-def _of_the_data(subject: Subject, result: Result) -> list[str]:
+def of_the_data(subject: Subject, result: Result) -> list[str]:
     own = [text for text in subject.record.warnings if getattr(text, "station", None) in (None, result.name)]
     return [text.removeprefix(f"{result.name}: ") if getattr(text, "station", None) else text for text in own]
 
 
 def fit_cautions(subject: Subject, result: Result, method: str) -> Iterator[str]:
-    shape = result.params["shape"]
-    if abs(shape) > PLAUSIBLE_SHAPE * (1 + 1e-9):
+    shape, law = result.params["shape"], subject.law
+    if abs(shape) > law.plausible * (1 + 1e-9):
         effect = (
             "so heavy a tail has no finite variance, and the rare levels may be far too extreme"
             if shape > 0
@@ -74,8 +73,13 @@ def fit_cautions(subject: Subject, result: Result, method: str) -> Iterator[str]
             remedy = "For floods and rain, a penalised method such as gml keeps it in that range"
         elif method == "lmom" or subject.covariates or subject.has_history:
             remedy = "A quantity with a natural limit, such as a low flow, can have such a tail"
+        if law.is_symmetric:
+            effect = "a few values decide it, and the rare levels are in doubt"
+            remedy = (
+                f"Check those values, and set other families beside it with {either('aic', 'jaxev compare --families')}"
+            )
         yield (
-            f"Implausible shape: {shape:.2f} is outside -{PLAUSIBLE_SHAPE} to {PLAUSIBLE_SHAPE}, where most natural"
+            f"Implausible shape: {shape:.2f} is outside -{law.plausible:g} to {law.plausible:g}, where most natural"
             f" records lie; {effect}. {remedy}."
         )
     if subject.minima and method == "gml":
@@ -86,12 +90,29 @@ def fit_cautions(subject: Subject, result: Result, method: str) -> Iterator[str]
             " A likelihood method such as mle never does."
         )
     if under := [level for level in result.levels if math.isnan(level.estimate)]:
-        yield f"There is no level for {_years(under)}: it would be under the threshold, where the fit says nothing."
+        yield f"There is no level for {years_of(under)}: it would be under the threshold, where the fit says nothing."
     if (negative := [level for level in result.levels if level.estimate < 0]) and not np.any(subject.record.values < 0):
-        yield f"The level for {_years(negative)} is negative, though no observed value is; the fit has no floor."
+        yield (
+            f"The level for {years_of(negative)} is negative, though no observed value is; the fit has no floor."
+            + f" {option('family', 'lp3')} has one, and so has any family with {option('zeros', True)}."
+            * _plain(subject)
+        )
+    if subject.zeros and (dry := [level for level in result.levels if level.estimate == 0]):
+        cause = f"{percent(round(result.zero_share, 3))} of the years are zero"
+        if any(
+            (1 / level.period if subject.minima else 1 - 1 / level.period) > result.zero_share * (1 + 1e-9)
+            for level in dry
+        ):
+            cause += ", and the family fitted to the others reaches below zero"
+        yield f"The level for {years_of(dry)} is 0: {cause}."
 
 
-def _years(levels: Iterable[Level]) -> str:
+def _plain(subject: Subject) -> bool:
+    """Whether it has one exact value a year."""
+    return isinstance(subject.data, np.ndarray)
+
+
+def years_of(levels: Iterable[Level]) -> str:
     return f"{listed(f'{level.period:g}' for level in levels)} years"
 
 
@@ -101,7 +122,7 @@ def _length_cautions(subject: Subject, result: Result, years: float) -> Iterator
         yield f"Short record: with only {size}, the estimates can change much as more are observed."
     if far := [level for level in result.levels if level.period > EXTRAPOLATION * years]:
         yield (
-            f"Long extrapolation: the level for {_years(far)} looks more than {EXTRAPOLATION} times as far as the"
+            f"Long extrapolation: the level for {years_of(far)} looks more than {EXTRAPOLATION} times as far as the"
             f" {years:.0f} years of record, and rests on the assumed form of the tail."
         )
 
@@ -117,12 +138,20 @@ def _covariate_cautions(subject: Subject, result: Result) -> Iterator[str]:
             )
 
 
-def _zeros(rows: Record) -> Iterator[str]:
+def _zeros(subject: Subject, rows: Record) -> Iterator[str]:
     if (count := np.count_nonzero(rows.values == 0)) > 1 and not np.any(rows.values < 0):
-        yield f"Zeros: {count:,} values are exactly 0. They are fitted as ordinary values, not as dry years."
+        remedy = (
+            option("zeros", True) + " makes them a share of their own"
+            if _plain(subject)
+            else option("method", "b17c") + " takes them as low outliers"
+        )
+        remedy = (
+            "" if subject.is_peaks or (subject.minima and not _plain(subject)) else f" If they are dry years, {remedy}."
+        )
+        yield f"Zeros: {count:,} values are exactly 0. They are fitted as ordinary values, not as dry years.{remedy}"
 
 
-def _trend(subject: Subject, rows: Record) -> Iterator[str]:
+def _trend(subject: Subject, rows: Record, may_fit: bool) -> Iterator[str]:
     """Spearman's test of the gauged values against time."""
     if rows.years is None or "year" in subject.at:
         return
@@ -132,7 +161,7 @@ def _trend(subject: Subject, rows: Record) -> Iterator[str]:
     correlation = np.corrcoef(table.rank().to_numpy().T)[0, 1]
     p_value = math.erfc(abs(correlation) * math.sqrt((len(table) - 1) / 2))
     if p_value < SIGNIFICANCE:
-        remedy = "" if subject.has_history else f"; {option(subject.trending, 'year')} fits a trend"
+        remedy = f"; {option(subject.trending, 'year')} fits a trend" * may_fit
         yield (
             f"Trend: the values {'rise' if correlation > 0 else 'fall'} with time (Spearman's correlation"
             f" {correlation:.2f}, p = {number(p_value, 2)}), and this fit assumes that they do not{remedy}."
@@ -142,15 +171,15 @@ def _trend(subject: Subject, rows: Record) -> Iterator[str]:
 def _interval_cautions(analysis: Analysis, result: Result) -> Iterator[str]:
     for end in ("lower", "upper"):
         if levels := [level for level in result.levels if end in level.unbounded]:
-            yield f"The interval for {_years(levels)} is unbounded: the data set no {end} limit to the level."
+            yield f"The interval for {years_of(levels)} is unbounded: the data set no {end} limit to the level."
     if lost := [level for level in result.levels if math.isnan(level.lower) and not math.isnan(level.estimate)]:
         others = f"{option('interval')} or {option('method')}"
-        yield f"No {analysis.interval} interval was found for {_years(lost)}; try another {others}."
+        yield f"No {analysis.interval} interval was found for {years_of(lost)}; try another {others}."
     if astray := [level for level in result.levels if level.lower > level.estimate or level.upper < level.estimate]:
         cause = f"Unless {option('level')} is low, the record is too short for this kind of interval: do not rely on it"
         if analysis.interval == "inversion":
             cause = f"Unless {option('level')} is low, {analysis.method} is biased for such values; compare the methods"
-        yield f"The interval for {_years(astray)} does not hold its own estimate. {cause}."
+        yield f"The interval for {years_of(astray)} does not hold its own estimate. {cause}."
     if result.n_failed:
         bias = ", which can bias the errors and intervals" if result.n_failed > RESAMPLES / 100 else ""
         yield f"{result.n_failed:,} of {RESAMPLES:,} bootstrap refits failed and were left out{bias}."
@@ -186,7 +215,7 @@ def _prior_cautions(result: Result) -> Iterator[str]:
     if pairs := _outside(result.levels, plain.levels):
         ours, theirs = max(pairs)
         yield (
-            f"The prior overrules the data: without it, the level for {_years(level for level, _ in pairs)} lies"
+            f"The prior overrules the data: without it, the level for {years_of(level for level, _ in pairs)} lies"
             f" outside the penalised interval. At {ours.period:g} years it is {in_units(theirs.estimate, result)},"
             f" against {in_units(ours.lower, result)} to {in_units(ours.upper, result)}. Unless the prior is known to"
             " suit this site, use the interval without it."

@@ -1,9 +1,11 @@
 """Results for other programs, at full precision: the objects of the JSON and the rows of the CSV."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
+from jaxev.analysis.bulletin import UNOFFICIAL, FloodAnalysis, record_details
 from jaxev.analysis.comparison import Comparison, Entry
 from jaxev.analysis.results import Analysis, Level, Period, Result, WithoutPrior
 from jaxev.analysis.subject import Subject
@@ -25,8 +27,13 @@ def fit_document(analysis: Analysis) -> dict[str, Any]:
         }
         for result in analysis.results
     ]
+    notes = [PRIOR] * bool(analysis.without_prior)
+    if isinstance(analysis, FloodAnalysis):
+        notes += [analysis.about_the_skew, UNOFFICIAL]
+        for i, (station, result) in enumerate(zip(stations, analysis.results, strict=True)):
+            station |= result.details | record_details(analysis.station(i))
     document = _document(analysis.subject, settings, stations)
-    document["notes"] += [PRIOR] * bool(analysis.without_prior)
+    document["notes"] += notes
     return document
 
 
@@ -35,20 +42,18 @@ def _without_prior(plain: WithoutPrior) -> dict[str, Any]:
 
 
 def _intervals(result: Result) -> dict[str, Any]:
-    levels, periods = ([_limits(row) for row in rows] for rows in (result.levels, result.periods))
+    levels, periods = ([row.to_dict() for row in rows] for rows in (result.levels, result.periods))
     return {"return_levels": levels} | ({"return_periods": periods} if periods else {})
 
 
-def _limits(row: Level | Period) -> dict[str, Any]:
-    return row._asdict() | {"unbounded": row.unbounded}
-
-
-def comparison_document(comparison: Comparison, seed: int) -> dict[str, Any]:
+def comparison_document(comparison: Comparison) -> dict[str, Any]:
     def method(entry: Entry) -> dict[str, Any]:
         levels = [{"period": level.period, "estimate": level.estimate} for level in entry.result.levels]
         return {
+            "family": entry.family,
             "method": entry.method,
             **_estimates(entry.result),
+            "aic": entry.result.aic,
             "return_levels": levels,
             "statistics": entry.statistics,
         }
@@ -59,11 +64,16 @@ def comparison_document(comparison: Comparison, seed: int) -> dict[str, Any]:
             comparison.subject.names, comparison.stations, comparison.warnings, strict=True
         )
     ]
-    return _document(comparison.subject, {"seed": seed}, stations)
+    document = _document(comparison.subject, {"seed": comparison.seed}, stations)
+    if comparison.families:
+        notes = [*comparison.subject.notes, comparison.subject.definition]
+        document |= {"family": None, "families": comparison.families, "notes": notes}
+    return document
 
 
 def _estimates(result: Result) -> dict[str, Any]:
-    return {name: getattr(result, name) for name in ("status", "params", "rate", "log_likelihood", "n_outside_support")}
+    names = ("status", "params", "rate", "zero_share", "log_likelihood", "n_outside_support")
+    return {name: getattr(result, name) for name in names}
 
 
 def _document(subject: Subject, settings: dict[str, Any], stations: list[dict[str, Any]]) -> dict[str, Any]:
@@ -81,17 +91,17 @@ def fit_rows(analysis: Analysis) -> pd.DataFrame:
         row = _row(analysis.subject, analysis.method, result) | {f"{name}_se": se for name, se in result.se.items()}
         for parameter, term, estimate, se in result.coefficients:
             row |= {f"{parameter}_{term}": estimate, f"{parameter}_{term}_se": se}
-        row |= _interval_columns(result)
+        row |= result.details | limit_columns(result.levels, result.periods)
         if plain := result.without_prior:
-            columns = {"method": plain.method} | _interval_columns(plain.result)
+            columns = {"method": plain.method} | limit_columns(plain.result.levels, plain.result.periods)
             row |= {f"without_prior_{name}": value for name, value in columns.items()}
         rows.append(row)
     return pd.DataFrame(rows)
 
 
-def _interval_columns(result: Result) -> dict[str, Any]:
-    rows: dict[str, Level | Period] = {f"level_{level.period:.10g}": level for level in result.levels}
-    rows |= {f"period_{period.value:.10g}": period for period in result.periods}
+def limit_columns(levels: Sequence[Level], periods: Sequence[Period] = ()) -> dict[str, Any]:
+    rows: dict[str, Level | Period] = {f"level_{level.period:.10g}": level for level in levels}
+    rows |= {f"period_{period.value:.10g}": period for period in periods}
     ends = {"": "estimate", "_lower": "lower", "_upper": "upper"}
     return {name + suffix: getattr(row, end) for name, row in rows.items() for suffix, end in ends.items()}
 
@@ -102,8 +112,9 @@ def comparison_rows(comparison: Comparison) -> pd.DataFrame:
         _row(comparison.subject, method, result)
         | {f"level_{level.period:.10g}": level.estimate for level in result.levels}
         | {"log_likelihood": result.log_likelihood, **statistics}
+        | ({"family": family, "aic": result.aic} if comparison.families else {})
         for entries in comparison.stations
-        for method, result, statistics in entries
+        for family, method, result, statistics in entries
     )
 
 

@@ -16,6 +16,14 @@ _BLOCKS = ("year_start", "min_coverage", "season", "duration", "statistic")
 _PEAKS = ("threshold", "run", "years")
 
 
+@dataclass(frozen=True, kw_only=True)
+class History:
+    """As for `Censored.from_history`."""
+
+    periods: Sequence[tuple[int, int, float]] = ()
+    floods: Mapping[int, float | tuple[float, float]] = field(default_factory=dict)
+
+
 class Extremes(NamedTuple):
     """`data` is what `fit` takes. Its first rows line up with `record.values`, and with `row_years`."""
 
@@ -24,14 +32,7 @@ class Extremes(NamedTuple):
     minima: bool
     what: str
     row_years: np.ndarray | None
-
-
-@dataclass(frozen=True, kw_only=True)
-class History:
-    """As for `Censored.from_history`."""
-
-    periods: Sequence[tuple[int, int, float]] = ()
-    floods: Mapping[int, float | tuple[float, float]] = field(default_factory=dict)
+    history: History = History()  # as the user gave it, with the floods of the file that it covers
 
 
 def take_extremes(record: Record, minima: bool, given: Mapping[str, Any], history: History) -> Extremes:
@@ -86,6 +87,8 @@ def _peaks(record: Record, minima: bool, given: Mapping[str, Any]) -> Extremes:
 
 def _with_history(record: Record, history: History, what: str) -> Extremes:
     """The user's periods take the place of any that the file implies, and apply to the file's historic peaks too."""
+    if record.ranges is not None:
+        raise ValueError("a table of flow intervals has its own history; add rows to it, and drop --historical-periods")
     years = np.full(record.values.shape, np.nan) if record.years is None else record.years
     covered = np.zeros(years.shape, bool)
     for first, last, _ in history.periods:
@@ -109,7 +112,8 @@ def _with_history(record: Record, history: History, what: str) -> Extremes:
     for period in sorted(history.periods):
         dates += [*_noticed(floods, period), np.nan]  # the last row of a period is its quiet years
     record = _noted(record, *_history_notes(record, history, floods, int(np.sum(record.historic & ~covered))))
-    return Extremes(record, data, False, what, None if record.years is None else np.concatenate([years, dates]))
+    row_years = None if record.years is None else np.concatenate([years, dates])
+    return Extremes(record, data, False, what, row_years, replace(history, floods=floods))
 
 
 def _noticed(floods: Mapping[int, Any], period: tuple[int, int, float]) -> list[int]:

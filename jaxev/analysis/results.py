@@ -32,6 +32,9 @@ class Level(NamedTuple):
     def unbounded(self) -> list[str]:
         return [end for end in ("lower", "upper") if np.isinf(getattr(self, end))]
 
+    def to_dict(self) -> dict[str, Any]:
+        return self._asdict() | {"unbounded": self.unbounded}
+
 
 class Period(NamedTuple):
     """The return period of a given value, in years."""
@@ -44,6 +47,9 @@ class Period(NamedTuple):
     @property
     def unbounded(self) -> list[str]:
         return [name for name in ("estimate", "lower", "upper") if np.isinf(getattr(self, name))]
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._asdict() | {"unbounded": self.unbounded}
 
 
 class Coefficient(NamedTuple):
@@ -60,11 +66,15 @@ class Result:
     name: str
     status: Status
     n_obs: int
-    n_dropped: int
-    n_outside_support: int
-    log_likelihood: float
     params: dict[str, float]
-    rate: float
+    of_logs: bool  # the parameters are those of the base-10 logarithms
+    n_dropped: int = 0
+    n_outside_support: int = 0
+    log_likelihood: float = math.nan
+    aic: float = math.nan  # of plain maximum likelihood
+    rate: float = math.nan
+    zero_share: float = math.nan
+    details: dict[str, Any] = field(default_factory=dict)  # a procedure's own
     se: dict[str, float] = field(default_factory=dict)
     coefficients: list[Coefficient] = field(default_factory=list)
     levels: list[Level] = field(default_factory=list)
@@ -78,6 +88,15 @@ class Result:
     def converged(self) -> bool:
         return self.status == Status.CONVERGED
 
+    @property
+    def focus(self) -> Level:
+        """The level that a report is about."""
+        return max(self.levels, key=lambda level: (level.period == 100, level.period))
+
+    def spread(self, value: float) -> float:
+        """The scale, in the data's units near this value."""
+        return self.params["scale"] * (math.log(10) * abs(value) if self.of_logs else 1)
+
 
 class WithoutPrior(NamedTuple):
     """What the data alone say to a penalised fit: by the first method with an estimate, and its best interval."""
@@ -88,7 +107,7 @@ class WithoutPrior(NamedTuple):
 
 
 def in_units(value: float, result: Result) -> str:
-    return "unbounded" if math.isinf(value) else number(value, beside=result.params["scale"])
+    return "unbounded" if math.isinf(value) else number(value, beside=result.spread(value))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,15 +148,15 @@ def estimates(subject: Subject, fit: Fit) -> list[Result]:
     """Each station's parameters, without their errors."""
     each = subject.by_station
     params = {name: each(value) for name, value in fit.params._asdict().items()}
-    rate = each(getattr(fit, "rate", np.full(fit.status.shape, np.nan)))
-    names = ("n_obs", "n_dropped", "n_outside_support", "log_likelihood")
+    names = ("n_obs", "n_dropped", "n_outside_support", "log_likelihood", *subject.extras)
     counts, status = {name: each(getattr(fit, name)) for name in names}, each(fit.status)
     return [
         Result(
             name=name,
             status=Status(int(status[i])),
             params={key: float(value[i]) for key, value in params.items()},
-            rate=float(rate[i]),
+            of_logs=bool(subject.law.of_logs),
+            aic=2 * (fit.n_params - float(counts["log_likelihood"][i])) if facts(fit).is_plain else math.nan,
             **{key: value[i].item() for key, value in counts.items()},
         )
         for i, name in enumerate(subject.names)

@@ -39,7 +39,7 @@ def review(analysis: Analysis) -> Review:
     """Make the checks, and add what they find to the analysis's warnings."""
     subject, fit, (result,) = analysis.subject, analysis.fit, analysis.results
     key, suitable, skipped = jax.random.key(analysis.seed), subject.suitable_methods(), []
-    focus = max(result.levels, key=lambda level: (level.period == 100, level.period))
+    focus = result.focus
     methods = dict.fromkeys([analysis.method, *(name for name in PRINCIPAL_METHODS if name in suitable)])
     comparison = compare_methods(subject, list(methods), [level.period for level in result.levels], analysis.seed)
     change = p_value = None
@@ -59,8 +59,8 @@ def review(analysis: Analysis) -> Review:
 
 
 def _rise(found: Review) -> float:
-    distance = abs(found.focus.estimate - float(np.nanmedian(found.analysis.subject.record.values)))
-    return float(np.maximum(distance, found.analysis.results[0].params["scale"]))
+    median = float(np.nanmedian(found.analysis.subject.fitted_values))
+    return float(np.maximum(abs(found.focus.estimate - median), found.analysis.results[0].spread(median)))
 
 
 def _dominant_value(found: Review) -> Iterator[str]:

@@ -1,7 +1,8 @@
 """What is fitted, whatever the method: the extremes, the family and any covariates."""
 
+import copy
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import jax
 import numpy as np
@@ -15,7 +16,7 @@ from jaxev.estimators.result import Fit
 from jaxev.models import Censored, Peaks
 from jaxev.models.model import Model
 from jaxev.records.formula import Formulas
-from jaxev.wording import Caution, counted, listed, option
+from jaxev.wording import Caution, counted, listed, option, require_choice
 
 
 class Subject:
@@ -27,8 +28,10 @@ class Subject:
         family: str | None = None,
         formulas: Mapping[str, str] | None = None,
         at: Mapping[str, float] | None = None,
+        zeros: bool = False,
     ) -> None:
-        self.record, self.data, self.minima, self.what, self.row_years = extremes
+        self.record, self.data, self.minima, self.what, self.row_years, self.history = extremes
+        self.zeros = zeros
         self.family = family or ("gpd" if self.is_peaks else "gev")
         self.names = self.record.stations or (self.record.name,)
         self.notes = [note for note in self.record.notes if not isinstance(note, Caution)]
@@ -43,6 +46,17 @@ class Subject:
             raise ValueError(
                 f"{option('at')} names {listed(unknown)}, which no {option('loc')} or {option('scale')} formula uses"
             )
+
+    def with_family(self, family: str) -> Self:
+        require_choice("families", family, tuple(FAMILIES))
+        other = copy.copy(self)
+        other.family = family
+        return other
+
+    @property
+    def fitted_values(self) -> np.ndarray:
+        """Without any zeros that are set apart."""
+        return np.where(self.zeros & (self.record.values == 0), np.nan, self.record.values)
 
     @property
     def law(self) -> type[Law]:
@@ -59,7 +73,7 @@ class Subject:
     @property
     def extras(self) -> tuple[str, ...]:
         """The parameters beside the distribution's own."""
-        return ("rate",) if self.has_rate else ()
+        return ("rate",) if self.has_rate else ("zero_share",) if self.zeros else ()
 
     @property
     def trending(self) -> str:
@@ -72,21 +86,24 @@ class Subject:
 
     def fit(self, method: str, seed: int) -> Fit:
         key = jax.random.key(seed) if resolve(method)._RANDOM else None
-        fit = fit_quietly(self.data, self.family, method, covariates=self.covariates, minima=self.minima, key=key)
+        fit = fit_quietly(
+            self.data, self.family, method, covariates=self.covariates, minima=self.minima, key=key, zeros=self.zeros
+        )
         return fit.at(self._place) if self.covariates else fit
 
     def suitable_methods(self) -> list[str]:
-        return suitable(Model.build(self.data, self.family, self.covariates, self.minima))
+        return suitable(Model.build(self.data, self.family, self.covariates, self.minima, zeros=self.zeros))
 
     def by_station(self, array: Any) -> np.ndarray:
         """An array that starts with the batch's axes, as one with a single axis of stations."""
         return np.asarray(array) if self.record.stations else np.asarray(array)[None]
 
-    def describe(self, n_obs: int, by: str) -> str:
+    def describe(self, n_obs: int, by: str, family: str = "") -> str:
         """Such as "GEV by mle: 65 annual maxima, 1923 to 1987, in m"."""
         record = self.record
-        family = self.law.title + " point process" * (self.is_peaks and not self.has_rate)
+        family = family or self.law.title + " point process" * (self.is_peaks and not self.has_rate)
         text = f"{family} {by}: {n_obs:,} {self.what}"
+        text += " (zeros apart)" * self.zeros
         text += f" at {counted(len(record.stations), 'station')}" if record.stations else ""
         if self.has_history:
             text += ", historical years included"
@@ -103,17 +120,11 @@ class Subject:
         """Of the return period."""
         if self.has_rate:
             return "The T-year level is exceeded by a peak once in T years on average."
-        passes = "the annual minimum falls below" if self.minima else "the annual maximum exceeds"
-        return f"In any one year, {passes} the T-year level with probability 1/T ({percent(0.01)} for 100 years)."
+        return definition(self.minima)
 
     @property
     def sign_convention(self) -> str:
-        if not self.law.has_shape:
-            return f"The {self.law.title}'s shape is fixed at 0."
-        name, sign = self.law.scipy or ("", 0)
-        other = {1: f"; scipy's {name} has the same sign", -1: "; scipy's c is its negative", 0: ""}[sign]
-        tail = "lower" if self.minima else "upper"
-        return f"A positive shape is a heavy {tail} tail, a negative one a bounded tail (as in Coles{other})."
+        return self.law.about_the_shape(self.minima)
 
     def _add_covariates(self, at: Mapping[str, float]) -> None:
         if self.has_history:
@@ -144,6 +155,10 @@ class Subject:
             self.notes.append(
                 f"The levels are for {listed(chosen)} ({self.where}); {option('at')} chooses other values."
             )
+        if self.zeros:
+            self.notes.append(
+                "The covariates change the values above zero; the share of zeros is taken to be constant."
+            )
         if self.has_rate:
             self.notes.append("The covariates change the size of the peaks; their rate is taken to be constant.")
         try:
@@ -151,3 +166,9 @@ class Subject:
                 self._place = {name: x[0] if len(x) == 1 else x for name, x in design.evaluate(self.at).items()}
         except ValueError as error:
             raise ValueError(f"there are no levels for {option('at')} {self.where}: {error}") from None
+
+
+def definition(minima: bool) -> str:
+    """Of the return period of a year's extreme."""
+    passes = "the annual minimum falls below" if minima else "the annual maximum exceeds"
+    return f"In any one year, {passes} the T-year level with probability 1/T ({percent(0.01)} for 100 years)."

@@ -27,6 +27,10 @@ def number(value: Any, digits: int = 4, beside: float = math.nan) -> str:
     return f"{value:.{max(digits - 1 - magnitude, 0)}f}"
 
 
+def decimals(value: float, count: int) -> str:
+    return f"{value:z.{count}f}" if math.isfinite(value) else number(value)
+
+
 def percent(fraction: float) -> str:
     return f"{100 * fraction:.10g}%"
 

@@ -17,6 +17,7 @@ KIND_NAMES = {
     "inversion": "inversion of the estimator",
     "bootstrap": "bootstrap",
     "bayes": "Bayesian credible",
+    "bulletin17c": "the Bulletin's confidence limits",
 }
 
 

@@ -21,7 +21,8 @@ from jaxev.wording import in_the_command
 
 _COMMANDS = {
     "fit": "Fit a record and print its design levels, with intervals.",
-    "compare": "Fit a record by every method that suits it, side by side.",
+    "compare": "Fit a record by every method that suits it, or by every family, side by side.",
+    "regional": "Pool a network of stations by regional L-moment analysis.",
     "simulate": "Measure the error of methods on simulated samples.",
     "reproduce": "Rerun the tables of a published study.",
     "grid": "Fit every cell of a NetCDF or Zarr grid.",

@@ -1,15 +1,18 @@
 """`jaxev compare`."""
 
+from pathlib import Path
 from typing import Annotated
 
 from cyclopts import Parameter
 
 from jaxev.analysis import export
-from jaxev.analysis.comparison import Comparison, compare_methods
+from jaxev.analysis.comparison import Comparison, compare_families, compare_methods
 from jaxev.cli import options
-from jaxev.cli.options import MODEL_FLAGS, File, Model, Output, Reading, Series, Words, subject_of
+from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, File, Model, Output, Reading, Series, Words, subject_of
 from jaxev.cli.output import print_csv, print_json, print_line, print_table, progress
+from jaxev.cli.pages import report_path, write_report
 from jaxev.cli.remarks import print_notes, print_warnings
+from jaxev.distributions import FAMILIES
 from jaxev.report import tables
 from jaxev.wording import listed
 
@@ -22,9 +25,11 @@ def compare(
     series: Series = options.SERIES,
     model: Model = options.MODEL,
     methods: Annotated[Words, Parameter(group=MODEL_FLAGS)] = (),
+    families: Annotated[tuple[str, ...] | None, Parameter(group=MODEL_FLAGS, consume_multiple=True)] = None,
     output: Output = options.OUTPUT,
+    report: Annotated[Path | None, Parameter(group=OUTPUT_FLAGS)] = None,
 ) -> int:
-    """Fit a record by every method that suits it, side by side.
+    """Fit a record by every method that suits it, or by every family, side by side.
 
     Parameters
     ----------
@@ -32,19 +37,36 @@ def compare(
         A text table, an Excel workbook or an agency's file, compressed or not; "-" is standard input.
     methods
         Only these, such as mle gml lmom.
+    families
+        Compare these families, or with none named all that suit the record; by mle and lmom, or by --methods.
+    report
+        Write a self-contained HTML report, with the L-moment ratio diagram, to this file.
     """
     output.check()
     reading, file = reading.with_file(file)
-    subject = subject_of(file, reading, series, model)
-    suitable = subject.suitable_methods()
-    if unsuitable := [name for name in methods if name not in suitable]:
-        raise ValueError(f"cannot compare {listed(unsuitable)} here; choose --methods from {', '.join(suitable)}")
+    if families and file is None and reading.example is None and families[-1] not in FAMILIES:
+        families, file = families[:-1], families[-1]  # in `--families FILE`, the flag has taken the file too
+    if families is not None and model.family:
+        raise ValueError("give --family or --families, not both")
+    report = report and report_path(report, [*filter(None, [file]), *model.flood_files])
+    subject, chosen = subject_of(file, reading, series, model), list(dict.fromkeys(methods))
+    if report is not None and subject.record.stations:
+        raise ValueError("a report is of one station; choose it with --station")
     with progress("Fitting methods") as update:
-        chosen = list(dict.fromkeys(methods or suitable))
-        comparison = compare_methods(subject, chosen, output.periods, output.seed, update)
+        if families is None:
+            suitable = subject.suitable_methods()
+            if unsuitable := [name for name in chosen if name not in suitable]:
+                raise ValueError(
+                    f"cannot compare {listed(unsuitable)} here; choose --methods from {', '.join(suitable)}"
+                )
+            comparison = compare_methods(subject, chosen or suitable, output.periods, output.seed, update)
+        else:
+            comparison = compare_families(subject, families, chosen, output.periods, output.seed, update)
     print_notes(subject)
+    if report is not None:
+        write_report(report, "comparison_page", comparison, comparison.converged)
     if output.json:
-        print_json(export.comparison_document(comparison, output.seed))
+        print_json(export.comparison_document(comparison))
     elif output.csv:
         print_csv(export.comparison_rows(comparison))
     else:
@@ -60,5 +82,5 @@ def _print_text(comparison: Comparison) -> None:
     print_line()
     print_table(tables.comparison_table(comparison))
     print_line()
-    for text in (subject.sign_convention, subject.definition, tables.statistics_caption(comparison)):
+    for text in tables.comparison_captions(comparison):
         print_line(text)

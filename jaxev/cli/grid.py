@@ -31,6 +31,8 @@ class Options:
         In years.
     minima
         Fit minima, and give low levels.
+    zeros
+        Years of exactly zero, such as dry ones, are a share of their own, and no level is negative.
     interval
         Add intervals of this kind for the return levels; auto is the best that the fit allows.
     level
@@ -53,6 +55,7 @@ class Options:
     method: str = "mle"
     return_periods: Annotated[tuple[float, ...], Parameter(consume_multiple=1)] = (2, 10, 50, 100)
     minima: bool = False
+    zeros: bool = False
     interval: Kind | None = None
     level: float = 0.95
     seed: int = 0

@@ -1,4 +1,4 @@
-"""The flags that `fit` and `compare` share, and the way from them to what is fitted."""
+"""The flags that `fit`, `compare` and `regional` share, and the way from them to what is fitted."""
 
 import math
 import warnings
@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 from cyclopts import Group, Parameter
 
 from jaxev import records
-from jaxev.analysis.extremes import History, take_extremes
+from jaxev.analysis.extremes import Extremes, History, take_extremes
 from jaxev.analysis.subject import Subject
 from jaxev.cli.choices import Family
 from jaxev.cli.seeds import check_seed
@@ -37,7 +37,7 @@ class Reading:
     Parameters
     ----------
     example
-        A record that ships with jaxev, in place of FILE: saskatchewan, portpirie or dover_harwich.
+        A record that ships with jaxev, in place of FILE: saskatchewan, portpirie, dover_harwich or santa_cruz.
     column
         The column of values, by name or by position from 1.
     time
@@ -163,6 +163,8 @@ class Model:
         By default gev, or gpd for peaks.
     minima
         Fit minima, and give low levels.
+    zeros
+        Years of exactly zero, such as dry ones, are a share of their own, and no level is negative.
     loc
         A formula for the location in the file's columns, such as "year + soi".
     scale
@@ -177,6 +179,7 @@ class Model:
 
     family: Family | None = None
     minima: bool = False
+    zeros: bool = False
     loc: str | None = None
     scale: str | None = None
     at: Words = ()
@@ -226,16 +229,27 @@ class Output:
 READING, SERIES, MODEL, OUTPUT = Reading(), Series(), Model(), Output()
 
 
+def check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise ValueError(f"--level must be between 0 and 1, such as 0.95, not {level:g}")
+
+
+def extremes_of(
+    file: str | None, reading: Reading, series: Series, minima: bool, history: History | None = None
+) -> Extremes:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)  # the record keeps them, and they are printed with the others
+        return take_extremes(reading.read(file), minima, _given(series), history or History())
+
+
 def subject_of(file: str | None, reading: Reading, series: Series, model: Model) -> Subject:
     at = _once_each([_assignment(word, "--at", "NAME=VALUE, such as year=2030") for word in model.at], "--at")
     if any(isinstance(value, tuple) for value in at.values()):
         raise ValueError("--at takes one value for each name, such as year=2030")
     history, notes = _history(model)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)  # the record keeps them, and they are printed with the others
-        extremes = take_extremes(reading.read(file), model.minima, _given(series), history)
+    extremes = extremes_of(file, reading, series, model.minima, history)
     formulas = {name: text for name, text in (("loc", model.loc), ("scale", model.scale)) if text is not None}
-    subject = Subject(extremes, model.family, formulas, at)
+    subject = Subject(extremes, model.family, formulas, at, model.zeros)
     subject.notes += notes
     return subject
 

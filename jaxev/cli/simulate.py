@@ -45,7 +45,7 @@ def simulate(
         family: The true family.
         loc: The true location.
         scale: The true scale.
-        shape: True shapes; positive is a heavy tail. The default is 0.1, or 0 for the Gumbel.
+        shape: True shapes; positive is a heavy tail, or for pe3 and lp3 the skew. By default 0.1, or the Gumbel's 0.
         shape_prior: The mean and standard deviation of a beta distribution from which each sample's shape is drawn.
         n: Sample sizes.
         methods: Presets, such as mle, gml and lmom. All see the same samples.

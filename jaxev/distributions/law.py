@@ -74,6 +74,17 @@ class Law:
         raise NotImplementedError
 
     @classmethod
+    def about_the_shape(cls, minima: bool) -> str:
+        """A sentence for a reader of the parameters."""
+        if not cls.has_shape:
+            return f"The {cls.title}'s shape is fixed at 0."
+        name, sign = cls.scipy or ("", 0)
+        other = {1: f"; scipy's {name} has the same sign", -1: "; scipy's c is its negative", 0: ""}[sign]
+        source = "minus Hosking's k" if cls.is_symmetric else f"as in Coles{other}"
+        tail = "lower" if minima else "upper"
+        return f"A positive shape is a heavy {tail} tail, a negative one a bounded tail ({source})."
+
+    @classmethod
     def lacks_moment(cls, order: int, shape: Array) -> Array:
         return shape >= 1 / order
 

@@ -2,7 +2,7 @@
 
 import math
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -24,10 +24,17 @@ class Gamma(OnNormal):
     """y is the logarithm of a gamma value over half the skew. Its law changes with the skew, so the variate is its
     normal score."""
 
-    name, title, scipy = "pe3", "Pearson III", ("pearson3", 1)
+    name, title = "pe3", "Pearson III"
+    scipy: ClassVar[tuple[str, int] | None] = ("pearson3", 1)
     bend, y_is_variate = 0.5, False
     shapes, ridges, tabulated, plausible = (-1.998, 1.998), (False, False), (0, 1.6, -2.9, 2.9), 4.0
     shapes_by_skewness = (-1e5, 1e5)
+
+    @classmethod
+    def about_the_shape(cls, minima: bool) -> str:
+        skew = "minus the skew, so that a positive shape is a long lower tail" if minima else "the skew"
+        of = "Of the base-10 logarithms, loc" if cls.of_logs else "Here loc"
+        return f"{of} is the mean, scale the standard deviation, and shape {skew}."
 
     @staticmethod
     def log_density_inside(y: Array, shape: Array) -> Array:

@@ -30,8 +30,11 @@ class OnNormal(Symmetric):
     variate_name = "normal"
     is_tail_index = False
 
-    cdf = staticmethod(normal.cdf)
     from_log_cdf = staticmethod(normal.from_log_cdf)
+
+    @staticmethod
+    def cdf(y: Array) -> Array:
+        return normal.cdf(y)
 
     @staticmethod
     def sf(y: Array) -> Array:

@@ -92,7 +92,7 @@ def estimate(model: Model, method: Method, key: Array | None) -> Estimate:
         offset=jnp.zeros_like(likelihood.center),
         threshold=getattr(model.data, "threshold", jnp.zeros_like(likelihood.origin)),
         status=found.status,
-        n_obs=likelihood.n_obs + (0 if likelihood.zeros is None else likelihood.zeros.count),
+        n_obs=likelihood.n_obs + (0 if likelihood.zeros is None else likelihood.zeros.n),
         n_dropped=likelihood.n_dropped,
         n_outside=jnp.where(ok, found.n_outside, 0),
         log_likelihood=if_ok(likelihood.user_log_likelihood(found.nll)),

@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from jaxev.distributions import Params
+from jaxev.estimators.facts import facts
 from jaxev.estimators.result import Fit
 from jaxev.grid.recipe import Recipe
 from jaxev.inference.intervals import interval_quietly
@@ -23,6 +24,7 @@ def result_type(recipe: Recipe) -> np.dtype:
         floats |= {f"{name}_coefficient{end}": (1 + len(terms),) for end in ("", "_se") if terms}
     ends = ("", "_se", "_lower", "_upper") if recipe.interval else ("", "_se")
     floats |= {f"return_level{end}": recipe.periods.shape for end in ends if len(recipe.periods)}
+    floats |= {"zero_share": ()} if recipe.zeros else {}
     fields: list[Any] = [(name, recipe.dtype, shape) for name, shape in (floats | {"log_likelihood": ()}).items()]
     fields += [("n_obs", np.int32), ("status", np.int8)]
     return np.dtype(fields + [("interval_status", np.int8, recipe.periods.shape)] * bool(recipe.interval), align=True)
@@ -88,6 +90,8 @@ def _derived(fit: Fit, periods: Any) -> dict[str, Any]:
         if len(fit.coefficient_names[name]) > 1:
             results[f"{name}_coefficient"] = fit.coefficients[name]
             results[f"{name}_coefficient_se"] = fit.coefficient_se[name]
+    if facts(fit).zeros:
+        results["zero_share"] = fit.zero_share
     if len(periods):
         results |= {"return_level": fit.return_level(periods), "return_level_se": fit.return_level_se(periods)}
     return results

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from jaxev import __version__
-from jaxev.distributions import Params
+from jaxev.distributions import FAMILIES, Params
 from jaxev.estimators.presets import name_of
 from jaxev.grid.maxima import NOTE
 from jaxev.grid.recipe import Recipe
@@ -56,6 +56,8 @@ def _attributes(name: str, data: xr.DataArray, recipe: Recipe) -> dict[str, Any]
         return {"long_name": "number of values fitted", "standard_name": "number_of_observations", "units": "1"}
     if name == "log_likelihood":
         return {"long_name": "log-likelihood, without any penalty", "units": "1"}
+    if name == "zero_share":
+        return {"long_name": "share of the values that are zero", "units": "1"}
     quantity = next(quantity for quantity in _LONG_NAMES if name.startswith(quantity))
     words, attrs = _LONG_NAMES[quantity], {}
     if "coefficient" in name:
@@ -63,6 +65,8 @@ def _attributes(name: str, data: xr.DataArray, recipe: Recipe) -> dict[str, Any]
         attrs["comment"] = "the intercept, and then the change for one unit of each covariate"
     elif quantity == "shape":
         attrs["units"] = "1"
+    elif quantity != "return_level" and FAMILIES[recipe.family]._law.of_logs:
+        words, attrs["units"] = f"{words} of the base-10 logarithms", "1"
     elif "units" in data.attrs:
         attrs["units"] = data.attrs["units"]
     if quantity == "return_level" and (subject := data.attrs.get("long_name", data.name)):
@@ -77,6 +81,8 @@ def _attributes(name: str, data: xr.DataArray, recipe: Recipe) -> dict[str, Any]
 
 
 def _sign(recipe: Recipe) -> str:
+    if (law := FAMILIES[recipe.family]._law).is_symmetric:
+        return law.about_the_shape(recipe.minima)
     return (
         f"positive for a heavy {'lower' if recipe.minima else 'upper'} tail (Coles); scipy's genextreme has c = -shape"
     )

@@ -44,6 +44,7 @@ class Settings:
     year_start: str | None
     season: str | None
     min_coverage: float | None
+    zeros: bool = False
 
 
 def fit_files(
@@ -74,6 +75,7 @@ def fit_files(
                     "jaxev_version": __version__,
                     "input": hashlib.sha256(repr(list(stamps(inputs))).encode()).hexdigest(),
                     **asdict(settings),
+                    "zeros": settings.zeros or None,  # as a state that does not have it is read
                     "precision": str(result["scale"].dtype),
                 }
                 write_zarr(result, static, output, client, progress, settings=state, resume=resume, note=note)
@@ -119,7 +121,7 @@ def _require_years(axis: xr.DataArray) -> None:
 
 
 def _fit(data: xr.DataArray, source: Source, settings: Settings) -> xr.Dataset:
-    names = ("family", "method", "return_periods", "minima", "interval", "level", "min_obs")
+    names = ("family", "method", "return_periods", "minima", "interval", "level", "min_obs", "zeros")
     key = jax.random.key(settings.seed)
     return fit(data, source.dim, key=key, **{name: getattr(settings, name) for name in names})
 

@@ -43,13 +43,14 @@ def fit(
     level: float = 0.95,
     key: Any = None,
     min_obs: int = 3,
+    zeros: bool = False,
 ) -> xr.Dataset:
     """Fit every cell of a grid of block maxima, as `jaxev.fit` would. Dask input stays lazy, whatever its chunks.
 
     Args:
         data: One value a year along `dim`, with any other dimensions and NaN for a missing value.
         dim: The time dimension, if it is not the only one that has dates or is named time or year.
-        method, family, minima: As for `jaxev.fit`.
+        method, family, minima, zeros: As for `jaxev.fit`.
         return_periods: In years. By default 100, or none if there are covariates and no `at`.
         covariates: For any of "loc", "scale" and "shape": a DataArray along `dim` or `year`, matched by its labels
             and free to vary between cells; a Dataset of several; or an array (n,) or (n, k).
@@ -61,8 +62,8 @@ def fit(
     Returns:
         On the other dimensions: `loc`, `scale`, `shape`, their `*_se`, `log_likelihood`, `n_obs` and `status`. With
         `return_period` before them: `return_level` and its `_se` and, for an interval, its `_lower` and `_upper` and
-        `interval_status`. With covariates: `loc_coefficient` and its `_se`, along `loc_term`, and so on. Unless the
-        result is lazy, a `FitWarning` gives its `summary` if any cell failed.
+        `interval_status`. With covariates: `loc_coefficient` and its `_se`, along `loc_term`, and so on. With `zeros`:
+        `zero_share`. Unless the result is lazy, a `FitWarning` gives its `summary` if any cell failed.
 
     >>> import xarray as xr
     >>> sea_level = jaxev.example("portpirie").values
@@ -76,7 +77,9 @@ def fit(
     layout, columns = design(covariates, data, dim)
     values = data.transpose(..., dim).data
     shape, n = values.shape[:-1], values.shape[-1]
-    recipe = Recipe(family, resolve(method), bool(minima), layout, at, return_periods, interval, level, min_obs)
+    recipe = Recipe(
+        family, resolve(method), bool(minima), layout, at, return_periods, interval, level, min_obs, bool(zeros)
+    )
     recipe = recipe.checked(math.prod(shape), n, key)
     offsets = [np.arange(size) * math.prod(shape[axis + 1 :]) for axis, size in enumerate(shape)]
     if isinstance(values, da.Array) or isinstance(columns, da.Array):

@@ -41,6 +41,7 @@ class Recipe:
     interval: str | None
     level: float
     min_obs: int
+    zeros: bool = False
     caution: str = ""  # about the coverage of the intervals
     key_data: Any = None
     key_kind: str | None = None
@@ -50,7 +51,7 @@ class Recipe:
     def checked(self, cells: int, n: int, key: Any) -> Self:
         """Raise now whatever a worker would raise later, without fitting anything."""
         values, design = np.zeros((1, n)), np.zeros((1, n, self.layout.n_slopes))
-        self.method._check(Model.build(values, self.family, self.covariates(design), self.minima))
+        self.method._check(Model.build(values, self.family, self.covariates(design), self.minima, zeros=self.zeros))
         if align(self.method)[1]:
             raise ValueError("on a grid, each setting of a method is one number; fit again for each value")
         whole_number(self.min_obs, either("min_obs", "--min-obs"), 3)
@@ -73,7 +74,9 @@ class Recipe:
 
     def fit(self, values: Any, design: Any, key: Any) -> Fit:
         covariates = self.covariates(design)
-        fit = fit_quietly(values, self.family, self.method, covariates=covariates, minima=self.minima, key=key)
+        fit = fit_quietly(
+            values, self.family, self.method, covariates=covariates, minima=self.minima, key=key, zeros=self.zeros
+        )
         return fit if self.at is None else fit.at(self.at)
 
     def _checked_at(self) -> dict[str, np.ndarray] | None:

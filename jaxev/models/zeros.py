@@ -11,7 +11,7 @@ from jaxev.models.weighting import Weighting
 
 class Zeros(NamedTuple):
     share: Array
-    count: Array  # of the rows that are zero
+    n: Array  # of the rows that are zero
     size: Array  # the weighted number of all rows
 
     @classmethod

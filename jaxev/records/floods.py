@@ -38,10 +38,11 @@ class FloodYears(Node):
     @classmethod
     def of_record(cls, record: Record) -> Self:
         """A peak that is only known to be less than its value could not have been measured under it, and so on."""
-        data, n = record.observations(), record.values.shape[-1]
+        data: Any = record.observations()
+        n = record.values.shape[-1]
         years = np.full(record.values.shape, np.nan) if record.years is None else record.years
         lower, upper = (data.lower, data.upper) if isinstance(data, Censored) else (data, data)
-        lower, upper = np.where(lower == -np.inf, 0, lower)[..., :n], upper[..., :n]  # type: ignore[index]
+        lower, upper = np.where(lower == -np.inf, 0, lower)[..., :n], upper[..., :n]
         periods = np.empty((*years.shape[:-1], 0, 4)) if record.perception is None else record.perception
         first, last, level, count = np.moveaxis(periods, -1, 0)
         if record.ranges is None:

@@ -4,10 +4,12 @@ import importlib
 from typing import Any
 
 _MODULES = {
+    "plot_bulletin17c": "bulletin",
     "plot_density": "diagnostics",
     "plot_diagnostics": "diagnostics",
     "plot_influence": "sensitivity",
     "plot_level_map": "maps",
+    "plot_lmoment_ratios": "ratios",
     "plot_methods": "levels",
     "plot_probability": "diagnostics",
     "plot_profile": "sensitivity",
@@ -20,7 +22,7 @@ _MODULES = {
 
 __all__ = [*_MODULES]
 # The modules that other folders may import from.
-_SHARED = ("page", "studies", "tables")
+_SHARED = ("page", "region_tables", "studies", "tables")
 
 
 def __getattr__(name: str) -> Any:

@@ -45,16 +45,16 @@ def lead_figure(found: Review) -> Image:
     caption += " The orange lines are without the prior." * any(
         plain.result.converged for plain in analysis.without_prior
     )
-    return _render(("Return levels", caption, draw), wide=True)
+    return render(("Return levels", caption, draw), wide=True)
 
 
 def methods_figure(found: Review) -> Image:
     draw = partial(plot_methods, found.comparison.fits, units=_units(found), longest=_longest(found))
-    return _render(("Methods", "The curves part where the data say least.", draw), wide=True)
+    return render(("Methods", "The curves part where the data say least.", draw), wide=True)
 
 
 def check_figures(found: Review) -> list[Image]:
-    return [_render(drawing) for drawing in (*_checks(found), *_threshold_checks(found))]
+    return [render(drawing) for drawing in (*_checks(found), *_threshold_checks(found))]
 
 
 def _units(found: Review) -> str:
@@ -76,7 +76,7 @@ def _checks(found: Review) -> Iterator[Drawing]:
     yield "Probability", "Points near the line mean a good fit of the common values.", partial(plot_probability, fit)
     caption = "Points near the line mean a good fit of the rare values."
     yield "Quantiles", caption, partial(plot_quantiles, fit, units=units)
-    if facts(fit).has_likelihood:
+    if facts(fit).has_likelihood and not facts(fit).zeros:
         draw = partial(plot_profile, fit, return_period=period, level=analysis.level, units=units)
         yield "Profile likelihood", "Levels above the dashed line are consistent with the data.", draw
     if found.leave_one_out is not None:
@@ -97,7 +97,8 @@ def _threshold_checks(found: Review) -> Iterator[Drawing]:
     yield "Stability", "Above a threshold that is high enough, the shape is steady.", partial(draw, quantity="shape")
 
 
-def _render(drawing: Drawing, wide: bool = False) -> Image:
+def render(drawing: Drawing, wide: bool = False, tall: bool = False) -> Image:
+    """A `tall` figure has room for a long legend above it."""
     title, caption, draw = drawing
     with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings(
@@ -106,7 +107,8 @@ def _render(drawing: Drawing, wide: bool = False) -> Image:
         warnings.simplefilter("ignore", FitWarning)  # the page has its own
         figure = Figure()
         draw(figure.add_subplot())
-        return Image(title, caption, _as_url(figure, _NARROW), _as_url(figure, _WIDE) if wide else None)
+        narrow, broad = ((width, height + 1.2 * tall) for width, height in (_NARROW, _WIDE))
+        return Image(title, caption, _as_url(figure, narrow), _as_url(figure, broad) if wide else None)
 
 
 def _as_url(figure: Figure, size: tuple[float, float]) -> str:

@@ -14,7 +14,7 @@ from jaxev.estimators.facts import facts
 from jaxev.estimators.fitting import without_prior
 from jaxev.estimators.result import Fit
 from jaxev.inference import Interval
-from jaxev.inference.points import Points, observed_points, one_sample, period_grid, periods_of
+from jaxev.inference.points import Points, observed_points, one_sample, period_grid, periods_of, periods_of_zeros
 from jaxev.report import style
 from jaxev.wording import warn
 
@@ -120,12 +120,14 @@ def plot_methods(fits: Mapping[str, Fit], ax: Axes | None = None, *, units: str 
 def _longest(fit: Fit, points: Points, longest: float) -> float:
     if not 1.5 < longest < np.inf:
         raise ValueError("longest must be a return period of 2 years or more")
-    return float(np.max(periods_of(fit, points.beyond), initial=longest))
+    return float(np.max(np.append(periods_of(fit, points.beyond), periods_of_zeros(fit, points)), initial=longest))
 
 
 def _draw_observations(ax: Axes, fit: Fit, points: Points) -> None:
     periods, ranged = periods_of(fit, points.beyond), points.ends[0] != points.ends[1]
     label = "Observed, adjusted for covariates" if facts(fit).has_covariates else "Observed"
+    if points.zeros:
+        style.dots(ax, periods_of_zeros(fit, points), np.zeros(points.zeros), "Zeros", "s")
     style.dots(ax, periods, points.value, label + f"\n({points.hidden:,} censored not shown)" * bool(points.hidden))
     if ranged.any():
         ax.vlines(periods[ranged], *points.ends[:, ranged], color=style.BLACK, linewidth=0.8)

@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import pandas as pd
 
+from jaxev.analysis.bulletin import FloodAnalysis, record_details
 from jaxev.analysis.comparison import Comparison
 from jaxev.analysis.results import Analysis, Result, in_units
-from jaxev.analysis.text import number, percent
+from jaxev.analysis.text import decimals, number, percent
 from jaxev.analysis.uncertainty import KIND_NAMES
 from jaxev.inference.intervals import RESAMPLES
 from jaxev.models import Censored
@@ -47,6 +48,43 @@ def statistics_caption(comparison: Comparison) -> str:
     return (
         "A closer fit has a larger log-likelihood, and smaller KS (Kolmogorov-Smirnov), CvM (Cramer-von Mises), A-D"
         " (Anderson-Darling) and ASAE (average scaled absolute error)."
+    )
+
+
+def comparison_captions(comparison: Comparison) -> list[str]:
+    subject = comparison.subject
+    if not comparison.families:
+        return [subject.sign_convention, subject.definition, statistics_caption(comparison)]
+    aic = "The least AIC is the best supported, and one within 2 of it is about as good; only mle has one."
+    aic += " That of gpd is about 2 too low, as its location is the sample's end." * ("gpd" in comparison.families)
+    shapes = "Each family has its own meaning of the parameters, and those of lp3 are of the base-10 logarithms."
+    return [shapes, subject.definition, statistics_caption(comparison), aic]
+
+
+def bulletin_table(result: Result) -> pd.DataFrame:
+    (mean, sd, skew), details = result.params.values(), result.details
+    rows = {
+        "mean of log10": decimals(mean, 4),
+        "standard deviation of log10": decimals(sd, 4),
+        "skew of log10": decimals(skew, 3),
+        "station skew": decimals(details["station_skew"], 3),
+        "its mean square error": decimals(details["station_mse"], 3),
+        "low outliers": str(details["low_outliers"]),
+    }
+    rows |= {"low-outlier threshold": f"{details['low_threshold']:.6g}"} if details["low_outliers"] else {}
+    return pd.DataFrame(rows.items(), columns=["parameter", "estimate"])
+
+
+def outliers_caption(analysis: FloodAnalysis) -> str:
+    if (fixed := analysis.choices.low_threshold) is not None:
+        return f"Flows under the given {fixed:g} are low outliers."
+    return "Low outliers are by the Multiple Grubbs-Beck test."
+
+
+def perception_table(analysis: FloodAnalysis) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"first year": f"{first:.0f}", "last year": f"{last:.0f}", "floods perceived from": f"{level:.6g}"}
+        for first, last, level in record_details(analysis.fit)["perception_periods"].to_numpy()
     )
 
 
@@ -90,6 +128,8 @@ def parameters_table(analysis: Analysis, result: Result) -> pd.DataFrame:
         if name == "loc" and se == 0:  # a Pareto's
             label = "loc (threshold)" if analysis.subject.is_peaks else "loc (end of the sample)"
         rows.append((label, text, "fixed" if se == 0 else _parameter(name, se, result)))
+    if not math.isnan(share := result.zero_share):
+        rows.append(("share of zeros", decimals(share, 3), decimals(math.sqrt(share * (1 - share) / result.n_obs), 3)))
     if not math.isnan(result.rate):
         rows.append(("peaks a year", number(result.rate, 3), number(math.nan)))
     for parameter, term, estimate, se in result.coefficients:
@@ -101,6 +141,8 @@ def stations_table(analysis: Analysis) -> pd.DataFrame:
     rows = []
     for result in analysis.results:
         row = {"station": result.name, "n": str(result.n_obs), **_parameters(result)}
+        row |= {"zeros": decimals(result.zero_share, 3)} if analysis.subject.zeros else {}
+        row |= {"low outliers": str(result.details["low_outliers"])} if result.details else {}
         for level in result.levels:
             estimate, lower, upper = (in_units(value, result) for value in (level.estimate, level.lower, level.upper))
             row[f"{level.period:.10g}-year"] = estimate if math.isnan(level.lower) else f"{estimate} ({lower}, {upper})"
@@ -112,12 +154,15 @@ def comparison_table(comparison: Comparison) -> pd.DataFrame:
     rows = []
     for entries in comparison.stations:
         first = next((entry.result for entry in entries if entry.result.converged), entries[0].result)
-        for method, result, statistics in entries:
+        for family, method, result, statistics in entries:
             row = {"station": result.name} if comparison.subject.record.stations else {}
-            row |= {"method": method} | {name: _parameter(name, value, first) for name, value in result.params.items()}
+            row |= ({"family": family} if comparison.families else {}) | {"method": method}
+            like = first if first.of_logs == result.of_logs else result
+            row |= {name: _parameter(name, value, like) for name, value in result.params.items()}
             row |= {f"{level.period:.10g}-year": in_units(level.estimate, first) for level in result.levels}
-            row |= {"log-lik": _decimals(result.log_likelihood, 2)}
-            rows.append(row | {title: _decimals(statistics[name], 4) for name, title in _STATISTICS.items()})
+            row |= {"log-lik": decimals(result.log_likelihood, 2)}
+            row |= {"AIC": decimals(result.aic, 2)} if comparison.families else {}
+            rows.append(row | {title: decimals(statistics[name], 4) for name, title in _STATISTICS.items()})
     table = pd.DataFrame(rows)
     return table.drop(columns=[title for title in _STATISTICS.values() if (table[title] == number(math.nan)).all()])
 
@@ -127,8 +172,4 @@ def _parameters(result: Result) -> dict[str, str]:
 
 
 def _parameter(name: str, value: float, result: Result) -> str:
-    return _decimals(value, 3) if name == "shape" else in_units(value, result)
-
-
-def _decimals(value: float, count: int) -> str:
-    return f"{value:z.{count}f}" if math.isfinite(value) else number(value)
+    return decimals(value, 3) if name == "shape" else number(value, beside=result.params["scale"])

@@ -42,7 +42,7 @@ def inverted(sample: FitSample, targets: Quantity, level: Any) -> Limits:
     """(*batch, targets) each, still to be put `in_units`."""
     fitted, batch = sample.fitted, sample.fitted.status.shape
     trials = getattr(sample.model.data, "trials", np.inf)
-    fitted_values = fitted.n_obs if fitted.zeros is None else fitted.n_obs - fitted.zeros.count
+    fitted_values = fitted.n_obs if fitted.zeros is None else fitted.n_obs - fitted.zeros.n
     given = (sample.view(fitted.point), fitted_values, trials, targets, level)
     traced = is_traced(given)
     xp = jnp if traced else np
@@ -61,7 +61,7 @@ def _nothing(samples: _Samples, targets: Quantity) -> Limits:
 
 
 def _on_host(method: Method, samples: _Samples, targets: Quantity, level: Any) -> Limits:
-    form, lengths, result = samples.view.form, table_length(samples.count), _nothing(samples, targets)
+    form, lengths, result = samples.view.form.linear(), table_length(samples.count), _nothing(samples, targets)
     for n in np.unique(lengths[lengths > 0]).tolist():
         rows = np.flatnonzero(lengths == n)
         shapes = samples.view.point[rows, -1]

@@ -40,8 +40,8 @@ class Table(NamedTuple):
 
 
 def true_shapes(law: type[Law]) -> np.ndarray:
-    centre, width, *ends = law.tabulated
-    return (centre + width * np.sinh(np.linspace(*ends, _SHAPES)) if law.has_shape else np.zeros(1)).astype(
+    centre, width, first, last = law.tabulated
+    return (centre + width * np.sinh(np.linspace(first, last, _SHAPES)) if law.has_shape else np.zeros(1)).astype(
         default_float()
     )
 

@@ -1,6 +1,6 @@
 """A gauge's years, sorted by what each step needs, so that its costly sums run over a few rows."""
 
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +15,7 @@ from jaxev.records.floods import FloodYears
 _BUCKET = 16  # rows, so that most gauges share a program
 
 
-class Spans(NamedTuple):
+class Spans(Node):
     """Intervals (k,), each for `count` years. A row that is not there has a count of 0, and is the whole line."""
 
     lower: Any
@@ -26,7 +26,7 @@ class Spans(NamedTuple):
         return self._replace(lower=GammaOfLogs.linear(self.lower), upper=GammaOfLogs.linear(self.upper))
 
     def with_row(self, lower: Any, upper: Any, count: Any) -> Self:
-        return self._make(jnp.append(old, new) for old, new in zip(self, (lower, upper, count), strict=True))
+        return jax.tree.map(jnp.append, self, Spans(lower, upper, count))
 
 
 class Floods(Node):

@@ -73,14 +73,14 @@ def _estimate(flows: Floods, settings: Settings) -> tuple[tuple[Array, ...], Arr
         Status.INFINITE_VALUES: jnp.isinf(flows.values).any(),
         Status.NEGATIVE_VALUES: (flows.values < 0).any() | (flows.intervals.upper < 0).any(),
         Status.NO_DATA: n == 0,
-        Status.TOO_FEW_VALUES: (jnp.sum(flows.values > 0) < FEWEST) | (exact.count < 3),
+        Status.TOO_FEW_VALUES: (jnp.sum(flows.values > 0) < FEWEST) | (exact.n < 3),
         Status.ZERO_VALUES: (flows.values == 0).any() & (cut == -jnp.inf),
-        Status.NO_SPREAD: exact.squares <= exact.count * (16 * jnp.finfo(x.dtype).eps * exact.mean) ** 2,
+        Status.NO_SPREAD: exact.squares <= exact.n * (16 * jnp.finfo(x.dtype).eps * exact.mean) ** 2,
     }
     status, zero = first_that_holds(checks), jnp.zeros((), x.dtype)
     ranges, screened = floods.perception(cut), (count > 0) & tested
 
-    def one_fit(share: Array, _: None) -> tuple[Array, tuple[Array, ...]]:
+    def one_fit(share: Array, nothing: None) -> tuple[Array, tuple[Array, ...]]:
         """With this share of the regional skew. It gives the next fit's."""
         point, converged = moments.solve(exact, intervals, settings.regional_skew, share, status == 0)
         _, error, found = covariance_and_error(ranges, point, screened)

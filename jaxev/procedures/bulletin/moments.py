@@ -17,7 +17,7 @@ _STEPS = 20_000
 class Exact(NamedTuple):
     """All that the algorithm needs of the exact values: the last two are sums of powers about their mean."""
 
-    count: Array
+    n: Array
     mean: Array
     squares: Array
     cubes: Array
@@ -74,7 +74,7 @@ def _moved(means: Array, shift: Array) -> Array:
 
 def step(point: Array, exact: Exact, intervals: Spans, regional: Array, share: Array) -> Array:
     """`share` is the weight of the `regional` skew. The bias factors count the exact values, and not the years."""
-    e, n = exact.count, exact.count + jnp.sum(intervals.count)
+    e, n = exact.n, exact.n + jnp.sum(intervals.count)
     powers = expected_powers(intervals.lower, intervals.upper, point, exact.mean)[1]
     d = jnp.sum(intervals.count * powers[0]) / n
     _, squares, cubes = jnp.sum(intervals.count[None] * _moved(powers, -d), axis=1)
@@ -98,7 +98,7 @@ def solve(exact: Exact, intervals: Spans, regional: Array, share: Array, wanted:
             count + 1,
         )
 
-    start = lax.stop_gradient(jnp.stack([exact.mean, exact.squares / (exact.count - 1), 0]))
+    start = lax.stop_gradient(jnp.stack([exact.mean, exact.squares / (exact.n - 1), 0]))
     first: tuple[Array, ...] = (start, jnp.where(wanted, 1, 0).astype(start.dtype), jnp.int32(0))
     point, change, _ = lax.while_loop(lambda state: (state[1] > eps**0.75) & (state[2] < _STEPS), iterate, first)
     return vector_root(lambda point: point - step(point, *given), point), change < eps**0.5

@@ -1,13 +1,15 @@
 """Low outliers, by the Multiple Grubbs-Beck test (Cohn and others, 2013)."""
 
+import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxev.numerics import gamma, normal
+from jaxev.numerics import normal
 from jaxev.numerics.ranks import ranked
+from jaxev.numerics.special import fast_log, polynomial
 from jaxev.numerics.tree import stored
 from jaxev.procedures.bulletin.data import Floods
 
@@ -77,7 +79,7 @@ def p_value(x: Array, rank: Array, present: Array, r: Array) -> Array:
     c2, c3, c4 = e2 - e1**2, e3 - 3 * e2 * e1 + 2 * e1**3, e4 - 4 * e3 * e1 + 6 * e2 * e1**2 - 3 * e1**4
     # The variance of those values is taken as gamma of order alpha, and their mean is freed of it by regression.
     alpha = c2**2 / ((c4 - c2**2) / m + 2 * c2**2 / (m * (m - 1)))
-    s = stored(jnp.sqrt(c2) * gamma.mean_root(lax.rsqrt(alpha)))
+    s = stored(jnp.sqrt(c2) * _mean_root(alpha))
     covariance = c3 / (2 * s * jnp.sqrt(m * (m - 1)))
     slope = covariance / (c2 - s * s)
     v = c2 / m - slope * covariance
@@ -87,13 +89,19 @@ def p_value(x: Array, rank: Array, present: Array, r: Array) -> Array:
     return jnp.sum(jnp.where(v > 0, weights * terms, 0))
 
 
+def _mean_root(a: Array) -> Array:
+    """Gamma(a + 1/2)/(Gamma(a) sqrt(a)), by its series at a + 4: `gamma.mean_root` to nine digits, and faster."""
+    steps, t = math.prod((a + j) / (a + j + 0.5) for j in range(4)), 1 / (a + 4)
+    return steps * lax.rsqrt(a * t) * jnp.exp(t * polynomial([-1 / 8, 1 / 192, -1 / 640, 17 / 14336], t * t))
+
+
 def _order_statistic(r: Array, n: Array) -> tuple[Array, Array]:
     """Nodes and weights for a mean over the r-th least of n standard normal values: a stretched trapezoid rule."""
     p, t = (r - 0.375) / (n + 0.25), np.linspace(-5.6, 4.6, 72, dtype=r.dtype) / 3
     centre = normal.quantile(p)
     z = centre + jnp.sqrt(p * (1 - p) / (n + 2)) * jnp.exp(-normal.log_density(centre)) * (3 * np.sinh(t))
     below = normal.cdf(z)
-    log_density = (r - 1) * jnp.log(below / p) + (n - r) * jnp.log(normal.cdf(-z) / (1 - p)) - z * z / 2
+    log_density = (r - 1) * fast_log(below / p) + (n - r) * fast_log(normal.cdf(-z) / (1 - p)) - z * z / 2
     weights = jnp.exp(log_density) * np.cosh(t)
     return stored((z, weights / jnp.sum(weights)))
 

@@ -135,9 +135,9 @@ class FloodFrequency(Node):
 
     def __getitem__(self, index: Any) -> Self:
         one = picked(self, self.status.shape, index)
-        names = np.array(self.stations)[index] if self.stations and self.status.shape == (len(self.stations),) else ""
+        named = self.status.shape == (len(self.stations),) and one.status.ndim == 1
         return one._replace(
-            _fitted=to_device(one._fitted), stations=tuple(names.tolist()) if np.ndim(names) == 1 else ()
+            _fitted=to_device(one._fitted), stations=tuple(np.array(self.stations)[index].tolist()) if named else ()
         )
 
     def __repr__(self) -> str:
@@ -216,7 +216,9 @@ def interval_quietly(flood: FloodFrequency, years: Numbers, level: Any) -> Inter
         flood._fitted,
         *insert_axes((flat, checked_level(level)), 0, len(batch)),
     )
-    found = map_samples(limits, not_differentiable(arguments, "a confidence limit"), batch, _cost(batch, 72 * len(flat)))
+    found = map_samples(
+        limits, not_differentiable(arguments, "a confidence limit"), batch, _cost(batch, 72 * len(flat))
+    )
     return to_device(jax.tree.map(lambda a: a[..., : periods.size].reshape(batch + periods.shape), on_host(found)))
 
 

@@ -25,7 +25,7 @@ def _sites(
 ) -> tuple[Array, Array]:
     """One region's means (sites,) and ratios (sites, 3). `quantile` takes the logarithm of a probability."""
     rank, keys = jnp.arange(rows, dtype=n.dtype), jax.random.split(key, len(n) + 1)
-    common = None if correlation is None else stored(jax.random.normal(keys[-1], (rows,)) * jnp.sqrt(correlation))
+    common = 0.0 if correlation is None else stored(jax.random.normal(keys[-1], (rows,)) * jnp.sqrt(correlation))
 
     def site(own: tuple[Array, Array]) -> Array:
         key, length = own

@@ -34,6 +34,7 @@ from jaxev.wording import counted, listed, option, require_choice, warn
 FEWEST_SITES, REGIONS = 5, 5000
 ACCEPTABLE_Z = 1.64
 KIND = "simulation"
+_CORRELATED = 0.2
 
 
 class Region(Node):
@@ -104,7 +105,7 @@ class Region(Node):
         if of_sites:
             ratio = ratio[:, None] * means.reshape(means.shape + new_axes)
         low, high = xp.nanquantile(ratio, xp.stack([1 - level, 1 + level]) / 2, axis=0)
-        status = status.reshape(status.shape + new_axes) if of_sites else 0
+        status = status.reshape(status.shape + new_axes) if of_sites else xp.zeros((), np.int32)
         status = xp.where((status == 0) & ~((estimate > 0) & xp.isfinite(estimate)), int(Status.NO_INTERVAL), status)
         upper = xp.where(low > 0, estimate / xp.where(low > 0, low, 1), np.inf)
         found = (estimate / high, upper, estimate * xp.sqrt(xp.nanmean((ratio - 1) ** 2, axis=0)))
@@ -198,7 +199,9 @@ def analyse_sites(given: Sites, key: Any, family: str | None, minima: bool, regi
     found = given.moments, ratios, apart, critical_discordancy(len(n)), heterogeneity, z, params, refits, means
     arrays: Any = to_device((*counts, *jax.tree.map(np.asarray, found)))
     region = Region(*arrays, family=family, minima=bool(minima), stations=given.names)  # type: ignore[misc]
-    return region._replace(warnings=(*given.remarks, *_left_out(given), *_doubts(on_host(region))))
+    return region._replace(
+        warnings=(*given.remarks, *_left_out(given), *_doubts(on_host(region), given.correlation * (shared == 0)))
+    )
 
 
 def _left_out(given: Sites) -> Iterator[str]:
@@ -207,7 +210,11 @@ def _left_out(given: Sites) -> Iterator[str]:
             yield f"Left out {counted(len(names), 'site')} with {cause}: {listed(names)}."
 
 
-def _doubts(region: Region) -> Iterator[str]:
+def verdict(h1: float) -> str:
+    return "heterogeneous" if h1 >= 2 else "possibly heterogeneous" if h1 >= 1 else "acceptably homogeneous"
+
+
+def _doubts(region: Region, unheeded: float) -> Iterator[str]:
     pairs = zip(region.stations, region.discordancy, strict=True)
     if discordant := [f"{name} (D = {d:.2f})" for name, d in pairs if d > region.critical_discordancy]:
         yield (
@@ -217,15 +224,20 @@ def _doubts(region: Region) -> Iterator[str]:
         )
     if np.isnan(region.discordancy).all():
         yield "There is no discordancy, as too few of the sites differ; check for repeated records."
-    if (h := region.heterogeneity[0]) >= 1:
+    if (h := float(region.heterogeneity[0])) >= 1:
         yield (
-            f"{'Heterogeneous' if h >= 2 else 'Possibly heterogeneous'} region: H1 is {h:.2f}, where under 1 is"
+            f"{verdict(h).capitalize()} region: H1 is {h:.2f}, where under 1 is"
             " acceptable. The sites differ by more than chance, so their levels are biased and the bounds too narrow;"
             " divide the region."
         )
     elif h < -2:
         remedy = f"if their years are correlated, give {option('correlation')}"
         yield f"The sites are more alike than chance allows (H1 = {h:.2f}); {remedy}."
+    if unheeded > _CORRELATED:
+        yield (
+            f"Correlated sites: their values in one year have a mean correlation of {unheeded:.2f}, so the bounds are"
+            f" too narrow; give {option('correlation', round(float(unheeded), 2))}."
+        )
     if abs(z := region.z[region.family]) > ACCEPTABLE_Z:
         good = [name for name in WITH_CURVES if abs(region.z[name]) <= ACCEPTABLE_Z]
         other = f"{listed(good)} would fit" if good else "no other family fits either, so rare levels are in doubt"

@@ -33,6 +33,7 @@ class Sites(NamedTuple):
     moments: np.ndarray  # (sites, 4): the mean, t, t3 and t4; NaN unless the status is 0
     status: np.ndarray
     remarks: tuple[str, ...] = ()
+    correlation: float = 0.0  # the mean of those between sites, if their years are known
 
 
 def gather(given: Any, minima: bool) -> Sites:
@@ -71,7 +72,17 @@ def of_record(record: Record, minima: bool) -> Sites:
     remarks = (
         f"{text}: at {listed(np.array(sites.names)[rows.any(axis=1)])}." for text, rows in kinds.items() if rows.any()
     )
-    return sites._replace(remarks=tuple(remarks))
+    return sites._replace(remarks=tuple(remarks), correlation=_correlation(record))
+
+
+def _correlation(record: Record) -> float:
+    """That of normal values with the same Spearman's correlation, over the pairs that share ten years or more."""
+    if record.years is None:
+        return 0.0
+    rows = record.to_frame()[~record.historic.ravel()].dropna(subset=["year", "value"])
+    ranks = rows.pivot_table("value", "year", "station", "max").corr("spearman", min_periods=10).to_numpy()
+    pairs = ranks[np.triu_indices(len(ranks), 1)]
+    return float(np.mean(2 * np.sin(np.pi / 6 * known))) if (known := pairs[~np.isnan(pairs)]).size else 0.0
 
 
 def _of_values(x: np.ndarray, names: tuple[str, ...]) -> Sites:

@@ -52,7 +52,9 @@ def read_intervals(columns: Sequence[Cells], delimiter: str, options: Options, n
     site = next((named[name] for name in _SITES if name in named), None)
     site = site if options.by is None else find_column(columns, options.by, "by")
     lines = columns[0].lines
-    record = _record(table, site and list(site), lambda row: f"line {lines[row]}", notes, options.by is not None)
+    record = _record(
+        table, None if site is None else list(site), lambda row: f"line {lines[row]}", notes, options.by is not None
+    )
     return replace(record, units=named["lower"].units)
 
 

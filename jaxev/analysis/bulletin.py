@@ -1,0 +1,166 @@
+"""What `jaxev fit --method b17c` does: the Bulletin's curve for each station, in plain numbers, with its warnings."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxev.analysis.cautions import of_the_data, record_cautions, years_of
+from jaxev.analysis.results import Analysis, Level, Period, Result
+from jaxev.analysis.subject import Subject
+from jaxev.models.status import Status, explain
+from jaxev.procedures.bulletin import result as bulletin
+from jaxev.procedures.bulletin.limits import KIND
+from jaxev.procedures.bulletin.moments import LOWEST_SKEW
+from jaxev.procedures.bulletin.positions import perception_periods
+from jaxev.records.floods import FloodYears
+from jaxev.wording import option
+
+METHOD = "b17c"
+UNOFFICIAL = "This follows Bulletin 17C as the USGS program PeakFQ computes it, and is not that official program."
+_APART = 0.5  # between the station's skew and the region's, from which the Bulletin asks for a closer look
+_FEWEST_YEARS = 10
+
+
+class Choices(NamedTuple):
+    """As for `jaxev.bulletin17c`."""
+
+    regional_skew: float | None = None
+    regional_mse: float | None = None
+    weighting: str | None = None
+    low_threshold: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FloodAnalysis(Analysis):
+    fit: Any  # the result of `bulletin17c`
+    choices: Choices
+
+    @property
+    def shortfall(self) -> None:
+        return None
+
+    @property
+    def description(self) -> str:
+        return self.subject.describe(sum(result.n_obs for result in self.results), "by Bulletin 17C")
+
+    @property
+    def about_the_skew(self) -> str:
+        skew, mse, weighting, _ = self.choices
+        if skew is None:
+            return "The skew is the station's own. The Bulletin advises weighting it with a regional skew."
+        if mse == 0:
+            return f"The skew is the regional one alone, {skew:g}."
+        rule = (
+            "the determinant rule of PeakFQ 7.5.1"
+            if weighting == "determinant"
+            else "the Bulletin's rule, as in PeakFQ 7.4"
+        )
+        return f"The station's skew is weighted with the regional {skew:g}, of mean square error {mse:g}, by {rule}."
+
+    def station(self, i: int) -> bulletin.FloodFrequency:
+        return self.fit[i] if self.subject.record.stations else self.fit
+
+
+def analyse_floods(
+    subject: Subject, choices: Choices, periods: Sequence[float], level: float, seed: int, values: Sequence[float] = ()
+) -> FloodAnalysis:
+    history, record, each = subject.history, subject.record, subject.by_station
+    if subject.is_peaks or subject.minima:
+        raise ValueError(f"Bulletin 17C is for annual maximum flows, and these are {subject.what}")
+    if choices.weighting and choices.regional_skew is None:
+        raise ValueError(f"{option('weighting')} is for a regional skew; give {option('regional_skew')} too")
+    years = (
+        FloodYears.with_history(record, history.periods, history.floods)
+        if history.periods
+        else FloodYears.of_record(record)
+    )
+    skew, mse, weighting, threshold = choices
+    flood = bulletin.fit_years(years, skew, mse, weighting or "bulletin", threshold)
+    limits = bulletin.interval_quietly(flood, list(periods), level)
+    levels = np.stack([each(column) for column in (limits.estimate, limits.se, limits.lower, limits.upper)], axis=-1)
+    with np.errstate(divide="ignore"):
+        rarity = [1 / each(flood.distribution.sf(value)) for value in values]
+    analysis = FloodAnalysis(
+        subject=subject,
+        method=METHOD,
+        fit=flood,
+        interval=KIND,
+        level=level,
+        seed=seed,
+        se_from="none",
+        results=[],
+        choices=choices,
+    )
+    for i, name in enumerate(subject.names):
+        own = analysis.station(i)
+        params = {key: float(value) for key, value in own.params._asdict().items()}
+        result = Result(
+            name=name,
+            status=Status(int(own.status)),
+            n_obs=int(own.n_obs),
+            params=params,
+            se=dict.fromkeys(params, math.nan),
+            of_logs=True,
+            levels=[Level(period, *row) for period, row in zip(periods, levels[i].tolist(), strict=True)],
+            periods=[Period(value, float(t[i]), math.nan, math.nan) for value, t in zip(values, rarity, strict=True)],
+            n_failed=int(each(limits.n_failed)[i].max(initial=0)),
+            details=_details(own, choices),
+        )
+        analysis.results.append(result)
+    for i, general in enumerate(record_cautions(subject, analysis.results, prescribed=True)):
+        result = analysis.results[i]
+        if result.converged:
+            result.warnings += [*general, *_cautions(result, choices, bool(bulletin.is_rough(analysis.station(i))))]
+        else:
+            cause = explain(result.status, messages=bulletin.MESSAGES)
+            result.warnings += [*of_the_data(subject, result), f"No estimate by Bulletin 17C: {cause}."]
+    return analysis
+
+
+def _details(flood: bulletin.FloodFrequency, choices: Choices) -> dict[str, Any]:
+    return {
+        "station_skew": float(flood.station_skew),
+        "station_mse": float(flood.station_mse),
+        "regional_skew": choices.regional_skew,
+        "regional_mse": choices.regional_mse,
+        "weighting": flood.weighting,
+        "weight": float(bulletin.regional_weight(flood)),
+        "low_outliers": int(flood.low_outliers),
+        "low_threshold": float(flood.low_threshold),
+    }
+
+
+def record_details(flood: bulletin.FloodFrequency) -> dict[str, Any]:
+    """The rows that say how one station's years were taken."""
+    periods = perception_periods(bulletin.year_table(flood))
+    return {
+        "perception_periods": periods.rename(columns={"first": "first_year", "last": "last_year"}),
+        "plotting_positions": flood.plotting_positions(),
+    }
+
+
+def _cautions(result: Result, choices: Choices, rough: bool) -> Iterator[str]:
+    details = result.details
+    if result.n_obs < _FEWEST_YEARS:
+        yield f"The Bulletin is for records of {_FEWEST_YEARS} years or more, and so is its test for low outliers."
+    if under := [
+        level for level in result.levels if details["low_outliers"] and level.estimate < details["low_threshold"]
+    ]:
+        yield f"The level for {years_of(under)} is among the low outliers, where the curve is not meant to fit."
+    if result.params["shape"] <= LOWEST_SKEW:
+        yield f"The skew is held at {LOWEST_SKEW}, the least that the algorithm allows; check the low flows."
+    if choices.regional_skew is not None and abs(details["station_skew"] - choices.regional_skew) > _APART:
+        yield (
+            f"The station's skew of {details['station_skew']:.2f} is more than {_APART} from the regional one."
+            " Check the record, and whether this basin is like the region's."
+        )
+    if result.n_failed or (rough and choices.regional_mse):
+        also = " and the weighted skew" * (rough and bool(choices.regional_mse))
+        yield f"The limits{also} are rough: {bulletin.ROUGH}."
+    if lost := [level for level in result.levels if math.isnan(level.lower)]:
+        yield f"There are no limits for {years_of(lost)}: {bulletin.MESSAGES[Status.NO_INTERVAL]}."
+    if result.periods:
+        yield "The Bulletin gives no limits for the return period of a value; read them from those of the levels."

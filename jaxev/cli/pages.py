@@ -1,0 +1,30 @@
+"""The flag `--report`."""
+
+from pathlib import Path
+from typing import Any
+
+from jaxev.cli import command_line
+from jaxev.cli.output import note
+from jaxev.records.atomic import check_output, replacing
+
+
+def report_path(path: Path, inputs: list[str]) -> Path:
+    path = path.expanduser()
+    check_output(path, [Path(name).expanduser() for name in inputs])
+    # Any other name is more likely a record that was meant as the input.
+    if path.is_dir() or path.suffix.lower() not in (".html", ".htm"):
+        raise ValueError(f"--report takes the name of a page to write, such as flood.html, not {path}")
+    return path
+
+
+def write_report(path: Path, kind: str, analysis: Any, converged: bool = True) -> None:
+    """`kind` names a function of `report.page`, which is loaded only now since it loads matplotlib."""
+    if not converged:
+        note(f"note: There is no estimate, so {path} was not written.")
+        return
+    from jaxev.report import page
+
+    text = getattr(page, kind)(analysis, command_line.get())
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8")
+    note(f"note: Wrote {path}.")

@@ -1,0 +1,89 @@
+"""`jaxev regional`."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from cyclopts import Parameter
+
+from jaxev.analysis.regional import RegionalAnalysis, analyse_region
+from jaxev.cli import options
+from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, File, Output, Reading, Series, check_level, extremes_of
+from jaxev.cli.output import note, print_csv, print_json, print_line, print_table
+from jaxev.cli.pages import report_path, write_report
+from jaxev.procedures.regions.result import REGIONS
+from jaxev.records.tables.summaries import IsSummary
+from jaxev.report import region_tables
+
+_MODEL = Parameter(group=MODEL_FLAGS)
+
+
+def regional(
+    file: File = None,
+    /,
+    *,
+    reading: Reading = options.READING,
+    series: Series = options.SERIES,
+    family: Annotated[Literal["glo", "gev", "gno", "pe3", "gpd"] | None, _MODEL] = None,
+    minima: Annotated[bool, _MODEL] = False,
+    correlation: Annotated[float, _MODEL] = 0.0,
+    regions: Annotated[int, _MODEL] = REGIONS,
+    level: Annotated[float, Parameter(group=OUTPUT_FLAGS)] = 0.9,
+    output: Output = options.OUTPUT,
+    report: Annotated[Path | None, Parameter(group=OUTPUT_FLAGS)] = None,
+) -> None:
+    """Pool a network of stations by L-moments: test the region, and print its growth curve and each site's levels.
+
+    Parameters
+    ----------
+    file
+        The records of many stations, as for "jaxev fit"; or a table with the columns site, n, mean, t, t3 and t4.
+    family
+        That of the growth curve; by default the one that fits best.
+    minima
+        Pool minima, and give low levels.
+    correlation
+        Between any two sites' values in one year, for the bounds.
+    regions
+        How many regions are simulated.
+    level
+        The bounds' confidence level.
+    report
+        Write a self-contained HTML report to this file.
+    """
+    output.check()
+    check_level(level)
+    reading, file = reading.with_file(file)
+    report = report and report_path(report, [*filter(None, [file])])
+    source: Any
+    try:
+        source, _, _, what, *_ = extremes_of(file, reading, series, minima)
+        name = source.name
+        if source.kind not in ("maxima", "minima") or series.threshold is not None:
+            raise ValueError(f"a regional analysis pools one value a year, and these are {what}")
+    except IsSummary as summary:
+        source, name, what = summary.frame, Path(file or "").name, f"annual {'minima' if minima else 'maxima'}"
+    settings = {"level": level, "seed": output.seed, "regions": regions, "correlation": correlation}
+    analysis = analyse_region(source, name, what, family, minima, output.periods, **settings)
+    for text in analysis.notes:
+        note(f"note: {text}")
+    if report is not None:
+        write_report(report, "region_page", analysis)
+    if output.json:
+        print_json(analysis.document())
+    elif output.csv:
+        print_csv(analysis.rows())
+    else:
+        _print_text(analysis)
+    for text in analysis.warnings:
+        note(f"warning: {text}")
+
+
+def _print_text(analysis: RegionalAnalysis) -> None:
+    print_line(analysis.name)
+    print_line(analysis.description)
+    for _, caption, table in region_tables.sections(analysis):
+        print_line()
+        print_line(caption)
+        print_table(table)
+    for text in analysis.conventions:
+        print_line(text)
