@@ -11,7 +11,20 @@ import jax
 
 from benchmarks.harness import isolated
 
-PARTS = ("fitting", "intervals", "own", "startup", "grids", "studies", "reading", "reliability", "pooling", "coverage")
+PARTS = (
+    "fitting",
+    "intervals",
+    "own",
+    "startup",
+    "grids",
+    "studies",
+    "reading",
+    "reliability",
+    "pooling",
+    "coverage",
+    "standards",
+    "bounds",
+)
 PACKAGES = ("jax", "numpy", "scipy", "openturns", "lmoments3", "pyextremes", "xclim", "pandas")
 
 

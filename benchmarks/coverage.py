@@ -65,10 +65,10 @@ def cases() -> Iterator[Case]:
         for method in ("mle", "lmom", "mom"):
             yield Case(title, partial(records.of_family, family), method, samples=4000, shapes=shapes)
     yield Case("Log-Pearson III, lowest fifth censored", records.censored_logs, samples=1000, shapes=(-0.5, 0.5))
-    for method in ("mle", "lmom"):
+    for family, method in (("lp3", "mle"), ("gno", "lmom")):
         for what, shares in (("maxima", (0.1, 0.4)), ("minima", (0.0, 0.05))):
-            simulate = partial(records.with_zeros, what == "minima")
-            yield Case(f"Log-Pearson III {what} with zeros", simulate, method, (50,), 1000, shapes=shares)
+            simulate = partial(records.with_zeros, family, what == "minima")
+            yield Case(f"{FAMILIES[family][0]} {what} with zeros", simulate, method, (50,), 1000, shapes=shares)
     yield Case("Maxima, shape from the prior", records.from_the_prior, "gml", SHORT, shapes=(0.1,))
     for method in ("gml", "park", "coles-dixon"):
         yield Case("Maxima", records.maxima, method, samples=4000)

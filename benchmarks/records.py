@@ -58,13 +58,13 @@ def censored_logs(rng: Generator, samples: int, n: int, shape: float, method: st
     return jaxev.fit(data, "lp3", method), value(variate.isf(1 / PERIODS))
 
 
-def with_zeros(minima: bool, rng: Generator, samples: int, n: int, share: float, method: str) -> Simulated:
-    """Log-Pearson III with the skew -0.5, and a share of dry years."""
-    value, variate = _law("lp3", -0.5)
+def with_zeros(family: str, minima: bool, rng: Generator, samples: int, n: int, share: float, method: str) -> Simulated:
+    """A share of dry years, and for the others log-Pearson III with the skew -0.5, or else the lognormal."""
+    value, variate = _law("lp3", -0.5 if family == "lp3" else 0.0)
     x = value(variate.rvs((samples, n), rng)) * (rng.random((samples, n)) > share)
     below = ((1 / PERIODS if minima else 1 - 1 / PERIODS) - share) / (1 - share)
     truth = np.where(below > 0, value(variate.ppf(below)), 0)
-    return jaxev.fit(x, "lp3", method, minima=minima, zeros=True), truth
+    return jaxev.fit(x, family, method, minima=minima, zeros=True), truth
 
 
 def from_the_prior(rng: Generator, samples: int, n: int, shape: float, method: str) -> Simulated:

@@ -34,6 +34,7 @@ class Law:
     is_symmetric: ClassVar[bool] = False  # its mirror image has the opposite shape
     is_tail_index: ClassVar[bool] = True  # the upper tail falls as the power -1/shape, as the GEV's does
     y_is_variate: ClassVar[bool] = True
+    often_irregular: ClassVar[bool] = False  # likelihood theory fails at shapes that are common
     bend: ClassVar[float] = 1  # c over the shape
     plausible: ClassVar[float] = 0.5  # the size of shape that few natural records pass
     # The likelihood has no bound beyond these shapes. A search that reaches one has failed.

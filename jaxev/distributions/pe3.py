@@ -26,7 +26,7 @@ class Gamma(OnNormal):
 
     name, title = "pe3", "Pearson III"
     scipy: ClassVar[tuple[str, int] | None] = ("pearson3", 1)
-    bend, y_is_variate = 0.5, False
+    bend, y_is_variate, often_irregular = 0.5, False, True
     shapes, ridges, tabulated, plausible = (-1.998, 1.998), (False, False), (0, 1.6, -2.9, 2.9), 4.0
     shapes_by_skewness = (-1e5, 1e5)
 

@@ -261,6 +261,10 @@ class Result(Node):
         """Whether it is maximum likelihood with no penalty."""
         return self._is_maximum() and self._method.penalty is None
 
+    def _often_irregular(self) -> bool:
+        """Whether r*'s correction cannot be trusted to shorten an interval."""
+        return False
+
     def _is_random(self) -> bool:
         return False
 

@@ -117,6 +117,13 @@ class PenalisedLikelihood(Standardised, Criterion):
             lower=jnp.maximum(bounds.lower, self.limits[0]), upper=jnp.minimum(bounds.upper, self.limits[1])
         )
 
+    def last_stride(self, x: Array, slope: Array) -> Array:
+        usual = super().last_stride(x, slope)
+        if not self.law.is_symmetric or any(self.law.ridges):
+            return usual
+        # A maximum near the wall is as narrow as it is near.
+        return jnp.minimum(usual, 0.3 * (round(self.limits[1]) + jnp.sign(slope) * x))
+
     @property
     def anchored(self) -> bool:
         """Whether `anchors` are coordinates for it."""
@@ -130,7 +137,11 @@ class PenalisedLikelihood(Standardised, Criterion):
         (low, high), (d_low, d_high) = jax.jvp(partial(anchors, self.law), (point,), (step,))
         gap = (high - low) * jnp.exp(jnp.clip((d_high - d_low) / (high - low), -1, 1))
         shape = point[2] + step[2]
-        loc, inverse_scale = from_anchors(low + jnp.clip(d_low, -1.5, 1.5), gap, self.law.c(shape))
+        # The anchor that is far from the end of the support goes straight, since the other moves without bound there.
+        low += jnp.clip(d_low, -1.5, 1.5)
+        if self.law.is_symmetric:
+            low = jnp.where(point[2] > 0, high + jnp.clip(d_high, -1.5, 1.5) - gap, low)
+        loc, inverse_scale = from_anchors(low, gap, self.law.c(shape))
         return jnp.stack([loc, -fast_log(inverse_scale), shape])
 
     def is_short(self, state: State) -> Array | bool:

@@ -228,6 +228,9 @@ class Fit(Result):
     def _is_maximum(self) -> bool:
         return isinstance(self._method, MLE)
 
+    def _often_irregular(self) -> bool:
+        return self._model.form.law.often_irregular
+
     def _is_random(self) -> bool:
         return self._method._RANDOM
 

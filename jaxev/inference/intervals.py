@@ -156,8 +156,14 @@ def _of_kind(
     if kind in ("profile", "rstar"):
         xp, tail = namespace(level), (1 + level) / 2
         z = NormalDist().inv_cdf(float(tail)) if xp is np else ndtri(tail)
-        walked = _walks(question, sample, as_float(xp.stack([-z, z]), "level"), kind, f"a {kind} interval")
-        return question.restore(walked[0]._replace(kind=kind))
+        walks = partial(_walks, question, sample, as_float(xp.stack([-z, z]), "level"), what=f"a {kind} interval")
+        found = walks(kind)[0]
+        if kind == "rstar" and result._often_irregular():
+            found, plain = on_host((found, walks("uncorrected")[0]))
+            xp = namespace(found)
+            lower, upper = xp.fmin(found.lower, plain.lower), xp.fmax(found.upper, plain.upper)
+            found = found._replace(lower=lower, upper=upper, status=xp.minimum(found.status, plain.status))
+        return question.restore(found._replace(kind=kind))
     seeds = Seeds.of(key, result.status.shape, f"the {kind} interval")
     options: tuple[Any, ...]
     options, fits = (bayes.CHAINS, resamples, bayes.WARMUP), 8 * bayes.CHAINS
@@ -171,7 +177,7 @@ def _of_kind(
 def _walks(question: Question, sample: Sample, goals: Any, kind: str, what: str) -> tuple[Interval, Profile]:
     """Each target's profile at goals that are roots or, for the kind "value", its values; and the range of those."""
     result, target = question.result, question.target
-    corrected: np.bool_ | None = np.True_ if kind == "rstar" else None
+    corrected = {"rstar": np.True_, "uncorrected": np.False_}.get(kind)  # these two share a program
     if result.status.size <= _FEW:  # compiling takes far longer than the work, so all that can share a program do
         target = target.widened()
         if kind == "profile" and not _unsuitable(result, "rstar"):

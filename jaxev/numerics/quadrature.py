@@ -6,6 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxev.numerics.tree import stored
+
 _rule = cache(np.polynomial.legendre.leggauss)
 
 
@@ -18,6 +20,7 @@ def legendre(count: int, like: Array) -> tuple[np.ndarray, np.ndarray]:
 def graded(count: int, length: Array, crowding: Array) -> tuple[Array, Array]:
     """The same over [0, length], 1 + crowding times as dense at 0 as at the far end. They have no derivatives."""
     length, crowding = lax.stop_gradient((length[..., None], crowding[..., None] + 0.05))
-    (nodes, weights), growth = legendre(count, length[..., 0]), jnp.log(1 + crowding)
-    unit, grown = length / crowding, jnp.exp(growth * nodes)
+    nodes, weights = legendre(count, length[..., 0])
+    unit, growth = stored((length / crowding, jnp.log(1 + crowding)))
+    grown = jnp.exp(growth * nodes)
     return unit * (grown - 1), weights * growth * unit * grown

@@ -15,6 +15,10 @@ class Standardised(Objective):
     def last_bounds(self) -> Bounds:
         return Bounds()
 
+    def last_stride(self, x: Array, slope: Array) -> Array:
+        """Short strides do not leap over a shallow minimum into a region where the objective is unbounded."""
+        return 0.25 * jnp.maximum(1, jnp.abs(x))
+
     def bounds(self) -> Bounds:
         last = np.arange(-len(self.free()), 0) == -1
         return Bounds(*(jnp.where(last, own, none) for own, none in zip(self.last_bounds(), Bounds(), strict=True)))
@@ -36,7 +40,8 @@ class Standardised(Objective):
         scales = jnp.abs(jnp.diagonal(system)) if len(point) > FEW else None
         system, pivots = eliminate(system, len(point) - 1, scales)
         curvature = system[-1, -2]
-        change, slope, cut = _last_step(point[-1], system[-1, -1], curvature, self.last_bounds())
+        stride = self.last_stride(point[-1], system[-1, -1])
+        change, slope, cut = _last_step(point[-1], system[-1, -1], curvature, self.last_bounds(), stride)
         change = jnp.where(free[-1], change, 0)
         step = jnp.append(-system[:-1, -1] - system[:-1, -2] * change, change)
         decrement = jnp.abs(jnp.sum(gradient[:-1] * system[:-1, -1])) + jnp.abs(slope * change)
@@ -49,7 +54,7 @@ class Standardised(Objective):
         )
 
 
-def _last_step(x: Array, slope: Array, curvature: Array, bounds: Bounds) -> tuple[Array, Array, Array]:
+def _last_step(x: Array, slope: Array, curvature: Array, bounds: Bounds, stride: Array) -> tuple[Array, Array, Array]:
     """The last coordinate's step and slope, and whether a bound cut the step short."""
     kinked = bounds.kink > 0
     rightward = kinked & (x == 0) & (slope + bounds.kink < 0)
@@ -57,8 +62,6 @@ def _last_step(x: Array, slope: Array, curvature: Array, bounds: Bounds) -> tupl
     right = (x > 0) | rightward
     down = jnp.where(kinked & right, -x, (bounds.lower - x) * jnp.where(bounds.lower_barrier, 0.8, 1))
     up = jnp.where(kinked & ~right, -x, (bounds.upper - x) * jnp.where(bounds.upper_barrier, 0.8, 1))
-    # Short strides do not leap over a shallow minimum into a region where the objective is unbounded.
-    stride = 0.25 * jnp.maximum(1, jnp.abs(x))
     wanted = -slope / jnp.maximum(jnp.abs(curvature), jnp.finfo(x.dtype).tiny ** 0.5)
     step = jnp.clip(wanted, jnp.maximum(down, -stride), jnp.minimum(up, stride)).astype(x.dtype)
     return step, slope.astype(x.dtype), step != wanted
