@@ -15,6 +15,7 @@ from jaxev.numerics import normal
 from jaxev.numerics.batching import WithOptions, each, insert_axes, map_samples
 from jaxev.numerics.compilation import kept
 from jaxev.numerics.seeds import Seeds
+from jaxev.numerics.special import fast_log
 from jaxev.numerics.tree import default_float, stored
 from jaxev.procedures.regions.kappa import Kappa
 from jaxev.procedures.regions.sites import dispersions, regional_ratios
@@ -32,7 +33,7 @@ def _sites(
         if correlation is None:  # in falling order, from independent spacings (Renyi), which spares the ranking
             log_cdf = -jnp.cumsum(stored(exponential(key, (rows,)) / jnp.maximum(length - rank, 1)))
         else:
-            log_cdf = jnp.log(normal.cdf(common + jax.random.normal(key, (rows,)) * jnp.sqrt(1 - correlation)))
+            log_cdf = fast_log(normal.cdf(common + jax.random.normal(key, (rows,)) * jnp.sqrt(1 - correlation)))
         return unbiased(stored(jnp.where(rank < length, quantile(stored(log_cdf)), jnp.nan)), 4, (0, 0))
 
     l1, l2, l3, l4 = each(site, (keys[:-1], n), rows).T
