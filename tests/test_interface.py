@@ -7,6 +7,7 @@ import inspect
 import io
 import json
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -15,6 +16,7 @@ import pytest
 
 import jaxev
 from jaxev.cli import app, main
+from jaxev.distributions import FAMILIES
 from jaxev.estimators.presets import PRESETS
 
 EXPORTS = {
@@ -36,6 +38,9 @@ COMMANDS = {
     "prior": "fit --example portpirie --method gml --values 4.5",
     "stations": "fit --example dover_harwich --wide --interval wald",
     "compare": "compare --example portpirie --methods mle",
+    "families": "compare --example portpirie --families gev --methods mle",
+    "b17c": "fit --example santa_cruz --method b17c",
+    "regional": f"regional {shlex.quote(str(Path(__file__).with_name('region.csv')))} --regions 2000 --family gev",
     "simulate": "simulate --methods lmom --replicates 40",
     "reproduce": "reproduce oztekin",
 }
@@ -71,7 +76,7 @@ def json_keys(value, path):
 def printed_keys():
     for label, words in COMMANDS.items():
         with contextlib.redirect_stdout(io.StringIO()) as printed:
-            assert main([*words.split(), "--json"]) == 0
+            assert main([*shlex.split(words), "--json"]) == 0
         yield from json_keys(json.loads(printed.getvalue()), f"json {label} ")
 
 
@@ -88,8 +93,11 @@ def interface():
         for name in names:
             yield f"{name}: {' '.join(getattr(importlib.import_module(f'jaxev.{module}'), name)._fields)}"
     yield from members("Maximum", importlib.import_module("jaxev.estimators.own.result").Maximum)
+    yield from members("FloodFrequency", importlib.import_module("jaxev.procedures.bulletin.result").FloodFrequency)
+    yield from members("Region", importlib.import_module("jaxev.procedures.regions.result").Region)
+    yield from (f"family {name}" for name in FAMILIES)
     yield from (f"method {name}" for name in PRESETS)
-    for command in ("fit", "compare", "simulate", "reproduce", "grid"):
+    for command in ("fit", "compare", "regional", "simulate", "reproduce", "grid"):
         names = [
             name
             for argument in app[command].assemble_argument_collection(default_parameter=app.default_parameter)

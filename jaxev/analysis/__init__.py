@@ -1,4 +1,16 @@
 """A record to design levels and warnings: what `jaxev fit` does, short of printing."""
 
 # The modules that other folders may import from.
-_SHARED = ("cautions", "comparison", "export", "extremes", "results", "review", "subject", "text", "uncertainty")
+_SHARED = (
+    "bulletin",
+    "cautions",
+    "comparison",
+    "export",
+    "extremes",
+    "regional",
+    "results",
+    "review",
+    "subject",
+    "text",
+    "uncertainty",
+)

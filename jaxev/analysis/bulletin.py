@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxev.analysis.cautions import of_the_data, record_cautions, years_of
-from jaxev.analysis.results import Analysis, Level, Period, Result
+from jaxev.analysis.cautions import fit_cautions, of_the_data, record_cautions, years_of
+from jaxev.analysis.results import Analysis, Level, Period, Result, in_units
 from jaxev.analysis.subject import Subject
 from jaxev.models.status import Status, explain
 from jaxev.procedures.bulletin import result as bulletin
@@ -22,6 +22,7 @@ METHOD = "b17c"
 UNOFFICIAL = "This follows Bulletin 17C as the USGS program PeakFQ computes it, and is not that official program."
 _APART = 0.5  # between the station's skew and the region's, from which the Bulletin asks for a closer look
 _FEWEST_YEARS = 10
+_DOMINANT = 1.5  # the factor by which one flood may move a level
 
 
 class Choices(NamedTuple):
@@ -67,18 +68,17 @@ class FloodAnalysis(Analysis):
 def analyse_floods(
     subject: Subject, choices: Choices, periods: Sequence[float], level: float, seed: int, values: Sequence[float] = ()
 ) -> FloodAnalysis:
-    history, record, each = subject.history, subject.record, subject.by_station
+    each = subject.by_station
     if subject.is_peaks or subject.minima:
         raise ValueError(f"Bulletin 17C is for annual maximum flows, and these are {subject.what}")
     if choices.weighting and choices.regional_skew is None:
         raise ValueError(f"{option('weighting')} is for a regional skew; give {option('regional_skew')} too")
-    years = (
-        FloodYears.with_history(record, history.periods, history.floods)
-        if history.periods
-        else FloodYears.of_record(record)
+    years, (skew, mse, weighting, threshold) = subject.flood_years(subject.record), choices
+    flood, without = (
+        bulletin.fit_years(own, skew, mse, weighting or "bulletin", threshold)
+        for own in (years, _without_the_largest(years))
     )
-    skew, mse, weighting, threshold = choices
-    flood = bulletin.fit_years(years, skew, mse, weighting or "bulletin", threshold)
+    otherwise = each(without.return_level(list(periods)))
     limits = bulletin.interval_quietly(flood, list(periods), level)
     levels = np.stack([each(column) for column in (limits.estimate, limits.se, limits.lower, limits.upper)], axis=-1)
     with np.errstate(divide="ignore"):
@@ -104,6 +104,7 @@ def analyse_floods(
             params=params,
             se=dict.fromkeys(params, math.nan),
             of_logs=True,
+            n_outside_support=_outside_support(own),
             levels=[Level(period, *row) for period, row in zip(periods, levels[i].tolist(), strict=True)],
             periods=[Period(value, float(t[i]), math.nan, math.nan) for value, t in zip(values, rarity, strict=True)],
             n_failed=int(each(limits.n_failed)[i].max(initial=0)),
@@ -113,11 +114,45 @@ def analyse_floods(
     for i, general in enumerate(record_cautions(subject, analysis.results, prescribed=True)):
         result = analysis.results[i]
         if result.converged:
-            result.warnings += [*general, *_cautions(result, choices, bool(bulletin.is_rough(analysis.station(i))))]
+            result.warnings += [
+                *general,
+                *_of_daily_values(subject),
+                *fit_cautions(subject, result, METHOD),
+                *_dominant_flood(result, otherwise[i]),
+                *_cautions(result, choices, bool(bulletin.is_rough(analysis.station(i)))),
+            ]
         else:
             cause = explain(result.status, messages=bulletin.MESSAGES)
             result.warnings += [*of_the_data(subject, result), f"No estimate by Bulletin 17C: {cause}."]
     return analysis
+
+
+def _without_the_largest(years: FloodYears) -> FloodYears:
+    largest = np.arange(years.lower.shape[-1]) == np.argmax(np.nan_to_num(years.lower), axis=-1)[..., None]
+    return years._replace(lower=np.where(largest, np.nan, years.lower), upper=np.where(largest, np.nan, years.upper))
+
+
+def _outside_support(flood: bulletin.FloodFrequency) -> int:
+    """Of the years that are no low outliers."""
+    rows, (mean, sd, skew) = bulletin.year_table(flood), map(float, flood.params)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        z = (np.log10(rows["upper" if skew > 0 else "lower"].to_numpy()) - mean) / sd
+        return int(rows["count"][(skew * z <= -2) & ~rows["low_outlier"]].sum())
+
+
+def _of_daily_values(subject: Subject) -> Iterator[str]:
+    if subject.step is not None and subject.step >= np.timedelta64(24, "h"):
+        yield "These are maxima of daily or longer means. Instantaneous peaks, for which the Bulletin is, are higher."
+
+
+def _dominant_flood(result: Result, otherwise: np.ndarray) -> Iterator[str]:
+    focus = result.focus
+    if focus.estimate > _DOMINANT * (level := otherwise[result.levels.index(focus)]):
+        yield (
+            f"One value dominates: without the largest flood, the {focus.period:g}-year level would be"
+            f" {in_units(level, result)} in place of {in_units(focus.estimate, result)}. Check that value; do not"
+            " drop it only for being extreme."
+        )
 
 
 def _details(flood: bulletin.FloodFrequency, choices: Choices) -> dict[str, Any]:

@@ -48,6 +48,7 @@ def record_cautions(subject: Subject, results: list[Result], prescribed: bool = 
             *of_the_data(subject, result),
             *_length_cautions(subject, result, float(years)),
             *_covariate_cautions(subject, result),
+            *(subject.flood_years(rows).doubts() if subject.has_history else ()),
             *(() if prescribed or subject.zeros else _zeros(subject, rows)),
             *_trend(subject, rows, not (prescribed or subject.has_history)),
         ]
@@ -87,7 +88,7 @@ def fit_cautions(subject: Subject, result: Result, method: str) -> Iterator[str]
     if result.n_outside_support:
         yield (
             f"The fit calls {counted(result.n_outside_support, 'observed value')} impossible, as outside its support."
-            " A likelihood method such as mle never does."
+            + " A likelihood method such as mle never does." * (method != "b17c")
         )
     if under := [level for level in result.levels if math.isnan(level.estimate)]:
         yield f"There is no level for {years_of(under)}: it would be under the threshold, where the fit says nothing."
@@ -155,7 +156,16 @@ def _trend(subject: Subject, rows: Record, may_fit: bool) -> Iterator[str]:
     """Spearman's test of the gauged values against time."""
     if rows.years is None or "year" in subject.at:
         return
-    table = pd.DataFrame({"year": rows.years, "value": rows.values})[~rows.historic].dropna()
+    exact = rows.values[~rows.historic & (rows.censored == 0)]
+    # A bound has a rank only if it lies beyond every exact value.
+    beyond = np.where(
+        rows.censored < 0,
+        rows.values <= np.nanmin(exact, initial=np.inf),
+        rows.values >= np.nanmax(exact, initial=-np.inf),
+    )
+    table = pd.DataFrame({"year": rows.years, "value": rows.values})[
+        ~rows.historic & ((rows.censored == 0) | beyond)
+    ].dropna()
     if len(table) < 10 or table.nunique().min() < 2:
         return
     correlation = np.corrcoef(table.rank().to_numpy().T)[0, 1]

@@ -11,6 +11,7 @@ from jaxev.analysis.results import Level, Result, estimates
 from jaxev.analysis.subject import Subject
 from jaxev.distributions import FAMILIES
 from jaxev.estimators.facts import facts
+from jaxev.estimators.presets import resolve
 from jaxev.estimators.result import Fit
 from jaxev.inference.goodness import goodness_of_fit
 from jaxev.models import Censored
@@ -81,6 +82,8 @@ def compare_families(
         raise ValueError(
             f"peaks have one family, whichever form it takes; compare annual maxima, or drop {option('families')}"
         )
+    for method in methods:
+        resolve(method)
     pairs: dict[str, tuple[Subject, str]] = {}
     unsuitable = []
     for family in dict.fromkeys(families or FAMILIES):

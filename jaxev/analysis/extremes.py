@@ -32,6 +32,7 @@ class Extremes(NamedTuple):
     minima: bool
     what: str
     row_years: np.ndarray | None
+    step: np.timedelta64 | None = None  # of the series that they were taken from
     history: History = History()  # as the user gave it, with the floods of the file that it covers
 
 
@@ -51,7 +52,7 @@ def take_extremes(record: Record, minima: bool, given: Mapping[str, Any], histor
     _refuse(given, _PEAKS, "needs --threshold")
     if "duration" not in given:
         _refuse(given, ("statistic",), "needs --duration")
-    what = f"annual {'minima' if minima else 'maxima'}"
+    what, step = f"annual {'minima' if minima else 'maxima'}", record.step if as_series else None
     if as_series:
         record = block_maxima(_noted(record, f"Fitting the {what} of the series."), minima=minima, **given)
         what = what.replace("annual", given["season"]) if "season" in given else what
@@ -61,8 +62,8 @@ def take_extremes(record: Record, minima: bool, given: Mapping[str, Any], histor
     elif minima and (record.perception is not None or record.historic.any()):
         raise ValueError("this record has historic floods, so it holds maxima; drop --minima")
     if history.periods or history.floods:
-        return _with_history(record, history, what)
-    return Extremes(record, record.observations(), minima, what, record.years)
+        return _with_history(record, history, what)._replace(step=step)
+    return Extremes(record, record.observations(), minima, what, record.years, step)
 
 
 def _refuse(given: Mapping[str, Any], names: Sequence[str], reason: str) -> None:
@@ -113,7 +114,7 @@ def _with_history(record: Record, history: History, what: str) -> Extremes:
         dates += [*_noticed(floods, period), np.nan]  # the last row of a period is its quiet years
     record = _noted(record, *_history_notes(record, history, floods, int(np.sum(record.historic & ~covered))))
     row_years = None if record.years is None else np.concatenate([years, dates])
-    return Extremes(record, data, False, what, row_years, replace(history, floods=floods))
+    return Extremes(record, data, False, what, row_years, history=replace(history, floods=floods))
 
 
 def _noticed(floods: Mapping[int, Any], period: tuple[int, int, float]) -> list[int]:

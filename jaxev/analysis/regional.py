@@ -115,6 +115,8 @@ def analyse_region(
         warnings.append(
             f"The growth curve is negative at {', '.join(low)} years, and has no bounds there; it has no floor."
         )
+    if vague := [f"{own.period:g}" for own in growth if np.isinf(own.upper)]:
+        warnings.append(f"The level for {', '.join(vague)} years cannot be told from zero, so it has no upper bound.")
     return RegionalAnalysis(
         name=name,
         units=source.units if isinstance(source, Record) else "",

@@ -15,6 +15,8 @@ from jaxev.estimators.presets import resolve, suitable
 from jaxev.estimators.result import Fit
 from jaxev.models import Censored, Peaks
 from jaxev.models.model import Model
+from jaxev.records import Record
+from jaxev.records.floods import FloodYears
 from jaxev.records.formula import Formulas
 from jaxev.wording import Caution, counted, listed, option, require_choice
 
@@ -30,7 +32,7 @@ class Subject:
         at: Mapping[str, float] | None = None,
         zeros: bool = False,
     ) -> None:
-        self.record, self.data, self.minima, self.what, self.row_years, self.history = extremes
+        self.record, self.data, self.minima, self.what, self.row_years, self.step, self.history = extremes
         self.zeros = zeros
         self.family = family or ("gpd" if self.is_peaks else "gev")
         self.names = self.record.stations or (self.record.name,)
@@ -82,7 +84,14 @@ class Subject:
 
     @property
     def has_history(self) -> bool:
+        if self.record.ranges is not None and self.record.historic.any():
+            return True
         return isinstance(self.data, Censored) and self.data.count.shape != self.record.values.shape
+
+    def flood_years(self, record: Record) -> FloodYears:
+        """Of its record, or of one station of that."""
+        periods, floods = self.history.periods, self.history.floods
+        return FloodYears.with_history(record, periods, floods) if periods else FloodYears.of_record(record)
 
     def fit(self, method: str, seed: int) -> Fit:
         key = jax.random.key(seed) if resolve(method)._RANDOM else None

@@ -61,6 +61,8 @@ def regional(
         if source.kind not in ("maxima", "minima") or series.threshold is not None:
             raise ValueError(f"a regional analysis pools one value a year, and these are {what}")
     except IsSummary as summary:
+        if series != options.SERIES or reading.station:
+            raise ValueError("this is a table of L-moments; drop --station and the flags for a series") from None
         source, name, what = summary.frame, Path(file or "").name, f"annual {'minima' if minima else 'maxima'}"
     settings = {"level": level, "seed": output.seed, "regions": regions, "correlation": correlation}
     analysis = analyse_region(source, name, what, family, minima, output.periods, **settings)

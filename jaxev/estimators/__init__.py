@@ -8,6 +8,7 @@ _SHARED = (
     "estimate",
     "facts",
     "fitting",
+    "lmoments",
     "method",
     "mle",
     "objective",

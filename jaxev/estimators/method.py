@@ -49,7 +49,7 @@ class Method(Node):
                 f"use the family {families_that(self._suits)}, or another method"
             )
         if model.weighting:
-            raise ValueError(f"{type(self).__name__} cannot fit weights or groups; use a method such as mle or gml")
+            raise ValueError(f"{type(self).__name__} cannot fit weights or groups; use a likelihood method such as mle")
 
     def _for_estimates_only(self) -> "Method":
         """The same method, free to leave the covariance rough."""
@@ -78,11 +78,14 @@ class DirectMethod(Method):
 
     def _check(self, model: Model) -> None:
         super()._check(model)
-        name = type(self).__name__
+        name, likelihood = (
+            type(self).__name__,
+            "a likelihood method such as mle" + " or gml" * model.form.law.is_tail_index,
+        )
         if not (isinstance(model.data, Values) or (self._PEAKS and model.form.law.of_excesses)):
             raise ValueError(
                 f"{name} cannot fit {type(model.data).__name__} data with the family {model.form.law.name}; "
-                "use a likelihood method such as mle or gml"
+                f"use {likelihood}"
             )
         if model.covariates:
             raise ValueError(f"{name} cannot fit covariates; use a likelihood method such as mle, or Detrended")

@@ -72,7 +72,7 @@ class MLE(Method):
         if isinstance(self.penalty, ON_THE_TAIL) and not form.law.is_tail_index:
             raise ValueError(
                 f"{type(self.penalty).__name__}, as in gml, park and coles-dixon, is a prior for the power of a tail,"
-                f" and the shape of the {form.law.title} is none; use mle or lmom, or the family gev"
+                f" and the shape of the {form.law.title} is none; use mle with no penalty, or the family gev"
             )
         if "loc" in form.given & self.fixed.keys():
             raise ValueError("the location of Pareto excesses is their threshold; leave it out of fixed")

@@ -24,4 +24,4 @@ __all__ = [
 ]
 
 # The modules that other folders may import from.
-_SHARED = ("errors", "goodness", "influence", "intervals", "points", "promise", "question", "thresholds")
+_SHARED = ("errors", "goodness", "influence", "intervals", "points", "promise", "question", "ratios", "thresholds")

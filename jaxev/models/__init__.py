@@ -20,4 +20,5 @@ _SHARED = (
     "peaks",
     "status",
     "weighting",
+    "zeros",
 )

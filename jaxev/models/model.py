@@ -330,6 +330,7 @@ class Model(Node):
             Status.INVALID_DATA: self.data._is_invalid() | self.weighting.is_invalid(),
             **signs,
             Status.INFINITE_VALUES: (low == -jnp.inf) | (high == jnp.inf),
+            **({} if zeros is None else {Status.MOSTLY_ZEROS: (zeros.n > n_obs) & (n_obs < 3 + layout.n_slopes)}),
             Status.NO_DATA: n_obs == 0,
             Status.TOO_FEW_VALUES: n_obs < 3 + layout.n_slopes,
             Status.NO_SPREAD: ~(high - low > 8 * jnp.finfo(low.dtype).eps * jnp.abs(high)),
@@ -371,7 +372,8 @@ def observations(x: Any) -> Observations:
     if hasattr(x, "columns") and not time_axes(x, axes_of(x)):
         raise ValueError(
             "a data frame with no dates or years as its index is ambiguous, since observations belong on the last axis;"
-            " pass one column, or frame.to_numpy().T for one sample a column, or use fit_formula"
+            " if a column has the years, use frame.set_index with it; or else pass one column, or frame.to_numpy().T"
+            " for one sample a column, or use fit_formula"
         )
     if values.ndim == 0:
         raise ValueError("the data must have observations on a last axis, and this is a single number")

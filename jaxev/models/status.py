@@ -42,6 +42,7 @@ class Status(IntEnum):
     END_MEETS_DATA = 21
     NEGATIVE_VALUES = 22
     ZERO_VALUES = 23
+    MOSTLY_ZEROS = 24
 
     @property
     def message(self) -> str:
@@ -75,7 +76,7 @@ def first_that_holds(checks: dict[Status, Any], otherwise: Status | Array = Stat
 
 _MESSAGES = {
     Status.CONVERGED: "converged",
-    Status.NO_DATA: "there are no values to fit: all are missing, or none is above the threshold or above zero",
+    Status.NO_DATA: "there are no values to fit: all are missing, or none is above the threshold",
     Status.TOO_FEW_VALUES: "too few values: a fit needs one for each parameter, usually three, and more with trimming",
     Status.NO_SPREAD: "the values have no spread, so no scale can be estimated",
     Status.INFINITE_VALUES: "there are infinite values; replace them by NaN if they mean missing",
@@ -118,4 +119,8 @@ _MESSAGES = {
         " if they mean missing, or fit a family such as pe3 with none of those"
     ),
     Status.ZERO_VALUES: "there are zeros, which have no logarithm; if they are dry years, use {zeros}",
+    Status.MOSTLY_ZEROS: (
+        "nearly every value is zero, and too few are left to fit a family to; a low level is 0, and a rare high one"
+        " is unknown"
+    ),
 }

@@ -1,6 +1,7 @@
 """Each year of a record as a flow interval and a perception range, as Bulletin 17C sees it."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -10,6 +11,9 @@ import numpy as np
 from jaxev.models import Censored
 from jaxev.numerics.tree import Node, namespace
 from jaxev.records.record import Record
+from jaxev.wording import counted
+
+_UNLIKELY = 1e-4
 
 
 class FloodYears(Node):
@@ -71,6 +75,31 @@ class FloodYears(Node):
             spans = np.array([[*years, first], [*years, last]], float)
             parts.append(cls(spans[0], spans[1], rows.count, lower, upper, float(level), np.inf, False))
         return _joined(*parts)
+
+    def doubts(self) -> Iterator[str]:
+        """Of one station's thresholds, those that were passed far more or less often than in the gauged years."""
+        known = ~np.isnan(self.lower)
+        past, gauged = known & ~self.gauged, known & self.gauged
+        for level in np.unique(np.concatenate([self.seen_from[past], self.seen_to[past]])):
+            own = past & ((self.seen_from == level) | (self.seen_to == level))
+            above, clear = self.lower >= level, (self.lower >= level) | (self.upper <= level)
+            k, n, j, m = (int(self.count[rows & part].sum()) for rows in (own, gauged) for part in (above, clear))
+            if 0 < level < np.inf and _fisher(k, n, j, m) < _UNLIKELY:
+                yield (
+                    f"Doubtful history: {k:,} of {counted(n, 'historical year')} reached {level:.6g}, but {j:,} of"
+                    f" {counted(m, 'gauged year')} did. Check that threshold, its units, its years and its floods."
+                )
+
+
+def _fisher(k: int, n: int, j: int, m: int) -> float:
+    """The lesser tail of Fisher's exact test, for k of n against j of m."""
+
+    def log_ways(total: int, part: int) -> float:
+        return math.lgamma(total + 1) - math.lgamma(part + 1) - math.lgamma(total - part + 1)
+
+    possible = range(max(0, k + j - n), min(m, k + j) + 1)
+    chances = {i: math.exp(log_ways(m, i) + log_ways(n, k + j - i) - log_ways(n + m, k + j)) for i in possible}
+    return min(sum(chance for i, chance in chances.items() if side * i <= side * j) for side in (-1, 1))
 
 
 def _joined(*parts: Any) -> Any:

@@ -80,7 +80,7 @@ def simulate(
     i alone, and memory hardly grows with `replicates`. Failed fits are counted, and one `FitWarning` tells of them.
 
     Args:
-        truth: a `GEV`, `Gumbel` or `GPD`. Its parameters broadcast to any shape, and each element is a cell.
+        truth: a distribution, such as a `GEV`. Its parameters broadcast to any shape, and each element is a cell.
         n: one sample size or several.
         methods: presets or values, as for `fit`; or a dict of them, by the labels wanted in the table.
         key: a JAX key.

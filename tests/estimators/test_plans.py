@@ -45,6 +45,7 @@ def test_whichever_program_runs_the_results_agree(method, monkeypatch):
         np.testing.assert_allclose(each, expected, rtol=1e-9, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_inside_a_callers_jit_a_sample_with_two_maxima_ends_on_the_same():
     x = samples(60_000, seed=5) * 37 + 1000  # float32 steps, if trusted, take one of these from shape 1.01 to 1.81
     found, expected = numbers(jax.jit(jaxev.fit)(x)), numbers(jaxev.fit(x))
@@ -76,6 +77,7 @@ def trips(monkeypatch):
     return of
 
 
+@pytest.mark.slow
 def test_an_accelerator_wastes_little_on_hopeless_samples_and_its_trips_do_not_grow(trips):
     x = with_hopeless(1000, 50)
     few, many = (trips(lambda k=k: jaxev.fit(np.tile(x, (k, 1))).status) for k in (1, 9))
@@ -83,6 +85,7 @@ def test_an_accelerator_wastes_little_on_hopeless_samples_and_its_trips_do_not_g
     assert len(many) == len(few)
 
 
+@pytest.mark.slow
 def test_p_values_bca_and_influence_refit_in_batches(trips):
     fit = jaxev.fit(gev(size=150), "gumbel")
     p_values = trips(lambda: jaxev.goodness_of_fit(fit, KEY, resamples=70))
@@ -93,6 +96,7 @@ def test_p_values_bca_and_influence_refit_in_batches(trips):
     assert min(influence) >= 150 and len(influence) < 20
 
 
+@pytest.mark.slow
 def test_simulate_keeps_its_samples_on_the_device(monkeypatch):
     kept, fit_quietly = [], cases.fit_quietly
 
@@ -129,6 +133,7 @@ CALLS = {
 
 
 @pytest.mark.parametrize("name", CALLS)
+@pytest.mark.slow
 def test_an_accelerators_programs_agree_with_the_cpus_and_lower_for_cuda(name, monkeypatch):
     expected, programs, find = CALLS[name](), [], compilation._compiled
     monkeypatch.setattr(compilation, "_compiled", lambda *key: programs.append(key) or find(*key))

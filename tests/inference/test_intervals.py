@@ -100,6 +100,7 @@ def test_rstar_of_narrow_ranges_is_that_of_exact_values():
     np.testing.assert_allclose([ranges.lower, ranges.upper], [exact.lower, exact.upper], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_rstar_misses_as_often_as_it_should_with_historical_floods():
     (limit, truth), x = stats.genextreme.isf([0.02, 0.01], 0.25, 10, 2), gev(-0.25, (5000, 125))
     past = -np.sort(-x[:, 25:])[:, :13]

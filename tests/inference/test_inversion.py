@@ -42,6 +42,7 @@ def test_each_side_misses_as_often_as_it_should(method, sign, shape):
 @pytest.mark.parametrize(
     ("family", "method", "shape"), [("gev", "mom", 0.42), ("gev", "cvm", -0.33), ("gpd", "pome", 0.03)]
 )
+@pytest.mark.slow
 def test_no_side_misses_too_often_on_15_values(family, method, shape):
     law = stats.genextreme(-shape, 10, 2) if family == "gev" else stats.genpareto(shape, 10, 2)
     fit = fit_quietly(law.rvs((20_000, 15), 0), family, method)  # most samples have no estimate by pome

@@ -2,18 +2,16 @@
 
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxev.distributions.lp3 import GammaOfLogs
 from jaxev.models.status import Status, first_that_holds
-from jaxev.numerics.implicit import isolated
+from jaxev.numerics.implicit import only_if
 from jaxev.numerics.tree import select
-from jaxev.procedures.bulletin import moments
+from jaxev.procedures.bulletin import moments, outliers
 from jaxev.procedures.bulletin.covariance import covariance_and_error, determinant_weight
-from jaxev.procedures.bulletin.data import Floods
-from jaxev.procedures.bulletin.outliers import Screen, low_outliers, tested_values
+from jaxev.procedures.bulletin.data import Floods, Spans
 
 FEWEST = 6  # positive exact flows
 # A low outlier lies this far under its threshold at most. PeakFQ's floor is 1e-6 of the unit, which is the same for a
@@ -51,48 +49,59 @@ class Estimate(NamedTuple):
         return (self.low_outliers > 0) & jnp.isnan(settings.low_threshold)
 
 
-def estimate(floods: Floods, settings: Settings) -> Estimate:
-    found, status = isolated(lambda given: _estimate(*given), (floods, settings))
-    *numbers, outliers, n_obs, rough = found
-    numbers = jax.tree.map(lambda a: jnp.where(status == 0, a, jnp.nan), numbers)
-    counts = (a.astype(jnp.int32) for a in (jnp.where(status == 0, outliers, 0), n_obs))
-    return Estimate(*numbers, *counts, (rough > 0) & (status == 0), status)  # type: ignore[call-arg, arg-type]
+def estimate(flows: Floods, settings: Settings, weightings: tuple[str, ...]) -> Estimate:
+    """`weightings` are those that the settings may ask for; nothing is compiled for any other."""
+    constant, tested = lax.stop_gradient(flows), jnp.isnan(settings.low_threshold)
+    ranks = outliers.count(outliers.tested_values(constant.in_logs()), tested)
+    status = _status(constant, _censored(constant, lax.stop_gradient(settings), ranks))
+    flows, settings = only_if(status == 0, (flows, settings))
+    (cut, threshold), count, exact, intervals = _censored(flows, settings, ranks)
+    ranges, zero = flows.in_logs().perception(cut), jnp.zeros_like(cut)
+
+    station, converged = moments.solve(exact, intervals, zero, zero, status == 0)
+    _, error, found = covariance_and_error(ranges, station, (count > 0) & tested)
+    point, weight = station, zero + 1
+    if "determinant" in weightings:
+        weight = jnp.where(settings.by_determinant, determinant_weight(ranges, station), 1)
+    if weightings != ("station",):
+        share = 1 - settings.own_share(weight * error)
+        sound = (share >= 0) & (share <= 1)
+        point, again = moments.solve(exact, intervals, settings.regional_skew, jnp.where(sound, share, 0), status == 0)
+        converged &= sound & again
+
+    status = jnp.where((status == 0) & ~converged, int(Status.NO_ROOT), status)
+    numbers = [jnp.where(status == 0, a, jnp.nan) for a in (point, station[2], error, weight, cut, threshold)]
+    counts = [a.astype(jnp.int32) for a in (jnp.where(status == 0, count, 0), flows.size())]
+    return Estimate._make([*numbers, *counts, ~found & (status == 0), status])
 
 
-def _estimate(flows: Floods, settings: Settings) -> tuple[tuple[Array, ...], Array]:
-    floods = flows.in_logs()
+class _Censored(NamedTuple):
+    screen: outliers.Screen
+    low_outliers: Array
+    exact: moments.Exact
+    intervals: Spans  # the last of which is the low outliers'
+
+
+def _censored(flows: Floods, settings: Settings, ranks: Array) -> _Censored:
+    floods, fixed = flows.in_logs(), GammaOfLogs.linear(settings.low_threshold)
     x, spans = floods.values, floods.intervals
-    tested, fixed = jnp.isnan(settings.low_threshold), GammaOfLogs.linear(settings.low_threshold)
-    cut, threshold = select(tested, low_outliers(tested_values(floods), tested), Screen(fixed, fixed))
+    screen = outliers.screen(outliers.tested_values(floods), ranks)
+    cut, threshold = screen = select(jnp.isnan(fixed), screen, outliers.Screen(fixed, fixed))
     low = spans.upper < cut
     count = jnp.sum(x < cut) + jnp.sum(jnp.where(low, spans.count, 0))
     intervals = spans._replace(count=jnp.where(low, 0, spans.count))
     intervals = intervals.with_row(threshold - _DECADES, jnp.where(count > 0, threshold, jnp.inf), count)
-    exact, n = moments.Exact.of(x, (x >= cut) & jnp.isfinite(x)), floods.size()
+    return _Censored(screen, count, moments.Exact.of(x, (x >= cut) & jnp.isfinite(x)), intervals)
+
+
+def _status(flows: Floods, censored: _Censored) -> Array:
+    x, exact = flows.values, censored.exact
     checks = {
-        Status.INFINITE_VALUES: jnp.isinf(flows.values).any(),
-        Status.NEGATIVE_VALUES: (flows.values < 0).any() | (flows.intervals.upper < 0).any(),
-        Status.NO_DATA: n == 0,
-        Status.TOO_FEW_VALUES: (jnp.sum(flows.values > 0) < FEWEST) | (exact.n < 3),
-        Status.ZERO_VALUES: (flows.values == 0).any() & (cut == -jnp.inf),
+        Status.INFINITE_VALUES: jnp.isinf(x).any(),
+        Status.NEGATIVE_VALUES: (x < 0).any() | (flows.intervals.upper < 0).any(),
+        Status.NO_DATA: flows.size() == 0,
+        Status.TOO_FEW_VALUES: (jnp.sum(x > 0) < FEWEST) | (exact.n < 3),
+        Status.ZERO_VALUES: (x == 0).any() & (censored.screen.cut == -jnp.inf),
         Status.NO_SPREAD: exact.squares <= exact.n * (16 * jnp.finfo(x.dtype).eps * exact.mean) ** 2,
     }
-    status, zero = first_that_holds(checks), jnp.zeros((), x.dtype)
-    ranges, screened = floods.perception(cut), (count > 0) & tested
-
-    def one_fit(share: Array, nothing: None) -> tuple[Array, tuple[Array, ...]]:
-        """With this share of the regional skew. It gives the next fit's."""
-        point, converged = moments.solve(exact, intervals, settings.regional_skew, share, status == 0)
-        _, error, found = covariance_and_error(ranges, point, screened)
-        weight = jnp.where(settings.by_determinant, determinant_weight(ranges, point), 1)
-        return 1 - settings.own_share(weight * error), (
-            point,
-            converged & (share >= 0) & (share <= 1),
-            error,
-            weight,
-            found,
-        )
-
-    (station, point), converged, (error, _), (weight, _), (found, _) = lax.scan(one_fit, zero, length=2)[1]
-    status = jnp.where((status == 0) & ~(converged.all() & jnp.isfinite(point).all()), int(Status.NO_ROOT), status)
-    return (point, station[2], error, weight, cut, threshold, count, n, 1.0 - found), status
+    return first_that_holds(checks)

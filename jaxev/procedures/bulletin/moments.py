@@ -101,4 +101,5 @@ def solve(exact: Exact, intervals: Spans, regional: Array, share: Array, wanted:
     start = lax.stop_gradient(jnp.stack([exact.mean, exact.squares / (exact.n - 1), 0]))
     first: tuple[Array, ...] = (start, jnp.where(wanted, 1, 0).astype(start.dtype), jnp.int32(0))
     point, change, _ = lax.while_loop(lambda state: (state[1] > eps**0.75) & (state[2] < _STEPS), iterate, first)
-    return vector_root(lambda point: point - step(point, *given), point), change < eps**0.5
+    converged = change < eps**0.5  # if not, the start stands in, whose derivatives at least are finite
+    return vector_root(lambda point: point - step(point, *given), jnp.where(converged, point, start)), converged

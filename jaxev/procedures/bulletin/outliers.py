@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxev.numerics import normal
+from jaxev.numerics.implicit import only_if
 from jaxev.numerics.ranks import ranked
 from jaxev.numerics.special import fast_log, polynomial
 from jaxev.numerics.tree import stored
@@ -33,30 +34,38 @@ def tested_values(floods: Floods) -> Array:
     return jnp.concatenate([x, jnp.where((floods.gauged_intervals == 1) & (ends <= jnp.nanmin(x)), ends, jnp.nan)])
 
 
-def low_outliers(values: Array, wanted: Array) -> Screen:
+def _many_zeros(values: Array) -> Array:
+    zeros = jnp.sum(values == ZERO)
+    return (zeros >= jnp.sum(~jnp.isnan(values)) // 2) & (zeros > 0)
+
+
+def count(values: Array, wanted: Array) -> Array:
+    """How many of the least values the test calls outliers. It has no derivative."""
     x, rank, present, n = ranked(values)
-    zeros = jnp.sum(present & (x == ZERO), dtype=x.dtype)
-    many_zeros = (zeros >= n // 2) & (zeros > 0)
 
     def sweep(state: tuple[Array, ...]) -> tuple[Array, ...]:
         r, outward, inward = state
-        p = p_value(lax.stop_gradient(x), rank, present, r)
+        p = p_value(x, rank, present, r)
         return r + 1, jnp.where(p < _OUTWARD, r, outward), inward + ((inward == r - 1) & (p < _INWARD))
 
-    last = jnp.where((n < _FEWEST) | many_zeros | ~wanted, 0, n // 2)
+    last = jnp.where((n < _FEWEST) | _many_zeros(values) | ~wanted, 0, n // 2)
     first: tuple[Array, ...] = (1 + 0 * n, 0 * n, 0 * n)
     _, outward, inward = lax.while_loop(lambda state: state[0] <= last, sweep, first)
-    count = jnp.maximum(jnp.maximum(outward, inward), zeros)  # a zero is an outlier even where the test has no power
-    multiple = jnp.where(count > 0, jnp.sum(jnp.where(present & (rank == count + 1), x, 0)), -jnp.inf)
-    single = _single_cut(x, present & (x > ZERO))
+    return jnp.maximum(jnp.maximum(outward, inward), jnp.sum(values == ZERO))  # even where the test has no power
+
+
+def screen(values: Array, outliers: Array) -> Screen:
+    (x, rank, present, _), many_zeros = ranked(values), _many_zeros(values)
+    multiple = jnp.where(outliers > 0, jnp.sum(jnp.where(present & (rank == outliers + 1), x, 0)), -jnp.inf)
+    single = _single_cut(only_if(many_zeros, x), present & (x > ZERO))
     least = jnp.min(jnp.where(present & (x >= single), x, jnp.inf))
     return Screen(jnp.where(many_zeros, single, multiple), jnp.where(many_zeros, least, multiple))
 
 
 def _mean_and_sd(x: Array, among: Array) -> tuple[Array, Array]:
-    count = jnp.sum(among)
-    mean = jnp.sum(jnp.where(among, x, 0)) / count
-    return mean, jnp.sqrt(jnp.sum(jnp.where(among, (x - mean) ** 2, 0)) / (count - 1))
+    n = jnp.sum(among)
+    mean = jnp.sum(jnp.where(among, x, 0)) / n
+    return mean, jnp.sqrt(jnp.sum(jnp.where(among, (x - mean) ** 2, 0)) / (n - 1))
 
 
 def _single_cut(x: Array, positive: Array) -> Array:

@@ -18,7 +18,16 @@ from jaxev.models.inputs import is_frame
 from jaxev.models.model import observations
 from jaxev.models.observations import Values
 from jaxev.models.status import Status, failures
-from jaxev.numerics.batching import align, insert_axes, map_samples, on_host, padded_length, picked, to_device
+from jaxev.numerics.batching import (
+    WithOptions,
+    align,
+    insert_axes,
+    map_samples,
+    on_host,
+    padded_length,
+    picked,
+    to_device,
+)
 from jaxev.numerics.compilation import kept
 from jaxev.numerics.implicit import not_differentiable, only_if
 from jaxev.numerics.tree import Node, Numbers, as_float, is_traced, namespace, require, static
@@ -28,12 +37,13 @@ from jaxev.procedures.bulletin.estimate import FEWEST, Estimate, Settings, estim
 from jaxev.procedures.bulletin.limits import limits, log_level
 from jaxev.records import Record
 from jaxev.records.floods import FloodYears
+from jaxev.records.record import each_station
 from jaxev.records.tables.intervals import from_frame, is_interval_layout
-from jaxev.wording import either, option, require_choice, warn
+from jaxev.wording import Caution, either, option, require_choice, warn
 
 WEIGHTINGS = ("bulletin", "determinant")
 MESSAGES = {
-    Status.TOO_FEW_VALUES: f"too few values: it needs {FEWEST} exact flows above 0, and 3 of them above any threshold",
+    Status.TOO_FEW_VALUES: f"too few values: it needs {FEWEST} exact flows above 0, and 3 above any low threshold",
     Status.NO_SPREAD: "the exact flows above the low outliers are all equal; check them, or fix a lower threshold",
     Status.ZERO_VALUES: "some zeros are no low outliers; fix a low threshold above 0, or leave it to the test",
     Status.NO_ROOT: "the expected moments did not settle; check the intervals, or fix another low threshold",
@@ -252,6 +262,9 @@ def bulletin17c(
     flood = fit_years(_years_of(data), regional_skew, regional_mse, weighting, low_threshold)
     warn_of_doubts(record, data, False)
     warn_of_failures(flood.status, in_words)
+    if isinstance(record, Record):
+        for name, own in zip(record.stations or (None,), each_station(record), strict=True):
+            warn(*(Caution(text).of(name) for text in FloodYears.of_record(own).doubts()))
     if regional_skew is not None and not is_traced(flood) and is_rough(flood).any():
         warn(f"{ROUGH}, so the error of the station skew, and with it the weighted skew, is rough")
     return flood._replace(stations=getattr(record, "stations", ()))
@@ -292,5 +305,9 @@ def fit_years(years: FloodYears, skew: Any, mse: Any, weighting: str, low_thresh
     batch, traced = align((years, settings))[1], namespace(years) is not np
     floods = Floods.of(years, padded_length(years.lower.shape[-1], math.prod(batch), traced), math.prod(batch) == 1)
     years, floods, settings = align((years, floods, settings))[0]
-    fitted = map_samples(estimate, (floods, settings), batch, _cost(batch, floods.values.shape[-1]))
-    return FloodFrequency(years, floods, settings, fitted, "station" if skew is None else weighting)
+    weighting = "station" if skew is None else weighting
+    run = WithOptions(
+        estimate, ((weighting,) if is_traced((floods, settings)) else WEIGHTINGS,)
+    )  # a caller compiles anyway
+    fitted = map_samples(run, (floods, settings), batch, _cost(batch, floods.values.shape[-1]))
+    return FloodFrequency(years, floods, settings, fitted, weighting)

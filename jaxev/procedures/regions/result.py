@@ -27,6 +27,7 @@ from jaxev.procedures.regions.sites import (
     dispersions,
     gather,
     regional_ratios,
+    repeats,
 )
 from jaxev.records import Record
 from jaxev.wording import counted, listed, option, require_choice, warn
@@ -108,7 +109,8 @@ class Region(Node):
         status = status.reshape(status.shape + new_axes) if of_sites else xp.zeros((), np.int32)
         status = xp.where((status == 0) & ~((estimate > 0) & xp.isfinite(estimate)), int(Status.NO_INTERVAL), status)
         upper = xp.where(low > 0, estimate / xp.where(low > 0, low, 1), np.inf)
-        found = (estimate / high, upper, estimate * xp.sqrt(xp.nanmean((ratio - 1) ** 2, axis=0)))
+        lower = xp.where((low > 0) | (not self.minima), estimate / high, 0)  # a low level so uncertain may be none
+        found = (lower, upper, estimate * xp.sqrt(xp.nanmean((ratio - 1) ** 2, axis=0)))
         lower, upper, se = (xp.where(status == 0, a, np.nan) for a in found)
         counts = (xp.broadcast_to(a, estimate.shape).astype(np.int32) for a in (status, failed))
         return to_device(Interval(estimate, lower, upper, se, *counts, kind=KIND))  # type: ignore[misc]
@@ -156,8 +158,8 @@ def regional(
     A `FitWarning` tells of discordant sites, a heterogeneous region and a family that does not fit.
 
     >>> means = np.linspace(20, 90, 8)
-    >>> sites = jaxev.GLO(means, 0.2 * means, 0.2).sample(jax.random.key(0), 40)
-    >>> jaxev.regional(sites, jax.random.key(1), "glo", regions=500).return_level([10, 100]).shape
+    >>> sites = jaxev.GEV(means, 0.2 * means, 0.1).sample(jax.random.key(0), 40)
+    >>> jaxev.regional(sites, jax.random.key(1), "gev", regions=2000).return_level([10, 100]).shape
     (8, 2)
     """
     region = analyse_sites(gather(sites, minima), key, family, minima, regions, correlation)
@@ -200,7 +202,12 @@ def analyse_sites(given: Sites, key: Any, family: str | None, minima: bool, regi
     arrays: Any = to_device((*counts, *jax.tree.map(np.asarray, found)))
     region = Region(*arrays, family=family, minima=bool(minima), stations=given.names)  # type: ignore[misc]
     return region._replace(
-        warnings=(*given.remarks, *_left_out(given), *_doubts(on_host(region), given.correlation * (shared == 0)))
+        warnings=(
+            *given.remarks,
+            *_left_out(given),
+            *repeats(given),
+            *_doubts(on_host(region), given.correlation * (shared == 0)),
+        )
     )
 
 

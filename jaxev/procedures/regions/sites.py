@@ -1,5 +1,6 @@
 """Each site's L-moments, and how they differ from one another."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,7 +73,7 @@ def of_record(record: Record, minima: bool) -> Sites:
     remarks = (
         f"{text}: at {listed(np.array(sites.names)[rows.any(axis=1)])}." for text, rows in kinds.items() if rows.any()
     )
-    return sites._replace(remarks=tuple(remarks), correlation=_correlation(record))
+    return sites._replace(remarks=(*sites.remarks, *remarks), correlation=_correlation(record))
 
 
 def _correlation(record: Record) -> float:
@@ -95,23 +96,34 @@ def _of_values(x: np.ndarray, names: tuple[str, ...]) -> Sites:
     status = np.select(faults, causes).astype(np.int32)
     with np.errstate(all="ignore"):
         moments = np.where(status == 0, [l1, l2 / l1, l3 / l2, l4 / l2], np.nan).T
-    return Sites(names if len(names) == len(x) else tuple(f"site {i}" for i in range(len(x))), n, moments, status)
+    names = names if len(names) == len(x) else tuple(f"site {i}" for i in range(len(x)))
+    dry = listed(name for name, own in zip(names, x, strict=True) if np.any(own == 0))
+    remark = f"Zeros are taken as ordinary values, so the lowest levels are not to be trusted: at {dry}."
+    return Sites(names, n, moments, status, (remark,) * bool(dry))
 
 
 def _of_summary(frame: pd.DataFrame) -> Sites:
     n, mean, t, t3, t4 = frame.to_numpy().T
     rules = {
+        "a number is missing": ~np.isnan(n + mean + t + t3 + t4),
         "n must be a whole number of years": (n % 1 == 0) & (n >= 0) & (n < 1e6),
         "the mean must be positive": (mean > 0) & (mean < np.inf),
         "t is l2/l1, between 0 and 1": (t > 0) & (t <= 1),
         "t3 is l3/l2, between -1 and 1": np.abs(t3) <= 1,
-        "t4 is l4/l2, at most 1": (t4 >= -1.5) & (t4 <= 1),
+        "t4 is l4/l2, between about -0.25 and 1": (t4 >= -0.25 - 5 / np.fmax(n, 1)) & (t4 <= 1),
     }
     for rule, holds in rules.items():
         if np.any(wrong := ~holds & ~(n < SHORTEST)):
             raise ValueError(f"{rule}; correct it at {listed(frame.index[wrong])}")
     status = np.where(n < SHORTEST, Status.TOO_FEW_VALUES, 0).astype(np.int32)
     return Sites(tuple(frame.index), n.astype(int), np.where(status == 0, [mean, t, t3, t4], np.nan).T, status)
+
+
+def repeats(sites: Sites) -> Iterator[str]:
+    frame = pd.DataFrame(sites.moments[:, 1:].round(10)).assign(n=sites.n, name=sites.names)[sites.status == 0]
+    same = frame.duplicated([0, 1, 2, "n"], keep=False) | frame.duplicated("name", keep=False)
+    if same.any():
+        yield f"Repeated sites: {listed(frame['name'][same])} share a name or all their ratios; each counts in full."
 
 
 def regional_ratios(n: Any, ratios: Any) -> Any:

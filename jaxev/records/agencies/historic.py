@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxev.records.rows import Rows
-from jaxev.wording import counted, listed
+from jaxev.wording import Caution, counted, either, listed
 
 Period = tuple[float, float, float, float]
 
@@ -14,17 +14,18 @@ def perception_periods(rows: Rows, since: np.ndarray, notes: list[str]) -> np.nd
     Rows with a stage and no discharge must still be there: such a year had a flood of unknown size.
     """
     if rows.station is None:
-        periods = _station_periods(rows, since, "", notes)
+        periods = _station_periods(rows, since, None, notes)
         return np.array(periods) if periods else None
     stations = [
-        _station_periods(rows.take(own := rows.station == code), since[own], f"Station {name}: ", notes)
+        _station_periods(rows.take(own := rows.station == code), since[own], name, notes)
         for code, name in enumerate(rows.stations)
     ]
     longest = max(map(len, stations))
     return np.array([own + [(np.nan,) * 4] * (longest - len(own)) for own in stations]) if longest else None
 
 
-def _station_periods(rows: Rows, since: np.ndarray, prefix: str, notes: list[str]) -> list[Period]:
+def _station_periods(rows: Rows, since: np.ndarray, station: str | None, notes: list[str]) -> list[Period]:
+    prefix = "" if station is None else f"Station {station}: "
     assert rows.years is not None and rows.historic is not None and rows.censored is not None
     years, measured = rows.years, ~np.isnan(rows.values)
     gauged = years[measured & ~rows.historic]
@@ -61,6 +62,14 @@ def _station_periods(rows: Rows, since: np.ndarray, prefix: str, notes: list[str
         notes.append(
             f"{prefix}Left out of the fit: {counted(len(unused), 'historic peak')} ({listed(unused)}), for which the"
             " file gives no period of observation."
+        )
+    if unsized := [f"{year:.0f}" for year in years[~measured & rows.historic]]:
+        remedy = either("Censored.from_history", "--historical-floods YEAR=LOW:HIGH with --historical-periods")
+        notes.append(
+            Caution(
+                f"The historic floods of {listed(unsized)} have no value, and are left out, though they may be among"
+                f" the largest. If their stages tell their sizes, give those by {remedy}."
+            ).of(station)
         )
     for flood in np.flatnonzero(dated & ~rows.historic).tolist():
         notes.append(

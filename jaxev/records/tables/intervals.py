@@ -1,6 +1,6 @@
 """The interval layout: rows of years, each with a flow interval and a perception range."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from jaxev.records.tables.cells import Cells
 from jaxev.records.tables.names import bare
 from jaxev.records.tables.numbers import DecimalMarks, parse_numbers
 from jaxev.records.tables.splitting import find_column
-from jaxev.wording import counted, listed, option, quoted
+from jaxev.wording import Caution, counted, listed, option, quoted
 
 COLUMNS = ("first_year", "last_year", "lower", "upper", "seen_from", "seen_to", "gauged")
 _SITES = ("site", "station", "site_no")
@@ -81,7 +81,11 @@ def _record(
     if (rows := rows[~unknown]).empty:
         raise ValueError("the table has no row with a flow; fill in lower and upper")
     _check(rows, place, sites is not None)
-    notes.append("A table of flow intervals and perception ranges.")
+    span = f"{rows['first_year'].min():.0f} to {rows['last_year'].max():.0f}"
+    notes += [
+        f"A table of flow intervals and perception ranges, for the years {span}.",
+        *_doubts(rows, place, batch or rows["site"].nunique() > 1),
+    ]
     names = tuple(rows["site"].unique())
     parts = [_station(own.sort_values("first_year")) for _, own in rows.groupby("site", sort=False)]
     years, periods = (_stacked(arrays) for arrays in zip(*parts, strict=True))
@@ -129,6 +133,27 @@ def _check(rows: pd.DataFrame, place: Callable[[int], str], has_sites: bool) -> 
         if found.any():
             row = rows.loc[found.idxmax()]
             raise ValueError(f"{place(int(found.idxmax()))}: {fault.format(**row)}")
+
+
+def _doubts(rows: pd.DataFrame, place: Callable[[int], str], several: bool) -> Iterator[Caution]:
+    """Each could be meant, and is more often a slip."""
+    first, last, lower, upper, seen_from, _, gauged = (rows[name] for name in COLUMNS)
+    slips = {
+        "the same flood is taken for every year of the row; if it came once, give it a row of its own": (lower > 0)
+        & (first < last),
+        "the flow is only known to be under a level, yet any flood could be perceived; if that level was the threshold,"
+        " make it seen_from too, or the limits are too narrow": (lower == 0)
+        & (upper > 0)
+        & (seen_from == 0)
+        & (gauged == 0),
+        "no year of this record is gauged, so none is tested as a low outlier": gauged.groupby(rows["site"]).transform(
+            "max"
+        )
+        == 0,
+    }
+    for slip, found in slips.items():
+        for site, own in rows[found].groupby("site", sort=False):
+            yield Caution(f"From {place(own.index[0])}: {slip}.").of(str(site) if several else None)
 
 
 def _station(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:

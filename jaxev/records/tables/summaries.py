@@ -8,7 +8,8 @@ from jaxev.records.options import Options
 from jaxev.records.tables.cells import Cells
 from jaxev.records.tables.names import bare
 from jaxev.records.tables.numbers import DecimalMarks, parse_numbers
-from jaxev.wording import either, listed
+from jaxev.records.tables.splitting import find_column
+from jaxev.wording import either, listed, option
 
 COLUMNS = ("n", "mean", "t", "t3", "t4")
 _OTHER_NAMES = {
@@ -55,8 +56,11 @@ def in_order(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def read_summary(columns: Sequence[Cells], delimiter: str, options: Options, notes: list[str]) -> pd.DataFrame:
+    if options.column is not None or options.time is not None or options.wide:
+        raise ValueError(f"this is a table of L-moments, whose columns are fixed; drop {option('column')} and the like")
     numeric = [column for column in columns if _name(column.name) in COLUMNS]
     marks = DecimalMarks(numeric, delimiter, options.decimal)
     table = {column.name: parse_numbers(column, marks.of(column, notes), options.missing)[0] for column in numeric}
     site = next((column for column in columns if _name(column.name) == "site"), columns[0])
+    site = site if options.by is None else find_column(columns, options.by, "by")
     return in_order(pd.DataFrame(table, [f"line {line}" for line in site.lines] if site in numeric else list(site)))
