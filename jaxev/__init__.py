@@ -40,7 +40,8 @@ if TYPE_CHECKING:
         profile,
         threshold_diagnostics,
     )
-    from jaxev.procedures import bulletin17c, regional
+    from jaxev.procedures.bulletin.result import bulletin17c
+    from jaxev.procedures.regions.result import regional
     from jaxev.records import Record, block_maxima, example, extremal_index, fit_formula, peaks_over_threshold, read
     from jaxev.simulation import Study, simulate
 
@@ -61,7 +62,8 @@ _LAZY = {
         "profile",
         "threshold_diagnostics",
     ),
-    "procedures": ("bulletin17c", "regional"),
+    "procedures.bulletin.result": ("bulletin17c",),
+    "procedures.regions.result": ("regional",),
     "records": ("Record", "block_maxima", "example", "extremal_index", "fit_formula", "peaks_over_threshold", "read"),
     "simulation": ("Study", "simulate"),
 }

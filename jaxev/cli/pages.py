@@ -1,5 +1,6 @@
 """The flag `--report`."""
 
+import importlib
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +19,12 @@ def report_path(path: Path, inputs: list[str]) -> Path:
 
 
 def write_report(path: Path, kind: str, analysis: Any, converged: bool = True) -> None:
-    """`kind` names a function of `report.page`, which is loaded only now since it loads matplotlib."""
+    """`kind` names the function that makes the page. Each is loaded only now, with the libraries that it needs."""
     if not converged:
         note(f"note: There is no estimate, so {path} was not written.")
         return
-    from jaxev.report import page
-
-    text = getattr(page, kind)(analysis, command_line.get())
+    module = importlib.import_module("jaxev.report.page" if kind == "fit_page" else "jaxev.report.procedures")
+    text = getattr(module, kind)(analysis, command_line.get())
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8")
     note(f"note: Wrote {path}.")

@@ -22,7 +22,7 @@ _MODULES = {
 
 __all__ = [*_MODULES]
 # The modules that other folders may import from.
-_SHARED = ("page", "region_tables", "studies", "tables")
+_SHARED = ("region_tables", "studies", "tables")
 
 
 def __getattr__(name: str) -> Any:

@@ -3,7 +3,6 @@
 `command` is what the user typed, for the page to say how it can be made again.
 """
 
-from functools import partial
 from typing import Any
 
 import jax
@@ -11,23 +10,14 @@ import jinja2
 
 from jaxev import __version__
 from jaxev.analysis import text
-from jaxev.analysis.bulletin import UNOFFICIAL, FloodAnalysis
 from jaxev.analysis.comparison import Comparison
-from jaxev.analysis.regional import RegionalAnalysis
 from jaxev.analysis.results import Analysis
 from jaxev.analysis.review import review
 from jaxev.inference.promise import PRIOR
-from jaxev.models import Censored
-from jaxev.report import figures, region_tables, tables
-from jaxev.report.bulletin import draw_years, plot_bulletin17c
-from jaxev.report.figures import render
-from jaxev.report.levels import plot_methods
-from jaxev.report.ratios import draw_growth, plot_lmoment_ratios
-
-_DIAGRAM = "L-moment ratio diagram"
+from jaxev.report import figures, tables
 
 
-def _page(template: str, command: str, **values: Any) -> str:
+def page(template: str, command: str, **values: Any) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("jaxev.report", "pages"),
         autoescape=True,
@@ -41,7 +31,7 @@ def _page(template: str, command: str, **values: Any) -> str:
     return environment.get_template(f"{template}.html").render(command=command, versions=versions, **values)
 
 
-def _of(analysis: Analysis | Comparison) -> dict[str, Any]:
+def about(analysis: Analysis | Comparison) -> dict[str, Any]:
     subject = analysis.subject
     return {"subject": subject, "name": subject.record.name, "units": subject.record.units, "analysis": analysis}
 
@@ -54,58 +44,6 @@ def fit_page(analysis: Analysis, command: str) -> str:
         "checks": figures.check_figures(found),
         "methods": figures.methods_figure(found),
     }
-    return _page(
-        "fit", command, **_of(analysis), **images, found=found, result=analysis.results[0], about_the_prior=PRIOR
-    )
-
-
-def bulletin_page(analysis: FloodAnalysis, command: str) -> str:
-    (result,), flood, units = analysis.results, analysis.fit, analysis.subject.record.units
-    longest = max(500, *(level.period for level in result.levels))
-    curve = partial(plot_bulletin17c, flood, units=units, level=analysis.level, longest=longest)
-    caption = "Normal probability paper, with the floods at Hirsch and Stedinger's positions."
-    caption += " Low outliers count only as under their threshold." * bool(result.details["low_outliers"])
-    years = (
-        "The record",
-        "In a shaded period, only a flood above the shading would be known.",
-        partial(draw_years, flood, units=units),
-    )
-    images = [render(drawing, wide=True, tall=True) for drawing in (("Frequency curve", caption, curve), years)]
-    return _page("bulletin", command, **_of(analysis), result=result, images=images, unofficial=UNOFFICIAL)
-
-
-def comparison_page(comparison: Comparison, command: str) -> str:
-    subject, longest = (
-        comparison.subject,
-        max(100, *(level.period for level in comparison.stations[0][0].result.levels)),
-    )
-    draw = partial(plot_methods, comparison.shown, units=subject.record.units, longest=longest)
-    drawings: list[figures.Drawing] = [("Return levels", "The curves part where the data say least.", draw)]
-    if (
-        not (subject.is_peaks or subject.covariates or isinstance(subject.data, Censored))
-        and comparison.stations[0][0].result.n_obs > 3
-    ):
-        caption = "A family suits a sample that lies near its curve. One short record scatters widely about it."
-        drawings.append((_DIAGRAM, caption, partial(plot_lmoment_ratios, subject.fitted_values, minima=subject.minima)))
-    return _page(
-        "comparison", command, **_of(comparison), images=[render(own, wide=True, tall=True) for own in drawings]
-    )
-
-
-def region_page(analysis: RegionalAnalysis, command: str) -> str:
-    region, longest = analysis.region, max(100, *(level.period for level in analysis.growth))
-    growth = (
-        "Growth curve",
-        "A site's level is its mean times this.",
-        partial(draw_growth, region, level=analysis.level, longest=longest),
-    )
-    diagram = (
-        _DIAGRAM,
-        "A family suits the region if its curve passes near the weighted mean.",
-        partial(plot_lmoment_ratios, region),
-    )
-    images = {"Growth curve": render(growth, wide=True), "Families": render(diagram, wide=True, tall=True)}
-    sections = reversed(list(region_tables.sections(analysis)))
-    return _page(
-        "region", command, name=analysis.name, units=analysis.units, analysis=analysis, images=images, sections=sections
+    return page(
+        "fit", command, **about(analysis), **images, found=found, result=analysis.results[0], about_the_prior=PRIOR
     )

@@ -35,7 +35,7 @@ def test_the_keys_are_promised(run):
     found = run(f"fit --example portpirie {QUICK}").json
     assert " ".join(found) == (
         "family method interval level seed se_from minima threshold at units name n_obs status params rate"
-        " log_likelihood n_outside_support se coefficients return_levels warnings notes"
+        " zero_share log_likelihood n_outside_support se coefficients return_levels warnings notes"
     )
     assert " ".join(found["return_levels"][0]) == "period estimate se lower upper unbounded"
 

@@ -1,9 +1,13 @@
-"""Real series and reference values that may not be redistributed, and so live beside the checkout."""
+"""Real series and reference values that may not be redistributed, and so live beside the checkout. All are slow."""
 
 import os
 from pathlib import Path
 
 import pytest
+
+
+def pytest_itemcollected(item):
+    item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

@@ -75,6 +75,7 @@ def test_influence(peaks):
     np.testing.assert_array_equal(np.isnan(found.derivative), peaks & (x <= 11))
 
 
+@pytest.mark.slow
 def test_posterior_matches_quadrature():
     x = gev(size=20)
     draws = jaxev.posterior(jaxev.fit(x, method="gml"), KEY)

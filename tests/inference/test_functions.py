@@ -28,6 +28,7 @@ def test_the_limits_of_a_period_are_the_periods_whose_levels_end_at_the_value(ki
         )
 
 
+@pytest.mark.slow
 def test_the_end_point_and_values_near_and_beyond_it():
     fit = jaxev.fit(BOUNDED)
     end = jaxev.interval(fit, return_period=np.inf, kind="profile")

@@ -85,6 +85,7 @@ def test_rstar_is_nearly_exact_for_an_exponential_sample():
     np.testing.assert_allclose([found.lower, found.upper], x.sum() / stats.gamma.ppf([0.975, 0.025], 6), rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_rstar_misses_as_often_as_it_should_on_each_side_under_jit():
     x, truth = gev(0.2, (1500, 25)), stats.genextreme.isf(0.01, -0.2, 10, 2)
     found = jax.jit(lambda x: jaxev.interval(jaxev.fit(x), return_period=100))(x)

@@ -65,6 +65,7 @@ def test_the_gumbel_has_a_pivot():
     assert_allclose((ends(found)[:, 0] - fit.params.loc[0]) / fit.params.scale[0], pivot, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_one_table_serves_a_length_and_a_sample_gets_the_same_anywhere(monkeypatch):
     x = gev(size=(24, 30))
     x[::2, :3], x[1], x[5, 4] = np.nan, np.nan, np.nan
@@ -152,6 +153,7 @@ def test_peaks_of_several_lengths_get_the_same_under_jit():
     assert_allclose(ends(jax.jit(asked)(x)), ends(asked(x)), rtol=1e-8)
 
 
+@pytest.mark.slow
 def test_levels_of_peaks_are_covered():
     years = stats.gamma.rvs(27.5, scale=1 / 3, size=3000, random_state=1)  # in which 27 peaks come at 3 a year
     found = jaxev.interval(jaxev.fit(jaxev.Peaks(pareto(0.17, (3000, 27)), 10, years), "gpd", "lmom"), return_period=5)

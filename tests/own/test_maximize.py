@@ -91,6 +91,7 @@ def test_labelled_parts_are_matched_and_whole_numbers_can_index():
     np.testing.assert_allclose(found.params["mean"], (flow - base)[1:].groupby(site).mean())
 
 
+@pytest.mark.slow
 def test_two_derivatives_in_the_data_and_in_closed_over_values():
     x = np.array([RAIN, -RAIN])
 

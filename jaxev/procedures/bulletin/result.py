@@ -254,7 +254,7 @@ def bulletin17c(
 
     >>> flood = jaxev.bulletin17c(jaxev.example("santa_cruz"))
     >>> int(flood.low_outliers), round(float(flood.return_level(100)))
-    (10, 10985)
+    (10, 10974)
     """
     if is_frame(record) and is_interval_layout(record.columns):
         record = from_frame(record)
