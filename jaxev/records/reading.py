@@ -112,9 +112,11 @@ def read(
         del data
         # A workbook's numbers were written with a decimal point, as those between commas are.
         delimiter = "," if workbook else layout.delimiter
-        if is_summary(column.name for column in columns):
+        # One who names the values has an ordinary table, whatever its headings.
+        names = [cells.name for cells in columns] if column is None and not wide else []
+        if is_summary(names):
             raise IsSummary(read_summary(columns, delimiter, options, notes))
-        if is_interval_layout(column.name for column in columns):
+        if is_interval_layout(names):
             record = read_intervals(columns, delimiter, options, notes)
         else:
             record = read_columns(columns, delimiter, layout.preamble, options, notes)

@@ -46,8 +46,9 @@ def read(text, **options):
         TABLE,
         TABLE.replace(",", ";").replace(".", ",").replace("inf", "Inf").replace("first_year", "First Year"),
         TABLE.replace("inf,1\n", ",yes\n").replace("inf", "1e20"),
+        TABLE.replace("1890,1896,", "1890,1890,0,1800,1800,inf,0\n1891,1896,"),
     ],
-    ids=["plain", "european", "as PeakFQ and people write it"],
+    ids=["plain", "european", "as PeakFQ and people write it", "a period in pieces"],
 )
 def test_a_file_and_a_frame_give_the_same_years(text):
     record = read(text)
@@ -84,6 +85,13 @@ def test_sites_are_stations_and_keep_their_zeros():
 def test_faults_name_their_line(line, message):
     with pytest.raises(ValueError, match=message):
         read(TABLE + line)
+
+
+def test_naming_the_values_makes_it_an_ordinary_table():
+    assert read("year,n,T,T3,T4,seen_from\n2001,5,1,7.5,2,0\n2002,6,2,8.5,3,0", column="T3").values.tolist() == [
+        7.5,
+        8.5,
+    ]
 
 
 def test_a_missing_column_is_named():

@@ -13,7 +13,7 @@ from jaxev.records.tables.cells import Cells
 from jaxev.records.tables.names import bare
 from jaxev.records.tables.numbers import DecimalMarks, parse_numbers
 from jaxev.records.tables.splitting import find_column
-from jaxev.wording import Caution, counted, listed, option, quoted
+from jaxev.wording import Caution, counted, listed, quoted
 
 COLUMNS = ("first_year", "last_year", "lower", "upper", "seen_from", "seen_to", "gauged")
 _SITES = ("site", "station", "site_no")
@@ -37,9 +37,6 @@ def _by_name(columns: Iterable[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def read_intervals(columns: Sequence[Cells], delimiter: str, options: Options, notes: list[str]) -> Record:
-    given = {"column": options.column, "time": options.time, "wide": options.wide or None, "repeats": options.repeats}
-    for name in (name for name, value in given.items() if value is not None):
-        raise ValueError(f"this is a table of flow intervals, whose columns are fixed; drop {option(name)}")
     named = _by_name((column.name, column) for column in columns)
     marks, table = DecimalMarks([named[name] for name in COLUMNS], delimiter, options.decimal), {}
     for name in COLUMNS:
@@ -163,8 +160,12 @@ def _station(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     quiet &= rows["seen_to"] == np.inf
     years = rows[~quiet].loc[lambda own: own.index.repeat(own["count"].astype(int))]
     years = years.assign(first_year=years["first_year"] + years.groupby(level=0).cumcount().to_numpy())
-    periods = rows.loc[quiet, ["first_year", "last_year", "upper", "count"]]
-    return years[["first_year", *COLUMNS[2:]]].to_numpy(float), periods.to_numpy(float)
+    # Quiet years that were given a row each become one period, which costs a fit one row.
+    first, last, level = rows.loc[quiet, ["first_year", "last_year", "upper"]].to_numpy(float).T
+    joins = (first[1:] == last[:-1] + 1) & (level[1:] == level[:-1])
+    starts, ends = np.append(True, ~joins)[: len(first)], np.append(~joins, True)[: len(first)]
+    periods = np.column_stack([first[starts], last[ends], level[starts], last[ends] - first[starts] + 1])
+    return years[["first_year", *COLUMNS[2:]]].to_numpy(float), periods
 
 
 def _stacked(arrays: Sequence[np.ndarray]) -> np.ndarray:

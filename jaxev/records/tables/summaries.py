@@ -9,7 +9,7 @@ from jaxev.records.tables.cells import Cells
 from jaxev.records.tables.names import bare
 from jaxev.records.tables.numbers import DecimalMarks, parse_numbers
 from jaxev.records.tables.splitting import find_column
-from jaxev.wording import either, listed, option
+from jaxev.wording import either, listed
 
 COLUMNS = ("n", "mean", "t", "t3", "t4")
 _OTHER_NAMES = {
@@ -38,7 +38,8 @@ def _name(label: object) -> str:
 
 
 def is_summary(names: Iterable[object]) -> bool:
-    return {"n", "t3", "t4"} <= set(map(_name, names))
+    found = set(map(_name, names))
+    return {"n", "t3", "t4"} <= found and bool({"mean", "t"} & found)
 
 
 def in_order(frame: pd.DataFrame) -> pd.DataFrame:
@@ -56,8 +57,6 @@ def in_order(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def read_summary(columns: Sequence[Cells], delimiter: str, options: Options, notes: list[str]) -> pd.DataFrame:
-    if options.column is not None or options.time is not None or options.wide:
-        raise ValueError(f"this is a table of L-moments, whose columns are fixed; drop {option('column')} and the like")
     numeric = [column for column in columns if _name(column.name) in COLUMNS]
     marks = DecimalMarks(numeric, delimiter, options.decimal)
     table = {column.name: parse_numbers(column, marks.of(column, notes), options.missing)[0] for column in numeric}
