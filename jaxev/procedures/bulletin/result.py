@@ -35,6 +35,7 @@ from jaxev.procedures.bulletin import positions
 from jaxev.procedures.bulletin.data import Floods
 from jaxev.procedures.bulletin.estimate import FEWEST, Estimate, Settings, estimate
 from jaxev.procedures.bulletin.limits import limits, log_level
+from jaxev.procedures.bulletin.moments import LOWEST_SKEW
 from jaxev.records import Record
 from jaxev.records.floods import FloodYears
 from jaxev.records.record import each_station
@@ -296,7 +297,7 @@ def fit_years(years: FloodYears, skew: Any, mse: Any, weighting: str, low_thresh
     given = {"regional_skew": skew, "regional_mse": mse, "low_threshold": low_threshold}
     arrays = {name: None if value is None else as_float(value, name) for name, value in given.items()}
     for name, value in arrays.items():
-        least = -1.41 if name == "regional_skew" else 0
+        least = LOWEST_SKEW if name == "regional_skew" else 0
         message = f"{either(name, option(name))} must be finite and at least {least}"
         require(lambda a: a[0] is None or np.isfinite(a[0]) & (a[0] >= a[1]), (value, least), message)
     none = {"regional_skew": 0, "regional_mse": np.inf, "low_threshold": np.nan}
