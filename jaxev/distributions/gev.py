@@ -9,10 +9,11 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from jaxev.distributions import powers
-from jaxev.distributions.distribution import Distribution
 from jaxev.distributions.law import Law, exponential
 from jaxev.distributions.lmoments import Trim, order_statistics
-from jaxev.distributions.standard import expected_above, log_intensity_inside, overflows
+from jaxev.distributions.score import Scored
+from jaxev.distributions.standard import expected_above, log_intensity_inside, overflows, reduce
+from jaxev.numerics.incomplete import SWITCH, lower_deficit, upper_gamma
 from jaxev.numerics.special import expm1_over, fast_exp, fast_log, log1mexp, one_minus_exp, polynomial
 from jaxev.numerics.tree import stored
 
@@ -69,6 +70,16 @@ class BlockMaximum(Law):
         return powers.skewness((1,), shape)
 
     @classmethod
+    def mean_distance(cls, z: Array, shape: Array) -> Array:
+        """E|Z - z|: the distance from the mean, and twice the expected excess beyond z on one side."""
+        log_t = -reduce(z, jnp.zeros_like(z), jnp.ones_like(z), shape)
+        switch, mean = math.log(SWITCH), cls.mean(shape)
+        high, usable = log_t < switch, (log_t > -jnp.inf) & (log_t < 6)  # beyond these that excess is nothing
+        above = lower_deficit(-shape, jnp.where(high & usable, log_t, switch))
+        below = upper_gamma(-shape, jnp.where(~high & usable, log_t, switch))
+        return jnp.where(high, z - mean, mean - z) + 2 * jnp.where(usable, jnp.where(high, above, below), 0)
+
+    @classmethod
     def lmoment(cls, r: int, trim: Trim, shape: Array) -> Array:
         if not _closed_form_is_accurate(trim):  # with heavy trimming its alternating weights cancel
             return super().lmoment(r, trim, shape)
@@ -103,7 +114,7 @@ class BlockMaximum(Law):
         return mean - scale * polynomial([0.576, 0.942, 0.905, 1.57, 1.428], shape), scale
 
 
-class GEV(Distribution, law=BlockMaximum):
+class GEV(Scored, law=BlockMaximum):
     """The generalized extreme-value distribution, F(x) = exp(-(1 + shape*z)^(-1/shape)) with z = (x - loc)/scale.
 
     Parameters are arrays that broadcast. `minima=True` mirrors it about `loc`.

@@ -3,10 +3,10 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxev.distributions.distribution import Distribution
 from jaxev.distributions.law import Law, exponential
 from jaxev.distributions.lmoments import Trim, order_statistics
-from jaxev.distributions.standard import log_intensity_inside
+from jaxev.distributions.score import Scored
+from jaxev.distributions.standard import log_intensity_inside, reduce
 from jaxev.numerics.special import log1mexp, one_minus_exp
 
 
@@ -48,6 +48,13 @@ class Excess(Law):
         return 2 * (1 + shape) * jnp.sqrt(1 - 2 * shape) / (1 - 3 * shape)
 
     @classmethod
+    def mean_distance(cls, z: Array, shape: Array) -> Array:
+        """E|Z - z|."""
+        y, mean = reduce(jnp.where(z < 0, 0, z), jnp.zeros_like(z), jnp.ones_like(z), shape), cls.mean(shape)
+        excess = jnp.where(y == jnp.inf, 0, mean * jnp.exp((shape - 1) * jnp.where(y == jnp.inf, 0, y)))
+        return jnp.where(z < 0, mean - z, z - mean + 2 * excess)
+
+    @classmethod
     def lmoment(cls, r: int, trim: Trim, shape: Array) -> Array:
         return sum((float(w) * _order_mean(i, m, shape) for w, i, m in order_statistics(r, trim)), 0 * shape)
 
@@ -60,7 +67,7 @@ class Excess(Law):
         return low, mean * (1 - shape)
 
 
-class GPD(Distribution, law=Excess):
+class GPD(Scored, law=Excess):
     """The generalized Pareto distribution, F(x) = 1 - (1 + shape*z)^(-1/shape) for x >= loc.
 
     Parameters are arrays that broadcast.

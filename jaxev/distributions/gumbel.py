@@ -3,8 +3,8 @@
 import dataclasses
 from typing import Any
 
-from jaxev.distributions.distribution import Distribution
 from jaxev.distributions.gev import BlockMaximum
+from jaxev.distributions.score import Scored
 
 
 class LightMaximum(BlockMaximum):
@@ -12,7 +12,7 @@ class LightMaximum(BlockMaximum):
     has_shape = False
 
 
-class Gumbel(Distribution, law=LightMaximum):
+class Gumbel(Scored, law=LightMaximum):
     """The GEV with shape 0, F(x) = exp(-exp(-z)). Parameters are arrays that broadcast.
 
     >>> round(float(jaxev.Gumbel(0, 1).mean()), 4)

@@ -8,6 +8,7 @@ _SHARED = (
     "descent",
     "gamma",
     "implicit",
+    "incomplete",
     "linalg",
     "memory",
     "minimize",
