@@ -10,7 +10,7 @@ import pickle
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from functools import lru_cache, partial, wraps
+from functools import cache, lru_cache, partial, wraps
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -182,7 +182,15 @@ def _unpickled(folder: Path, key: str) -> Any:
 def _load(folder: Path, key: str) -> Any:
     with contextlib.suppress(Exception):
         code, inputs, outputs = _unpickled(folder, key)
+        if b"lapack_" in code:
+            _link_lapack()
         return serialize_executable.deserialize_and_load(code, inputs, outputs, execution_devices=jax.devices()[:1])
+
+
+@cache
+def _link_lapack() -> None:
+    """JAX finds LAPACK's routines when it first lowers a call of one. A program that runs before that would crash."""
+    jax.jit(jax.lax.linalg.cholesky).lower(jax.ShapeDtypeStruct((2, 2), np.float32))
 
 
 def _save(folder: Path, key: str, executable: Any) -> None:

@@ -55,6 +55,13 @@ def anew(monkeypatch):
     return call
 
 
+def test_a_stored_program_that_calls_lapack_runs_in_a_new_process(folder):
+    code = 'result = jaxev.fit(x, method="detrended-iterated", covariates={"loc": np.arange(7.0) % 3}).status'
+    first, second = process(code), process(code)
+    assert any(b"lapack_" in path.read_bytes() for path in folder.rglob("*") if path.is_file())
+    assert (second["traced"], second["result"]) == (0, first["result"])
+
+
 def process(code):
     done = subprocess.run([sys.executable, "-c", SCRIPT.format(code)], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
