@@ -40,7 +40,9 @@ if TYPE_CHECKING:
         profile,
         threshold_diagnostics,
     )
+    from jaxev.procedures.attribution.result import attribute
     from jaxev.procedures.bulletin.result import bulletin17c
+    from jaxev.procedures.rainfall.result import idf
     from jaxev.procedures.regions.result import regional
     from jaxev.records import Record, block_maxima, example, extremal_index, fit_formula, peaks_over_threshold, read
     from jaxev.simulation import Study, simulate
@@ -62,6 +64,8 @@ _LAZY = {
         "profile",
         "threshold_diagnostics",
     ),
+    "procedures.attribution.result": ("attribute",),
+    "procedures.rainfall.result": ("idf",),
     "procedures.bulletin.result": ("bulletin17c",),
     "procedures.regions.result": ("regional",),
     "records": ("Record", "block_maxima", "example", "extremal_index", "fit_formula", "peaks_over_threshold", "read"),
@@ -102,6 +106,7 @@ __all__ = [
     "Record",
     "Status",
     "Study",
+    "attribute",
     "block_maxima",
     "bootstrap",
     "bulletin17c",
@@ -111,6 +116,7 @@ __all__ = [
     "fit_formula",
     "fit_model",
     "goodness_of_fit",
+    "idf",
     "influence",
     "interval",
     "likelihood_ratio",

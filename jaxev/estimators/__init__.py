@@ -12,6 +12,7 @@ _SHARED = (
     "method",
     "mle",
     "objective",
+    "own",
     "penalties",
     "presets",
     "result",

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
+from operator import itemgetter
 from typing import Any, Protocol, Self
 
 import jax
@@ -13,7 +15,7 @@ from jaxev.estimators.criterion import Criterion
 from jaxev.numerics.batching import insert_axes, on_host, picked
 from jaxev.numerics.linalg import quadratic
 from jaxev.numerics.traced import Program, trace_users
-from jaxev.numerics.tree import Node, is_traced
+from jaxev.numerics.tree import Node, is_traced, namespace, static
 
 
 class Fitted(Protocol):
@@ -35,13 +37,20 @@ class Fitted(Protocol):
 
 
 class Quantity(Node):
-    """A number that follows from one sample's estimate. With an `argument` it stands for one such for each element."""
+    """A number that follows from one sample's estimate.
+
+    With an `argument`, which is an array or a tuple of arrays of one shape, it stands for one such for each element.
+    """
 
     argument: Any
 
     def of(self, view: Any) -> Array:
         """From `Sample.view`."""
         raise NotImplementedError
+
+    def elements(self) -> tuple[int, ...]:
+        """The shape of `argument`."""
+        return next(map(np.shape, jax.tree.leaves(self.argument)), ())
 
     def may_be_flat(self) -> bool:
         """Whether it can be infinite, or constant, over a part of the parameters' range."""
@@ -57,7 +66,12 @@ class Quantity(Node):
 
     def singly(self) -> list[Self]:
         """One for each element of a flat `argument` on the host, so that any number of them share a program."""
-        return [self] if self.argument is None else [self._replace(argument=a) for a in on_host(self.argument)[:, None]]
+        if self.argument is None:
+            return [self]
+        whole = on_host(self.argument)
+        return [
+            self._replace(argument=jax.tree.map(itemgetter(slice(i, i + 1)), whole)) for i in range(self.elements()[0])
+        ]
 
     def for_draws(self) -> Self:
         """As it is to be taken of a resample or of a draw from the posterior."""
@@ -71,17 +85,8 @@ class Function(Quantity):
 
     @classmethod
     def trace(cls, function: Callable[[Any], Any], result: "Result") -> Self:
-        sample, rank = result._sample(), result.status.ndim
-        view = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape[rank:], a.dtype), sample.view(sample.fitted.point))
-
-        def of_view(view: Any) -> Array:
-            value = function(result._of_view(view))
-            if not isinstance(value, jax.Array | np.ndarray | np.number | float | int):
-                raise ValueError(f"the function must return a number or an array, not a {type(value).__name__}")
-            return jnp.asarray(value, float)
-
         try:
-            program = trace_users(of_view, view, what="a function of a result", travels=False)
+            program = _of_result(function, result)
         except (AttributeError, TypeError, ValueError) as error:
             if "None" not in str(error) or "must return" in str(error):
                 raise
@@ -98,6 +103,50 @@ class Function(Quantity):
 
     def may_be_flat(self) -> bool:
         return True
+
+
+class PerSample(Node):
+    """Arrays that are aligned with the batch already, in a quantity whose other arrays all samples share."""
+
+    arrays: Any
+
+
+class Applied(Quantity):
+    """A procedure's `function(result, argument, own)`. One program serves any arguments, and each sample has its `own`."""
+
+    program: Program
+    own: PerSample
+    flat: bool = static()
+
+    @classmethod
+    def trace(cls, function: Callable[..., Any], result: "Result", argument: Any, own: Any, flat: bool) -> Self:
+        """The arrays of `own` start with the batch's axes. `flat` is for `may_be_flat`."""
+        one = jax.tree.map(lambda a: jax.ShapeDtypeStruct((), a.dtype), argument)
+        return cls(argument, _of_result(function, result, one, _of_one(own, result)), PerSample(own), flat)
+
+    def of(self, view: Any) -> Array:
+        return self.program(view, self.argument, self.own.arrays)
+
+    def may_be_flat(self) -> bool:
+        return self.flat
+
+
+def _of_one(aligned: Any, result: "Result") -> Any:
+    return jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape[result.status.ndim :], a.dtype), aligned)
+
+
+def _of_result(function: Callable[..., Any], result: "Result", *further: Any) -> Program:
+    sample = result._sample()
+    view = _of_one(sample.view(sample.fitted.point), result)
+    of_view = partial(_number, function, jax.tree.structure(result._of_view(view)))
+    return trace_users(of_view, view, *further, what="a function of a result", travels=False)
+
+
+def _number(function: Callable[..., Any], structure: Any, view: Any, *further: Any) -> Array:
+    value = function(structure.unflatten([None] * structure.num_leaves)._of_view(view), *further)
+    if not isinstance(value, jax.Array | np.ndarray | np.number | float | int):
+        raise ValueError(f"the function must return a number or an array, not a {type(value).__name__}")
+    return jnp.asarray(value, float)
 
 
 class Sample(Node):
@@ -227,6 +276,14 @@ class Result(Node):
     def __getitem__(self, index: Any) -> Self:
         result = picked(self, self.status.shape, index)
         return result._replace(_estimate=jax.tree.map(jnp.asarray, result._estimate))
+
+    def _spread_to(self, batch: tuple[int, ...]) -> Self:
+        """The same estimates as a larger batch, against which its own broadcasts."""
+        if batch == self.status.shape:
+            return self
+        result = insert_axes(on_host(self), 0, len(batch) - self.status.ndim)
+        spread = jax.tree.map(lambda a: namespace(a).broadcast_to(a, batch + a.shape[len(batch) :]), result._estimate)
+        return result._replace(_estimate=spread)
 
     def _is_printable(self) -> bool:
         arrays = all(isinstance(a, jax.Array | np.ndarray | np.generic) for a in jax.tree.leaves(self))

@@ -95,6 +95,12 @@ def interval(
     """
     question = Question(fit, parameter, return_period, annual_maximum)
     result = interval_quietly(question, kind, level, key, fixed_rate, resamples, parametric, bca)
+    warn_of_losses(result, fit, resamples)
+    return result
+
+
+def warn_of_losses(result: Interval, fit: Result, resamples: int = RESAMPLES) -> None:
+    """Of intervals that were not found, and of many failed refits."""
     if not is_traced(result):
         status = np.asarray(result.status)  # the fit has already warned of its own failures
         warn_of_failures(np.where(status == Status.NO_INTERVAL, status, 0))
@@ -105,7 +111,6 @@ def interval(
             if isinstance(fit, Fit):
                 remedy = facts(fit).remedy
             warn(f"{message}; {remedy}")
-    return result
 
 
 def interval_quietly(

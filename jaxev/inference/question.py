@@ -5,9 +5,8 @@ from collections.abc import Callable
 from typing import Any, Self
 
 import jax
-import numpy as np
 
-from jaxev.estimators.contract import Function, Quantity, Result, Sample
+from jaxev.estimators.contract import Function, PerSample, Quantity, Result, Sample
 from jaxev.estimators.result import Fit
 from jaxev.numerics.batching import WithOptions, insert_axes, map_samples, reshape, to_device
 from jaxev.numerics.compilation import ordinary_jax
@@ -35,8 +34,12 @@ def map_fit(
 
 
 def shared(result: Result, tree: Any) -> Any:
-    """Arrays that every sample gets whole."""
-    return insert_axes(tree, 0, result.status.ndim)
+    """Arrays that every sample gets whole, apart from any that are `PerSample`."""
+
+    def is_own(node: Any) -> bool:
+        return isinstance(node, PerSample)
+
+    return jax.tree.map(lambda a: a if is_own(a) else insert_axes(a, 0, result.status.ndim), tree, is_leaf=is_own)
 
 
 def require_fit(fit: Any) -> None:
@@ -66,7 +69,7 @@ class Question:
             target = Function.trace(parameter, result)
         else:
             result, target = result._named(parameter)
-        self.result, self.shape, self.count = result, np.shape(target.argument), np.size(target.argument)
+        self.result, self.shape, self.count = result, target.elements(), math.prod(target.elements())
         self.target = target._replace(argument=jax.tree.map(lambda a: a.reshape(-1), target.argument))
 
     @classmethod
@@ -87,7 +90,7 @@ class Question:
 
 def for_each_target(function: Callable[[Quantity], Any], targets: Quantity) -> Any:
     """Results with a leading axis of targets, of size 1 for a parameter."""
-    if targets.argument is not None and len(targets.argument) != 1:
+    if targets.argument is not None and targets.elements() != (1,):
         # A second vmap would take far longer to compile.
         return jax.lax.map(lambda argument: function(targets._replace(argument=argument)), targets.argument)
     one = targets._replace(argument=jax.tree.map(lambda a: reshape(a, ()), targets.argument))

@@ -1,5 +1,6 @@
 """The geometry of a profile at one point, and a stride from it: where it lands, and the spring that holds it there."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -14,6 +15,7 @@ from jaxev.numerics.taylor import value_and_jacobian
 _STIFFNESS = 30  # times the curvature of the profile; a stiffer spring makes a narrow curved valley
 _HALVINGS = 30
 _PROBES = 512
+_RADII = (0.003, 0.03, 0.3)  # in standard errors
 _OVERFLOWING = 1e12  # a target that has no derivatives beyond this is on its way to infinity
 
 
@@ -96,6 +98,7 @@ def stride(problem: Tethered, place: Place, wanted: Array, reach: Array, trust: 
         flat = jnp.isinf(psi) | (jnp.isfinite(psi) & ((unit == 0) | ~jnp.isfinite(second)))
         # A plateau ends the profile only if it is so near that the goal cannot lie before it.
         ends = flat & jnp.isinf(far) & (jnp.abs(s) < jnp.abs(wanted) / 4) & (jnp.abs(s * place.slope) < 0.02)
+        ends &= psi != -heading * jnp.inf  # past a corner it can be the plateau of the other side
         short_stride = jnp.abs(s * unit) < 1e4 * jnp.finfo(s.dtype).eps * jnp.abs(psi)
         between = short_stride | ((heading * (psi - place.psi) > 0) & (heading * (far - psi) > 0))
         last = jnp.where(ends, jnp.where((unit == 0) | (jnp.abs(psi) < _OVERFLOWING), psi, heading * jnp.inf), jnp.nan)
@@ -128,6 +131,22 @@ def reach(place: Place, best: Array, information: Array) -> Array:
         return jnp.sqrt(jnp.abs(quadratic(information, step)))
 
     return jnp.maximum(1.3, 2 * norm(place.point - best)) / norm(place.tangent)
+
+
+def onto_the_plateau(problem: Tethered, place: Place, information: Array, heading: Array) -> Array:
+    """The objective at a point near `place` where the target is infinite on the side of `heading`; inf if none is seen.
+
+    A profile may near such a plateau only slowly, or through a corner where the target is 0/0 and has no tangent.
+    """
+    base = problem.base
+    axes = inverse(information, base.free())[0]
+    directions = jnp.vstack([heading * place.tangent[None], axes, -axes])
+    sizes = jnp.sqrt(jnp.abs(jax.vmap(partial(quadratic, information))(directions)))
+    directions /= jnp.where(sizes > 0, sizes, 1)[:, None]
+    points = place.point[None] + jnp.concatenate([radius * directions for radius in _RADII])
+    points = jnp.clip(points, *(end[None] for end in base.bounds()[:2]))
+    there = lax.map(problem.psi, points) == heading * jnp.inf
+    return lax.cond(there.any(), base.value, lambda point: jnp.full((), jnp.inf, point.dtype), points[jnp.argmax(there)])
 
 
 def off_the_plateau(problem: Tethered, best: Array, wanted: Array) -> Landing:

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxev.estimators.contract import Quantity, Sample
-from jaxev.inference.stride import Landing, Place, off_the_plateau, place_of, reach, stiffened, stride
+from jaxev.inference.stride import Landing, Place, off_the_plateau, onto_the_plateau, place_of, reach, stiffened, stride
 from jaxev.inference.tangent import Canonical, canonical_parameter, departure
 from jaxev.inference.tether import Spring, Tethered
 from jaxev.numerics.linalg import quadratic
@@ -82,7 +82,9 @@ class _Route:
         if target.may_be_flat():
             gradient = jnp.where(self.base.free(), jax.jacfwd(self.loose.psi)(self.best), 0)
             self.flat = jnp.isinf(self.estimate) | jnp.all(gradient == 0) | jnp.isnan(gradient).any()
-            self.escape = off_the_plateau(self.loose, self.best, (sample.fitted.status == 0) & self.flat)
+            outward = kind != "value" and jnp.isinf(self.estimate) & (goal * self.estimate > 0)
+            wanted = (sample.fitted.status == 0) & self.flat & ~jnp.asarray(outward)
+            self.escape = off_the_plateau(self.loose, self.best, wanted)
 
     def _tolerance(self, walk: _Walk) -> Array | float:
         """The last Newton step is taken unseen. Its error is the square of this, as long as the slope is exact."""
@@ -144,6 +146,7 @@ class _Route:
             idle = jnp.abs(place.psi - before.psi) < 1e-9 * jnp.abs(place.psi - self.estimate)
             idle &= arrived & (trust == 1) & (jnp.abs(place.root - before.root) < 1e-4 * jnp.minimum(jnp.abs(miss), 1))
             end = jnp.where(jnp.isnan(end) & idle & jnp.isfinite(self.estimate) & jnp.isinf(far), place.psi, end)
+            end = jnp.where(self._admits_infinity(walk, known), jnp.sign(self.goal) * jnp.inf, end)
         end = jnp.where(close, place.psi + place.unit * last_step, end)
 
         leaving = first & self.flat
@@ -188,6 +191,13 @@ class _Route:
             bend = jnp.nan_to_num((shift - last.shift) / (root - last.root))
             slope *= 1 + jnp.where(walk.strides > 1 + self.flat, jnp.clip(bend, -0.7, 2), 0)
         return summit, place._replace(root=root, shift=shift, slope=slope), arrived
+
+    def _admits_infinity(self, walk: _Walk, known: Array) -> Array:
+        """Whether the target is infinite at a point that is short of the goal."""
+        heading, summit = jnp.sign(self.goal), walk.summit
+        value = onto_the_plateau(self.loose, walk.place, summit.information, heading)
+        root = jnp.sqrt(2 * jnp.maximum(value - summit.value, 0) / summit.inflation)
+        return known & (root + heading * walk.place.shift < jnp.abs(self.goal))
 
     def _to_go(self, place: Place, spring: Spring, arrived: Array) -> tuple[Array, Array]:
         """How far the root is beyond the goal, and Newton's distance to the goal along the tangent."""

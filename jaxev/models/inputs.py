@@ -53,6 +53,8 @@ def axes_of(x: Any) -> tuple[Axis, ...]:
 
 def as_given(x: Any, name: str, dtype: Any = None) -> Labelled:
     """With the axes in the order that they have."""
+    if is_record(x):
+        return Labelled(as_float(x.values, name, dtype), record_axes(x))
     return Labelled(as_float(_unpacked(x) if is_xarray(x) else x, name, dtype), axes_of(x))
 
 

@@ -43,6 +43,7 @@ class Status(IntEnum):
     NEGATIVE_VALUES = 22
     ZERO_VALUES = 23
     MOSTLY_ZEROS = 24
+    CROSSES_ZERO = 25
 
     @property
     def message(self) -> str:
@@ -122,5 +123,9 @@ _MESSAGES = {
     Status.MOSTLY_ZEROS: (
         "nearly every value is zero, and too few are left to fit a family to; a low level is 0, and a rare high one"
         " is unknown"
+    ),
+    Status.CROSSES_ZERO: (
+        "the values cross zero, and fixed dispersion is for amounts with a true zero, such as rain; for temperatures"
+        " and anomalies use the model shift"
     ),
 }

@@ -8,10 +8,11 @@ import os
 import platform
 import sys
 import time
+from collections import OrderedDict
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from types import FunctionType
+from types import FunctionType, MethodType
 from typing import Any
 
 import jax
@@ -19,6 +20,7 @@ import numpy as np
 from jax.extend.mlir import ir
 
 _IMPORTED = time.time()
+_SMALL = 64  # elements of an array that is a setting
 
 
 class _NotOurs(Exception):
@@ -53,13 +55,29 @@ def key_of_call(call: Any) -> str | None:
         return None
 
 
+def words_of(item: Any) -> tuple[str, ...] | None:
+    """All that it computes in this process, or None if any code but ours has a part in it."""
+    try:
+        return tuple(_words(item))
+    except _NotOurs:
+        return None
+
+
 def _words(item: Any) -> Iterator[str]:
-    if isinstance(item, type | FunctionType):
+    if item is OrderedDict:
+        yield "OrderedDict"
+    elif isinstance(item, type | FunctionType):
         if item.__module__.partition(".")[0] not in ("jaxev", "builtins") or "<" in item.__qualname__:
             raise _NotOurs
         yield f"{item.__module__}.{item.__qualname__}"
     elif item is None or type(item) in (bool, int, float, str) or isinstance(item, np.dtype | np.generic):
         yield repr(item)
+    elif type(item) is np.ndarray and item.size <= _SMALL and item.dtype.kind in "biuf":
+        yield f"{item.dtype.str}{item.shape}{item.tobytes().hex()}"
+    elif isinstance(item, partial) and not item.keywords:
+        yield from _words(("partial", item.func, item.args))
+    elif isinstance(item, MethodType):
+        yield from _words(("method", item.__func__, item.__self__))
     elif isinstance(item, jax.tree_util.PyTreeDef):
         yield from _words((item.node_data(), item.children()))
     else:
@@ -75,6 +93,8 @@ def _parts(item: Any) -> list[Any]:
         return list(item)
     if isinstance(item, enum.Enum):
         return [item.name]
+    if getattr(item, "own_digest", None):  # a traced function of ours
+        return [item.own_digest]
     if dataclasses.is_dataclass(item):
         return [getattr(item, field.name) for field in dataclasses.fields(item)]
     raise _NotOurs

@@ -72,6 +72,16 @@ def log_determinant(matrix: Array, free: Array) -> Array:
     return jnp.sum(jnp.log(eliminate(restrict(matrix, free), len(free))[1]))
 
 
+def cholesky(matrix: Array) -> Array:
+    """The lower factor. A call of LAPACK would keep the loop around it from being one kernel."""
+
+    def column(rest: Array, k: Array) -> tuple[Array, Array]:
+        own = jnp.where(jnp.arange(len(rest)) >= k, rest[:, k] / jnp.sqrt(rest[k, k]), 0)
+        return rest - own[:, None] * own[None, :], own
+
+    return lax.scan(column, matrix, jnp.arange(len(matrix)))[1].T
+
+
 def quadratic(matrix: Array, vector: Array) -> Array:
     return jnp.sum(vector * product(matrix, vector))
 

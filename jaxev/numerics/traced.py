@@ -13,7 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 
-from jaxev.numerics.tree import Node, is_traced, static
+from jaxev.numerics.identity import words_of
+from jaxev.numerics.tree import Node, default_float, is_traced, static
 
 UNTRACEABLE = (
     jax.errors.ConcretizationTypeError,
@@ -21,6 +22,8 @@ UNTRACEABLE = (
     jax.errors.TracerIntegerConversionError,
     jax.errors.NonConcreteBooleanIndexError,
 )
+_MOST_KEPT = 256
+_OURS: dict[tuple[str, ...], Any] = {}
 
 
 class Traced:
@@ -29,6 +32,8 @@ class Traced:
     A jaxpr cannot be pickled, and a function that is pickled later has the values that its variables have by then. So
     the function is pickled now, and whoever gets it traces it again and must arrive at the same digest.
     """
+
+    own_digest: str | None = None  # of all that it is, if it is nothing but our own code
 
     def __init__(self, function: Any, arguments: tuple[Any, ...], name: str, digest: str) -> None:
         self.function, self.arguments, self.name, self.digest = function, arguments, name, digest
@@ -63,8 +68,25 @@ class Program(Node):
 
     @classmethod
     def trace(cls, function: Callable[..., Any], *example: Any, name: str = "function", travels: bool = True) -> Self:
-        """For arguments with the shapes and types of `example`. Only one that `travels` can be pickled."""
+        """For arguments with the shapes and types of `example`. Only one that `travels` can be pickled.
+
+        A user's function is traced each time, since a variable that it reads may have changed. Ours read none.
+        """
         arguments = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), example)
+        leaves, structure = jax.tree.flatten(arguments)
+        words = words_of((function, structure, [(a.shape, a.dtype) for a in leaves], name, travels, default_float()))
+        if words is None:
+            return cls._afresh(function, arguments, name, travels)
+        if (program := _OURS.get(words)) is None:
+            program = cls._afresh(function, arguments, name, travels)
+            program.traced.own_digest = hashlib.sha256(repr((words, program.traced.digest)).encode()).hexdigest()
+            if len(_OURS) >= _MOST_KEPT:
+                _OURS.clear()
+            _OURS[words] = program
+        return program
+
+    @classmethod
+    def _afresh(cls, function: Callable[..., Any], arguments: tuple[Any, ...], name: str, travels: bool) -> Self:
         closed, structure, digest = _trace(function, arguments)
         frozen = _frozen(function) if travels and not is_traced(closed.consts) else function
         traced = Traced(frozen if travels else None, arguments, name, digest)

@@ -1,4 +1,4 @@
 """Published procedures, built from the layers below."""
 
 # The modules that other folders may import from.
-_SHARED = ("bulletin", "regions")
+_SHARED = ("attribution", "bulletin", "rainfall", "regions")

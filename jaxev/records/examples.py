@@ -23,16 +23,25 @@ _EXAMPLES = {
         "Annual peak flows at USGS gauge 09480000 in Arizona, from the U.S. Geological Survey, as in Bulletin 17C"
         " (England and others, 2019)",
     ),
+    "uccle": ("Uccle", "Annual maximum rainfall at Uccle over four durations, 1938-72, from Sneyers (1977)" + _EVD),
+    "gistemp": (
+        "Global mean temperature",
+        "The global mean temperature anomaly, 1880-2023, from GISTEMP v4 of NASA's Goddard Institute for Space Studies;"
+        " smoothed_c is the mean of the years t-2 to t+1",
+    ),
 }
+_UNITS = {"santa_cruz": "ft3/s", "uccle": "mm", "gistemp": "°C"}
 
 
 def example(name: str, column: str | int | None = None, *, wide: bool = False) -> Record:
-    """A published record of annual maxima, with its credit as the first note.
+    """A published annual record, with its credit as the first note.
 
     Args:
-        name: "portpirie" (65 sea levels), "saskatchewan" (48 floods), "dover_harwich" (sea levels at two ports) or
-            "santa_cruz" (65 floods, with low outliers and a historical period).
-        column: For "dover_harwich", "dover" or "harwich".
+        name: "portpirie" (65 sea levels), "saskatchewan" (48 floods), "dover_harwich" (sea levels at two ports),
+            "santa_cruz" (65 floods, with low outliers and a historical period), "uccle" (rainfall, with a row of
+            values for each of four durations) or "gistemp" (the smoothed global temperature, as a covariate).
+        column: For "dover_harwich", "dover" or "harwich". For "uccle", one duration, such as "1h". For "gistemp",
+            "anomaly_c" is not smoothed.
         wide: For "dover_harwich", read both ports as stations, with values of shape (2, n).
 
     >>> example("dover_harwich", column="dover").values.shape
@@ -41,8 +50,10 @@ def example(name: str, column: str | int | None = None, *, wide: bool = False) -
     if name not in _EXAMPLES:
         raise ValueError(f"there is no example {quoted(name)}; choose from {listed(_EXAMPLES)}")
     title, credit = _EXAMPLES[name]
+    if column is None and not wide:
+        column, wide = "smoothed_c" if name == "gistemp" else None, name == "uccle"
     with (files("jaxev.records") / "data" / f"{name}.csv").open("rb") as stream:
-        record = read(stream, column, wide=wide, units="ft3/s" if name == "santa_cruz" else None)
-    if name == "dover_harwich" and column is not None:
+        record = read(stream, column, wide=wide, units=_UNITS.get(name))
+    if name in ("dover_harwich", "uccle") and column is not None:
         title += f" ({column})"
     return replace(record, name=title, notes=(f"{credit}.", *record.notes))

@@ -24,7 +24,7 @@ from jaxev.estimators.own.inputs import (
 )
 from jaxev.estimators.own.result import Maximum
 from jaxev.estimators.own.sample import cost_of
-from jaxev.estimators.own.search import Search, find
+from jaxev.estimators.own.search import Procedure, Search, find
 from jaxev.models import Censored
 from jaxev.models.doubts import about_codes
 from jaxev.models.inputs import is_record
@@ -72,7 +72,7 @@ def maximize(
     >>> round(float(found.params["mean"]), 6), round(float(found.se["mean"]), 3)
     (6.0, 3.464)
     """
-    return _run(log_likelihood, False, start, x, covariates, bounds, penalty, weights, groups)
+    return _with_warnings(x, _run(log_likelihood, False, start, x, covariates, bounds, penalty, weights, groups))
 
 
 def fit_model(
@@ -98,7 +98,22 @@ def fit_model(
     >>> round(float(found.distribution_at(6.4).quantile(0.99)), 2)
     4.76
     """
-    return _run(model, True, start, x, covariates, bounds, penalty, weights, groups)
+    return _with_warnings(x, _run(model, True, start, x, covariates, bounds, penalty, weights, groups))
+
+
+def fit_procedure(
+    procedure: Procedure,
+    model: Callable[..., Any],
+    start: Start,
+    x: Any,
+    covariates: Any,
+    *,
+    bounds: Mapping[str, Any] | None = None,
+    penalty: Callable[[Any], Any] | None = None,
+    groups: Any = None,
+) -> Maximum:
+    """`fit_model` for a model of our own, without its warnings."""
+    return _run(model, True, start, x, covariates, bounds, penalty, None, groups, procedure)
 
 
 def _run(
@@ -111,6 +126,7 @@ def _run(
     penalty: Any,
     weights: Any,
     groups: Any,
+    procedure: Procedure | None = None,
 ) -> Maximum:
     rows, axes = gather_rows(x, covariates)
     if isinstance(rows.x, Censored) and not is_model:
@@ -119,15 +135,18 @@ def _run(
     weighting = Weighting.gather(weights, groups, rows.length(), axes)
     build = partial(_build, function, is_model, start, bounds, penalty, weighting, rows)
     model, search = _first_that_traces(build, Whole.choices(rows))
-    (model, search), batch = align(on_host((model, search)))
+    (model, search), batch = align(on_host((model, search._replace(procedure=procedure))))
     found = map_samples(find, (model, search), batch, cost_of(model))
-    result = Maximum(
+    return Maximum(
         model, search, found, function if is_model and model.distribution is None else None, column_names(covariates)
     )
+
+
+def _with_warnings(x: Any, result: Maximum) -> Maximum:
     if is_record(x):
         warn(*(text for text in x.warnings if not text.given))
-    elif isinstance(model.rows.x, np.ndarray):
-        warn(*about_codes(model.rows.x))
+    elif isinstance(values := result._model.rows.x, np.ndarray):
+        warn(*about_codes(values))
     warn_of_failures(result.status, result._failures)
     return result
 

@@ -118,16 +118,9 @@ def one_sample(rows: Rows) -> Rows:
 
 def gather_search(start: Any, bounds: Any, penalty: Any, rows: Rows, whole: Whole) -> tuple[Search, Parameters]:
     if callable(start):
-        one, found = one_sample(rows), []
-
-        def first_point(x: Any, covariates: Any) -> Any:
-            x, covariates = with_integers(x, whole.x), with_integers(covariates, whole.covariates)
-            params = _checked_start(start(x, covariates) if _takes_covariates(start) else start(x))
-            found.append(Parameters.of(params))
-            return found[0].join(params)
-
-        point: Any = trace_users(first_point, one.x, one.covariates, what="start", name=name_of(start))
-        parameters = found[0]
+        one, first = one_sample(rows), partial(_first_params, start, whole)
+        point: Any = trace_users(first, one.x, one.covariates, what="start", name=name_of(start))
+        parameters = Parameters.of(point.output)
     else:
         params = _checked_start(start)
         parameters = Parameters.of(params)
@@ -142,6 +135,11 @@ def gather_search(start: Any, bounds: Any, penalty: Any, rows: Rows, whole: Whol
     if n_fixed == len(parameters.names):
         raise ValueError("the bounds fix every parameter; leave one free")
     return Search(point, lower, upper, penalty, n_fixed), parameters
+
+
+def _first_params(start: Callable[..., Any], whole: Whole, x: Any, covariates: Any) -> dict[str, Any]:
+    x, covariates = with_integers(x, whole.x), with_integers(covariates, whole.covariates)
+    return OrderedDict(_checked_start(start(x, covariates) if _takes_covariates(start) else start(x)))
 
 
 def _of_parameters(penalty: Callable[[Any], Any], params: dict[str, Any]) -> Any:

@@ -14,7 +14,7 @@ from jaxev.models.own import Parameters, Rows, is_unbounded, row_terms
 from jaxev.models.weighting import Weighting
 from jaxev.numerics import taylor
 from jaxev.numerics.boxed import Boxed
-from jaxev.numerics.linalg import inverse, product, restrict
+from jaxev.numerics.linalg import cholesky, inverse, product, restrict
 from jaxev.numerics.minimize import Minimum
 from jaxev.numerics.newton import Bounds
 from jaxev.numerics.taylor import Taylor
@@ -120,7 +120,7 @@ class OwnObjective(Boxed, Criterion):
         cov = inverse(hessian, free & ~on_bound)[0] + jnp.diag(jnp.where(on_bound, alone**2, 0))
         cov = restrict(cov, free)
         sd = jnp.sqrt(jnp.diagonal(cov))
-        root = jnp.linalg.cholesky(cov / sd[:, None] / sd[None, :])
+        root = cholesky(cov / sd[:, None] / sd[None, :])
         span = jnp.where(below & above, upper - lower, 1)
         inset = jnp.where(below & above, jnp.minimum(sd, span / 4), sd)
         middle = jnp.clip(best, self.lower + inset, self.upper - inset)

@@ -170,6 +170,8 @@ class Maximum(Result):
         return "simulation needs fit_model, and a distribution that is a pytree with sample(key)"
 
     def _failures(self, status: Any) -> str:
+        if self._method.procedure is not None:
+            return self._method.procedure.failures(status)
         return failures(status, "try a closer start, bounds or a penalty")
 
     def _observed(self) -> list[Any]:

@@ -53,7 +53,8 @@ class OwnSample(Sample):
         return jnp.where((se == 0) & self.fitted.on_bound.any(), jnp.nan, se)
 
     def refit(self, model: OwnModel, key: Array | None) -> Self:
-        return self._replace(model=model, fitted=find(model, self.method._replace(start=self.fitted.inside)))
+        search = self.method._replace(start=self.fitted.inside, procedure=None)  # a draw may be what data may not
+        return self._replace(model=model, fitted=find(model, search))
 
     def resampled(self, key: Array, parametric: bool) -> OwnModel:
         """Rows are drawn by their weights, so that each stays in line with any array that the function closes over."""

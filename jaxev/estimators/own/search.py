@@ -21,12 +21,24 @@ from jaxev.numerics.tree import Node, select, static
 _CAUTIONS = (0.0, 10.0)  # the first damping of each attempt
 
 
+class Procedure:
+    """What a model of our own adds to a user's: a look at each sample first, and its own advice. It is hashable."""
+
+    def screen(self, x: Array, covariates: Any, used: Array) -> dict[Status, Any]:
+        """What can be wrong with one sample, of which only the `used` rows count."""
+        raise NotImplementedError
+
+    def failures(self, status: Any) -> str:
+        raise NotImplementedError
+
+
 class Search(Node):
-    start: Any  # (p,), or a Program of the data and the covariates
+    start: Any  # (p,), or a Program from the data and the covariates to the parameters
     lower: Any  # (p,)
     upper: Any
     penalty: Program | None
     n_fixed: int = static()  # the parameters whose bounds are equal
+    procedure: Procedure | None = static(default=None)
 
     def _event_ndims(self) -> Self:
         start = self.start._event_ndims() if isinstance(self.start, Program) else 1
@@ -69,10 +81,12 @@ def find(model: OwnModel, search: Search) -> Found:
     unusable = {
         Status.INVALID_DATA: model.weighting.is_invalid() | (isinstance(x, Censored) and x._is_invalid()),
         Status.NO_DATA: n_obs == 0,
+        **(search.procedure.screen(constant.data.x, constant.data.covariates, counts > 0) if search.procedure else {}),
         Status.TOO_FEW_GROUPS: model.weighting.has_one_group(counts > 0),
     }
     start = lax.stop_gradient(search.start)
-    start = start(constant.data.x, constant.data.covariates) if isinstance(start, Program) else start
+    if isinstance(start, Program):
+        start = model.parameters.join(start(constant.data.x, constant.data.covariates))
     start = jnp.where(constant.free(), start, constant.lower)
     within = jnp.all((start >= constant.lower) & (start <= constant.upper))
     found, cause = _attempts(lax.stop_gradient(model), constant, start, (first_that_holds(unusable) == 0) & within)

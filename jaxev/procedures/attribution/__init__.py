@@ -1,0 +1,1 @@
+"""How a change of climate has changed an event."""

@@ -1,0 +1,92 @@
+"""The record, its covariate and the two climates of an attribution: checked, and matched by their labels."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from jax import lax
+
+from jaxev.models.covariates import gather, name_collinear
+from jaxev.models.inputs import Axis, along_batch, axes_of, by_name, is_record, record_axes
+from jaxev.models.model import observations
+from jaxev.models.observations import Values
+from jaxev.numerics.batching import on_host
+from jaxev.numerics.tree import is_traced, namespace, require
+from jaxev.wording import FitWarning, listed, option, spans
+
+_FAR = 4  # times its range: a covariate that is further from 0, such as a year, counts from its mean
+
+
+def values_of(x: Any, minima: bool) -> Values:
+    if getattr(x, "kind", None) == "minima" and not minima:
+        raise ValueError(f"this record holds minima; pass {option('minima', True)}")
+    data = observations(x)
+    if not isinstance(data, Values):
+        raise ValueError(
+            "attribution takes one exact extreme a year, and not peaks or censored or historical values; keep the"
+            " gauged annual values, or write the model for fit_model"
+        )
+    return data
+
+
+def covariate_of(given: Any, data: Values) -> tuple[Any, tuple[str, ...]]:
+    """(..., n, k) with a value wherever the data have one, and the k names."""
+    n, own = data._length(), record_axes(given) if is_record(given) else axes_of(given)
+    if not own and not hasattr(given, "keys") and len(np.shape(given)) > 1 and np.shape(given)[-1] == n:
+        given = namespace(given).asarray(given)[..., None]  # one for each sample
+    years = data._axes[-1].labels.keys.get("year") if data._axes else None
+    for known in (axis.labels.keys["year"] for axis in own if axis.labels.is_time and years is not None):
+        _require_covered(data, ~np.isin(years, known), years)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "There is no value", FitWarning)
+            layout, columns = gather({"loc": given}, n, data._axes)
+    except ValueError as error:
+        raise ValueError(str(error).replace('covariates["loc"]', "the covariate")) from None
+    if not columns:
+        raise ValueError("the covariate has no column; give one value for each year")
+    covariate = on_host(columns["loc"])
+    if not is_traced((covariate, data)):
+        _require_covered(data, np.isnan(covariate).any(axis=-1), years)
+        if covariate.ndim == 2 and len(layout.loc) == 1 and len(np.unique(covariate[~np.isnan(covariate)])) == 1 < n:
+            raise ValueError("the covariate is constant, so it shows no change; give one such as global temperature")
+        name_collinear(layout, columns, np.ones(n, bool))
+    return covariate, layout.loc
+
+
+def _require_covered(data: Values, lacking: np.ndarray, years: Any) -> None:
+    if is_traced(data):
+        return
+    try:
+        lacking = lacking & ~np.isnan(data.values)
+    except ValueError:
+        raise ValueError(
+            f"the covariate is for samples of shape {lacking.shape}, and the data have {data.values.shape}"
+        ) from None
+    if lacking.any():
+        rows = np.flatnonzero(lacking.reshape(-1, lacking.shape[-1]).any(axis=0))
+        dated = years is not None and not np.isnan(own := np.broadcast_to(years, lacking.shape)[lacking]).any()
+        raise ValueError(
+            f"the covariate does not cover the record: it has no value for {spans(own) if dated else 'the rows at '}"
+            f"{'' if dated else listed(rows)}; extend it, or leave those years out of the record"
+        )
+
+
+def origin_of(covariate: Any) -> Any:
+    """From where each of k covariates counts, (k,). Far from the data, the parameters would be hard to tell apart."""
+    xp = namespace(covariate)
+    rows = (covariate if xp is np else lax.stop_gradient(covariate)).reshape(-1, covariate.shape[-1])
+    known = ~xp.isnan(rows)
+    low, high = xp.min(rows, 0, initial=np.inf, where=known), xp.max(rows, 0, initial=-np.inf, where=known)
+    mean = xp.sum(xp.where(known, rows, 0), 0) / xp.maximum(xp.sum(known, 0), 1).astype(rows.dtype)
+    return xp.where(xp.abs(mean) > _FAR * (high - low), mean, 0)
+
+
+def climate_of(given: Any, names: tuple[str, ...], axes: tuple[Axis, ...], what: str) -> Any:
+    """The covariates in one climate, (..., k)."""
+    if len(names) == 1:
+        value = along_batch(given, axes, what)[..., None]
+    elif (value := by_name(given, names, what)).shape[-1:] != (len(names),):
+        raise ValueError(f"there are {len(names)} covariates, so {what} needs shape (..., {len(names)})")
+    require(np.isfinite, value, f"{what} must be a finite value of the covariate")
+    return value

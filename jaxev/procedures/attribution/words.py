@@ -1,0 +1,59 @@
+"""An attribution in sentences. An infinite ratio is a finding, and is said as one."""
+
+import math
+from typing import Any, NamedTuple, Self
+
+UNDEFINED = (
+    "The fit calls the event impossible in both climates, so the probability ratio is 0/0 and has no estimate. Any"
+    " limits are those of the fits that allow the event. If it was observed, add it to the record."
+)
+
+
+class Limits(NamedTuple):
+    estimate: float
+    lower: float
+    upper: float
+
+    @classmethod
+    def of(cls, interval: Any) -> Self:
+        return cls(*(float(getattr(interval, name)) for name in cls._fields))
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._asdict() | {"unbounded": [name for name in self._fields if math.isinf(getattr(self, name))]}
+
+
+def figure(value: float) -> str:
+    """To three significant figures."""
+    if not math.isfinite(value):
+        return "-" if math.isnan(value) else "unbounded"
+    return f"{float(f'{value:.3g}'):,.0f}" if 100 <= abs(value) < 1e7 else f"{value + 0.0:.3g}"
+
+
+def findings(ratio: Limits, change: Limits, period: Limits, level: float, units: str, minima: bool) -> list[str]:
+    """`units` are those of the change."""
+
+    def limits(found: Limits) -> str:
+        if math.isnan(found.lower):
+            return "no interval was found"
+        return f"{100 * level:.10g}% interval {figure(found.lower)} to {figure(found.upper)}"
+
+    end = f"{'lower' if minima else 'upper'} end"
+    if math.isnan(ratio.estimate):
+        likelier = f"The event lies beyond the fitted {end} of both climates, so the probability ratio is undefined"
+        likelier += f" ({limits(ratio)})."
+    elif ratio.estimate in (0, math.inf):
+        climate, value, side = ("counterfactual", "infinite", "lower") if ratio.estimate else ("factual", "0", "upper")
+        likelier = f"The event lies beyond the fitted {end} of the {climate} climate, so the probability ratio is {value}"
+        if ratio.lower == ratio.upper:
+            likelier += f", as it is in every fit that the data allow at {100 * level:.10g}%."
+        else:
+            likelier += f" ({limits(ratio)}). That end is uncertain: quote the {side} limit."
+    else:
+        likelier = f"The event is {figure(ratio.estimate)} times as likely as in the counterfactual climate"
+        likelier += f" ({limits(ratio)})."
+    likelier += " The data allow no change at all." * (ratio.lower < 1 < ratio.upper)
+    size = "+" * (change.estimate > 0) + figure(change.estimate) + (units if units in ("", "%") else f" {units}")
+    stronger = f"Its intensity differs by {size} from that of an event as rare in the counterfactual climate"
+    stronger += f" ({limits(change)})."
+    rare = "unbounded" if math.isinf(period.estimate) else f"{figure(period.estimate)} years"
+    return [likelier, stronger, f"Its return period in the factual climate is {rare} ({limits(period)})."]

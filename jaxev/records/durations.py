@@ -1,0 +1,54 @@
+"""Durations of rainfall, in hours: from numbers, from times such as "30min", and from columns' headings."""
+
+import re
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from jaxev.numerics.tree import as_float, require
+from jaxev.wording import quoted
+
+_MINUTES = {
+    "s|secs?|seconds?": 1 / 60,
+    "m|mn|mins?|minutes?|minuten|minutos": 1,
+    "h|hrs?|hours?|std|stunden?|heures?|horas?": 60,
+    "d|days?|tage?|jours?|d[ií]as?": 1440,
+}
+_ONE = re.compile(
+    rf"(?<![\d.,])(?<!\d/)(\d+(?:[.,]\d+)?)[ _-]?\(?(?:{'|'.join(f'({unit})' for unit in _MINUTES)})(?![^\W_]|\d)",
+    re.IGNORECASE,
+)
+
+
+def in_heading(heading: str) -> float | None:
+    """The one duration that it names, as "rain_30min" and "24 hr (mm)" do."""
+    found = list(_ONE.finditer(heading))
+    # With a further number it could be "1h30", "1 h 30 min", "0_5h" or the second gauge's.
+    if len(found) != 1 or re.search(r"\d", re.sub(r"[(\[].*[)\]]", "", _ONE.sub("", heading))):
+        return None
+    minutes = list(_MINUTES.values())[(found[0].lastindex or 0) - 2]
+    return float(found[0][1].replace(",", ".")) * minutes / 60 or None
+
+
+def hours(given: Any, what: str = "a duration") -> Any:
+    """Of any shape. A plain number is in hours already."""
+    if not hasattr(given, "aval") and np.asarray(given).dtype.kind in "mOUS":
+        items = np.asarray(given) if np.asarray(given).dtype.kind == "m" else np.asarray(given, object)
+        given = np.reshape([_one(item, what) for item in items.ravel()], items.shape)
+    found = as_float(given, what)
+    require(lambda d: (d > 0) & np.isfinite(d), found, f"{what} must be a positive number of hours")
+    return found
+
+
+def _one(item: Any, what: str) -> Any:
+    if isinstance(item, timedelta | np.timedelta64):
+        return item / np.timedelta64(1, "h")
+    if isinstance(item, str) and (found := in_heading(item)) is None:
+        raise ValueError(f"{what} is {quoted(item)}; give a time with its unit, such as 30min, 6h or 2d")
+    return found if isinstance(item, str) else item
+
+
+def label(duration: float) -> str:
+    """As a heading would have it."""
+    return f"{60 * duration:.6g}min" if duration < 1 or (duration < 3 and duration % 1) else f"{duration:.6g}h"
