@@ -2,11 +2,13 @@
 
 # The modules that other folders may import from.
 _SHARED = (
+    "attribution",
     "bulletin",
     "cautions",
     "comparison",
     "export",
     "extremes",
+    "rainfall",
     "regional",
     "results",
     "review",

@@ -10,6 +10,7 @@ import pandas as pd
 from jaxev.analysis.results import Analysis, Level, Result, in_units
 from jaxev.analysis.subject import Subject
 from jaxev.analysis.text import number, percent
+from jaxev.distributions import Law
 from jaxev.estimators.facts import facts
 from jaxev.inference.intervals import RESAMPLES
 from jaxev.models.status import explain
@@ -46,7 +47,9 @@ def record_cautions(subject: Subject, results: list[Result], prescribed: bool = 
     return [
         [
             *of_the_data(subject, result),
-            *_length_cautions(subject, result, float(years)),
+            *about_the_length(
+                float(years), (level.period for level in result.levels), result.n_obs if subject.is_peaks else None
+            ),
             *_covariate_cautions(subject, result),
             *(subject.flood_years(rows).doubts() if subject.has_history else ()),
             *(() if prescribed or subject.zeros else _zeros(subject, rows)),
@@ -117,14 +120,23 @@ def years_of(levels: Iterable[Level]) -> str:
     return f"{listed(f'{level.period:g}' for level in levels)} years"
 
 
-def _length_cautions(subject: Subject, result: Result, years: float) -> Iterator[str]:
-    if min(years, result.n_obs) < SHORT_RECORD:
-        size = f"{counted(result.n_obs, 'peak')} in {years:.1f} years" if subject.is_peaks else counted(years, "year")
+def about_the_length(years: float, periods: Iterable[float], peaks: int | None = None) -> Iterator[str]:
+    if min(years, math.inf if peaks is None else peaks) < SHORT_RECORD:
+        size = counted(years, "year") if peaks is None else f"{counted(peaks, 'peak')} in {years:.1f} years"
         yield f"Short record: with only {size}, the estimates can change much as more are observed."
-    if far := [level for level in result.levels if level.period > EXTRAPOLATION * years]:
+    if far := [f"{period:g}" for period in periods if period > EXTRAPOLATION * years]:
         yield (
-            f"Long extrapolation: the level for {years_of(far)} looks more than {EXTRAPOLATION} times as far as the"
+            f"Long extrapolation: the level for {listed(far)} years looks more than {EXTRAPOLATION} times as far as the"
             f" {years:.0f} years of record, and rests on the assumed form of the tail."
+        )
+
+
+def about_the_shape(shape: float) -> Iterator[str]:
+    """Of a procedure's GEV."""
+    if abs(shape) > Law.plausible:
+        yield (
+            f"Implausible shape: {shape:.2f} is outside -{Law.plausible:g} to {Law.plausible:g}, where most natural"
+            " records lie, so rare values and their intervals are in doubt. Check the most extreme observations."
         )
 
 

@@ -21,6 +21,7 @@ def fit_document(analysis: Analysis) -> dict[str, Any]:
             **_estimates(result),
             "se": result.se,
             "coefficients": [coefficient._asdict() for coefficient in result.coefficients],
+            **(_smooths(result) if analysis.subject.design and analysis.subject.design.smooths else {}),
             **_intervals(result),
             **({"without_prior": _without_prior(result.without_prior)} if result.without_prior else {}),
             "warnings": result.warnings,
@@ -35,6 +36,12 @@ def fit_document(analysis: Analysis) -> dict[str, Any]:
     document = _document(analysis.subject, settings, stations)
     document["notes"] += notes
     return document
+
+
+def _smooths(result: Result) -> dict[str, Any]:
+    names = ("parameter", "term", "effective_parameters", "smoothing", "straight", "x", "estimate", "lower", "upper")
+    smooths = [{name: getattr(curve, name) for name in names} for curve in result.curves]
+    return {"effective_parameters": result.effective_parameters, "smooths": smooths}
 
 
 def _without_prior(plain: WithoutPrior) -> dict[str, Any]:
@@ -91,6 +98,7 @@ def fit_rows(analysis: Analysis) -> pd.DataFrame:
         row = _row(analysis.subject, analysis.method, result) | {f"{name}_se": se for name, se in result.se.items()}
         for parameter, term, estimate, se in result.coefficients:
             row |= {f"{parameter}_{term}": estimate, f"{parameter}_{term}_se": se}
+        row |= {"effective_parameters": result.effective_parameters} if result.curves else {}
         row |= result.details | limit_columns(result.levels, result.periods)
         if plain := result.without_prior:
             columns = {"method": plain.method} | limit_columns(plain.result.levels, plain.result.periods)

@@ -14,6 +14,8 @@ from jaxev.analysis.uncertainty import level_intervals, period_intervals
 from jaxev.estimators.facts import facts
 from jaxev.estimators.fitting import without_prior
 from jaxev.estimators.result import Fit
+from jaxev.estimators.summary import wiggles_of
+from jaxev.inference.curves import Curve, smooth_curves
 from jaxev.inference.errors import bootstrap_errors
 from jaxev.inference.intervals import RANDOM_KINDS, RESAMPLES, choose_kind
 from jaxev.inference.promise import shortfall
@@ -77,6 +79,8 @@ class Result:
     details: dict[str, Any] = field(default_factory=dict)  # a procedure's own
     se: dict[str, float] = field(default_factory=dict)
     coefficients: list[Coefficient] = field(default_factory=list)
+    effective_parameters: float = math.nan  # with splines
+    curves: list[Curve] = field(default_factory=list)
     levels: list[Level] = field(default_factory=list)
     periods: list[Period] = field(default_factory=list)
     n_failed: int = 0  # bootstrap refits
@@ -150,13 +154,17 @@ def estimates(subject: Subject, fit: Fit) -> list[Result]:
     params = {name: each(value) for name, value in fit.params._asdict().items()}
     names = ("n_obs", "n_dropped", "n_outside_support", "log_likelihood", *subject.extras)
     counts, status = {name: each(getattr(fit, name)) for name in names}, each(fit.status)
+    known = facts(fit)
+    comparable = known.is_plain or (known.splines and not known.has_prior)
+    free = each(fit.effective_parameters).tolist() if known.splines else [fit.n_params] * len(status)
     return [
         Result(
             name=name,
             status=Status(int(status[i])),
             params={key: float(value[i]) for key, value in params.items()},
             of_logs=bool(subject.law.of_logs),
-            aic=2 * (fit.n_params - float(counts["log_likelihood"][i])) if facts(fit).is_plain else math.nan,
+            aic=2 * (free[i] - float(counts["log_likelihood"][i])) if comparable else math.nan,
+            effective_parameters=free[i] if known.splines else math.nan,
             **{key: value[i].item() for key, value in counts.items()},
         )
         for i, name in enumerate(subject.names)
@@ -218,8 +226,11 @@ def _add_errors(analysis: Analysis) -> None:
     for i, result in enumerate(analysis.results):
         result.se = {name: float(value[i]) for name, value in se._asdict().items()}
         result.n_failed = int(failed[i])
+        if facts(fit).splines and result.converged:
+            result.curves = smooth_curves(fit[i] if subject.record.stations else fit, analysis.level)
         for name, terms in subject.terms.items():
-            rows = zip(["intercept", *terms], coefficients[name][i], coefficient_se[name][i], strict=True)
+            every = zip(["intercept", *terms], coefficients[name][i], coefficient_se[name][i], strict=True)
+            rows = (row for j, row in enumerate(every) if j not in wiggles_of(fit, name))
             label = "log_scale" if name == "scale" else name
             result.coefficients += [Coefficient(label, term, float(value), float(error)) for term, value, error in rows]
 

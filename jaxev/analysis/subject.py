@@ -39,6 +39,7 @@ class Subject:
         self.notes = [note for note in self.record.notes if not isinstance(note, Caution)]
         self.formulas = dict(formulas or {})
         self.covariates: dict[str, Any] = {}
+        self.design: Formulas | None = None
         self.terms: dict[str, list[str]] = {}
         self.at: dict[str, float] = {}
         self.ranges: dict[str, tuple[float, float]] = {}
@@ -95,13 +96,13 @@ class Subject:
 
     def fit(self, method: str, seed: int) -> Fit:
         key = jax.random.key(seed) if resolve(method)._RANDOM else None
-        fit = fit_quietly(
-            self.data, self.family, method, covariates=self.covariates, minima=self.minima, key=key, zeros=self.zeros
-        )
+        options: dict[str, Any] = {"covariates": self.covariates, "minima": self.minima, "zeros": self.zeros}
+        fit = fit_quietly(self.data, self.family, method, key=key, formulas=self.design, **options)
         return fit.at(self._place) if self.covariates else fit
 
     def suitable_methods(self) -> list[str]:
-        return suitable(Model.build(self.data, self.family, self.covariates, self.minima, zeros=self.zeros))
+        options: dict[str, Any] = {"zeros": self.zeros, "smooths": self.design.smooths if self.design else ()}
+        return suitable(Model.build(self.data, self.family, self.covariates, self.minima, **options))
 
     def by_station(self, array: Any) -> np.ndarray:
         """An array that starts with the batch's axes, as one with a single axis of stations."""
@@ -154,7 +155,7 @@ class Subject:
             self.covariates[name] = batched if self.record.stations else table
         if not self.covariates:
             return
-        chosen = []
+        self.design, chosen = design, []
         for name in sorted(design.variables):
             column = frame[name]
             self.ranges[name] = column.min(), column.max()

@@ -23,6 +23,8 @@ _COMMANDS = {
     "fit": "Fit a record and print its design levels, with intervals.",
     "compare": "Fit a record by every method that suits it, or by every family, side by side.",
     "regional": "Pool a network of stations by regional L-moment analysis.",
+    "attribute": "Say how much likelier and stronger a change of climate has made an event.",
+    "idf": "Fit intensity-duration-frequency curves to rainfall.",
     "simulate": "Measure the error of methods on simulated samples.",
     "reproduce": "Rerun the tables of a published study.",
     "grid": "Fit every cell of a NetCDF or Zarr grid.",

@@ -139,6 +139,8 @@ def _print_text(analysis: Analysis) -> None:
             print_line(tables.parameters_caption(analysis))
             print_table(tables.parameters_table(analysis, first))
             print_line(subject.sign_convention)
+            if first.curves:
+                print_line(tables.about_the_splines(first))
         print_line()
         print_line(tables.levels_caption(analysis))
         print_table(tables.levels_table(first))

@@ -3,7 +3,7 @@
 import glob
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
@@ -47,6 +47,14 @@ class Options:
         Only these months, such as DJF or nov-mar.
     min_coverage
         Leave out a cell's year with less than this fraction observed; 0.9 by default.
+    covariate
+        A file of years and values, or gistemp for the smoothed global temperature, to fit a trend in.
+    covariate_column
+        The column of that file, if it has several.
+    covariate_on
+        The parameters that are linear in it, the scale by its logarithm; the location by default.
+    at
+        The covariate for which levels are wanted; by default that of the grid's last year.
     """
 
     variable: str | None = None
@@ -63,6 +71,12 @@ class Options:
     year_start: str | None = None
     season: str | None = None
     min_coverage: float | None = None
+    covariate: str | None = None
+    covariate_column: str | None = None
+    covariate_on: Annotated[
+        tuple[Literal["loc", "scale", "shape"], ...], Parameter(consume_multiple=1, show_default=False)
+    ] = ()
+    at: float | None = None
 
 
 _RUNNING = Parameter(group="Where it runs")

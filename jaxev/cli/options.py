@@ -1,4 +1,4 @@
-"""The flags that `fit`, `compare` and `regional` share, and the way from them to what is fitted."""
+"""The flags that the commands on records share, and the way from them to what is fitted."""
 
 import math
 import warnings
@@ -12,9 +12,10 @@ from jaxev.analysis.extremes import Extremes, History, take_extremes
 from jaxev.analysis.subject import Subject
 from jaxev.cli.choices import Family
 from jaxev.cli.seeds import check_seed
+from jaxev.records.reading import read_with
 from jaxev.wording import FitWarning, quoted
 
-_FILE, _SERIES, MODEL_FLAGS, OUTPUT_FLAGS = (
+_FILE, SERIES_FLAGS, MODEL_FLAGS, OUTPUT_FLAGS = (
     Group(name, sort_key=order) for order, name in enumerate(("Reading", "Extremes of a series", "Model", "Output"))
 )
 MANY = Parameter(consume_multiple=1)
@@ -37,7 +38,7 @@ class Reading:
     Parameters
     ----------
     example
-        A record that ships with jaxev, in place of FILE: saskatchewan, portpirie, dover_harwich or santa_cruz.
+        A record that ships with jaxev, in place of FILE: saskatchewan, portpirie, dover_harwich, santa_cruz or uccle.
     column
         The column of values, by name or by position from 1.
     time
@@ -99,13 +100,14 @@ class Reading:
             return replace(self, time=self.time[:-1]), self.time[-1]
         return self, file
 
-    def read(self, file: str | None) -> records.Record:
+    def read(self, file: str | None, **further: Any) -> records.Record:
+        """`further` are for `read_with`."""
         given = _given(self)
         example, station = given.pop("example", None), given.pop("station", None)
         if (file is None) == (example is None):
             raise ValueError("give either a file or an example, such as --example saskatchewan")
         if file is not None:
-            record = records.read(file, **given)
+            record = read_with(file, **given, **further)
         elif others := sorted(set(given) - {"column", "wide"}):
             raise ValueError(f"--{others[0].replace('_', '-')} is for a file, and does not go with --example")
         else:
@@ -113,10 +115,10 @@ class Reading:
         return record if station is None else record.station(station)
 
 
-@Parameter(name="*", group=_SERIES)
+@Parameter(name="*", group=SERIES_FLAGS)
 @dataclass(frozen=True, kw_only=True)
-class Series:
-    """Which extremes a daily or finer series gives: those of each year, or peaks over a threshold.
+class Years:
+    """How a daily or finer series is cut into years.
 
     Parameters
     ----------
@@ -126,12 +128,27 @@ class Series:
         Leave out a year with less than this fraction observed; 0.9 by default.
     season
         Only these months, such as DJF or nov-mar.
+    per_year
+        For a series with no dates, the number of values in a year.
+    """
+
+    year_start: str | None = None
+    min_coverage: float | None = None
+    season: str | None = None
+    per_year: float | None = None
+
+
+@Parameter(name="*", group=SERIES_FLAGS)
+@dataclass(frozen=True, kw_only=True)
+class Series(Years):
+    """Which extremes it gives: those of each year, or peaks over a threshold.
+
+    Parameters
+    ----------
     duration
         Take extremes of running totals over this many days, or over a time such as 6h.
     statistic
         What --duration takes; the total by default.
-    per_year
-        For a series with no dates, the number of values in a year.
     threshold
         Fit the peaks over this level, in place of annual maxima.
     run
@@ -141,12 +158,8 @@ class Series:
         The length of the record of peaks; the time observed by default.
     """
 
-    year_start: str | None = None
-    min_coverage: float | None = None
-    season: str | None = None
     duration: str | None = None
     statistic: Literal["total", "mean"] | None = None
-    per_year: float | None = None
     threshold: float | None = None
     run: str | None = None
     years: float | None = None
@@ -166,7 +179,7 @@ class Model:
     zeros
         Years of exactly zero, such as dry ones, are a share of their own, and no level is negative.
     loc
-        A formula for the location in the file's columns, such as "year + soi".
+        A formula for the location in the file's columns, such as "year + soi"; s(year) is a smooth curve.
     scale
         A formula for the logarithm of the scale.
     at
@@ -226,7 +239,7 @@ class Output:
 
 
 # With no flag given.
-READING, SERIES, MODEL, OUTPUT = Reading(), Series(), Model(), Output()
+READING, YEARS, SERIES, MODEL, OUTPUT = Reading(), Years(), Series(), Model(), Output()
 
 
 def check_level(level: float) -> None:
@@ -235,11 +248,11 @@ def check_level(level: float) -> None:
 
 
 def extremes_of(
-    file: str | None, reading: Reading, series: Series, minima: bool, history: History | None = None
+    file: str | None, reading: Reading, series: Series, minima: bool, history: History | None = None, **further: Any
 ) -> Extremes:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)  # the record keeps them, and they are printed with the others
-        return take_extremes(reading.read(file), minima, _given(series), history or History())
+        return take_extremes(reading.read(file, **further), minima, _given(series), history or History())
 
 
 def subject_of(file: str | None, reading: Reading, series: Series, model: Model) -> Subject:

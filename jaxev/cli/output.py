@@ -6,7 +6,7 @@ import json
 import math
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from enum import Enum
 from typing import TYPE_CHECKING, Any
@@ -45,6 +45,14 @@ def print_table(frame: pd.DataFrame) -> None:
         columns.append([text.ljust(width) if words else text.rjust(width) for text in cells])
     for row in zip(*columns, strict=True):
         print_line("  ".join(row).rstrip())
+
+
+def print_sections(sections: Iterable[tuple[str, str, pd.DataFrame]]) -> None:
+    """Each table under its caption."""
+    for _, caption, table in sections:
+        print_line()
+        print_line(caption)
+        print_table(table)
 
 
 def print_csv(frame: pd.DataFrame) -> None:

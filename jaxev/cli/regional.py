@@ -8,7 +8,7 @@ from cyclopts import Parameter
 from jaxev.analysis.regional import RegionalAnalysis, analyse_region
 from jaxev.cli import options
 from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, File, Output, Reading, Series, check_level, extremes_of
-from jaxev.cli.output import note, print_csv, print_json, print_line, print_table
+from jaxev.cli.output import note, print_csv, print_json, print_line, print_sections
 from jaxev.cli.pages import report_path, write_report
 from jaxev.procedures.regions.result import REGIONS
 from jaxev.records.tables.summaries import IsSummary
@@ -83,9 +83,6 @@ def regional(
 def _print_text(analysis: RegionalAnalysis) -> None:
     print_line(analysis.name)
     print_line(analysis.description)
-    for _, caption, table in region_tables.sections(analysis):
-        print_line()
-        print_line(caption)
-        print_table(table)
+    print_sections(region_tables.sections(analysis))
     for text in analysis.conventions:
         print_line(text)

@@ -18,5 +18,6 @@ _SHARED = (
     "result",
     "sample",
     "selection",
+    "summary",
     "target",
 )

@@ -48,8 +48,8 @@ def _parameter(fit: Any, name: Any) -> str:
 
 def has_prior(fit: Result) -> bool:
     """Whether a penalty, given or chosen, has a say. One on the shape has none if the shape is held."""
-    idle = isinstance(getattr(fit._method, "penalty", None), ON_THE_TAIL)
-    return fit._has_likelihood() and not fit._is_plain() and not (idle and "shape" in held_parameters(fit))
+    penalty = getattr(fit._method, "penalty", fit._estimate.chosen)  # type: ignore[attr-defined]
+    return penalty is not None and not (isinstance(penalty, ON_THE_TAIL) and "shape" in held_parameters(fit))
 
 
 def remedy(fit: Result) -> str:

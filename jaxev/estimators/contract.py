@@ -112,7 +112,7 @@ class PerSample(Node):
 
 
 class Applied(Quantity):
-    """A procedure's `function(result, argument, own)`. One program serves any arguments, and each sample has its `own`."""
+    """A procedure's `function(result, argument, own)`. One program serves any argument; a sample has its `own`."""
 
     program: Program
     own: PerSample
@@ -262,16 +262,20 @@ class Result(Node):
         raise NotImplementedError
 
     @property
+    def effective_parameters(self) -> Array:
+        """`n_params`; but with groups trace(J/H), and with splines only as many as their penalty leaves free."""
+        effective = self._estimate.effective
+        return self.n_params + 0 * self._estimate.point[..., 0] if effective is None else effective
+
+    @property
     def aic(self) -> Array:
-        """With groups it counts the effective number of parameters, trace(J/H), as does `bic`."""
-        return 2 * self._n_effective() - 2 * self.log_likelihood
+        """It counts `effective_parameters`, as does `bic`."""
+        return 2 * self.effective_parameters - 2 * self.log_likelihood
 
     @property
     def bic(self) -> Array:
-        return self._n_effective() * jnp.log(self.n_obs.astype(self.log_likelihood.dtype)) - 2 * self.log_likelihood
-
-    def _n_effective(self) -> Any:
-        return self.n_params if self._estimate.effective is None else self._estimate.effective
+        n = self.n_obs.astype(self.log_likelihood.dtype)
+        return self.effective_parameters * jnp.log(n) - 2 * self.log_likelihood
 
     def __getitem__(self, index: Any) -> Self:
         result = picked(self, self.status.shape, index)

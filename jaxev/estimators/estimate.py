@@ -14,7 +14,7 @@ from jaxev.numerics.implicit import only_if
 from jaxev.numerics.tree import Node
 
 # What a `Quantity` may not see.
-HIDDEN = ("cov", "n_obs", "n_dropped", "n_outside", "log_likelihood", "chosen", "effective")
+HIDDEN = ("cov", "n_obs", "n_dropped", "n_outside", "log_likelihood", "chosen", "effective", "smoothing")
 
 
 class Estimate(Node):
@@ -34,6 +34,7 @@ class Estimate(Node):
     chosen: Any
     effective: Any
     zeros: Zeros | None = None
+    smoothing: Any = None
 
     @classmethod
     def standard(cls, form: Form, shape: Array) -> Self:
@@ -44,7 +45,8 @@ class Estimate(Node):
         return cls(form, point, center=none, offset=none, threshold=zero, status=status, **unknown)
 
     def _event_ndims(self) -> Self:
-        return jax.tree.map(lambda _: 0, self)._replace(point=1, cov=2, center=1, offset=1)
+        smoothing = jax.tree.map(lambda _: 1, self.smoothing)
+        return jax.tree.map(lambda _: 0, self)._replace(point=1, cov=2, center=1, offset=1, smoothing=smoothing)
 
     def params(self) -> Params:
         first, log_scale, shape = self._predictors()
@@ -99,4 +101,5 @@ def estimate(model: Model, method: Method, key: Array | None) -> Estimate:
         chosen=jax.tree.map(if_ok, found.chosen),
         effective=jax.tree.map(if_ok, found.effective),
         zeros=likelihood.zeros,
+        smoothing=jax.tree.map(if_ok, found.smoothing),
     )

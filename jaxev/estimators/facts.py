@@ -5,6 +5,7 @@ from typing import NamedTuple
 from jaxev.distributions import Law
 from jaxev.estimators import asking
 from jaxev.estimators.result import Fit
+from jaxev.models.covariates import SplineTerm
 from jaxev.models.observations import Observations
 
 
@@ -12,6 +13,7 @@ class Facts(NamedTuple):
     data: Observations
     n_rows: int
     has_covariates: bool
+    splines: tuple[SplineTerm, ...]
     at_means: bool  # it has covariates, and nobody has said for which values results are wanted
     zeros: bool  # they are a share of their own
     residual_law: type[Law]
@@ -27,6 +29,7 @@ def facts(fit: Fit) -> Facts:
         data=model.data,
         n_rows=model.data._length(),
         has_covariates=varies,
+        splines=model.form.smooths,
         at_means=varies and not fit._placed,
         zeros=model.form.zeros,
         residual_law=model.residual_law,

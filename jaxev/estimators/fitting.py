@@ -84,15 +84,20 @@ def fit_quietly(
     weights: Any = None,
     groups: Any = None,
     zeros: bool = False,
+    formulas: Any = None,
 ) -> Fit:
-    """`fit` without its warning, for callers that report the statuses themselves."""
+    """`fit` without its warning, for callers that report the statuses themselves.
+
+    `formulas` made the covariates. It has their `smooths`, and can `evaluate` them elsewhere.
+    """
     if getattr(x, "kind", None) == "minima" and not minima:
         raise ValueError("this record holds minima; pass minima=True, or pass its .values to fit them as maxima")
-    model, resolved = Model.build(x, family, covariates, minima, weights, groups, zeros), resolve(method)
+    smooths = () if formulas is None else formulas.smooths
+    model, resolved = Model.build(x, family, covariates, minima, weights, groups, zeros, smooths), resolve(method)
     resolved._check(model)
     (model, resolved), batch = align(on_host((model, resolved)))
     seeds = Seeds.of(key, batch, type(resolved).__name__) if resolved._RANDOM else None
-    return Fit(model, resolved, _estimates(model, resolved, seeds, batch))
+    return Fit(model, resolved, _estimates(model, resolved, seeds, batch), _formula=formulas)
 
 
 def without_prior(fit: Fit) -> dict[str, Fit]:

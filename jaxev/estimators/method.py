@@ -23,6 +23,7 @@ class Solution(NamedTuple):
     n_outside: Array
     chosen: Any = None  # a penalty that the method chose
     effective: Any = None  # with groups, the effective number of parameters
+    smoothing: Any = None
 
 
 class Method(Node):
@@ -47,6 +48,10 @@ class Method(Node):
             raise ValueError(
                 f"{type(self).__name__} does not fit the family {model.form.law.name}; "
                 f"use the family {families_that(self._suits)}, or another method"
+            )
+        if model.form.smooths:
+            raise ValueError(
+                f"{type(self).__name__} cannot choose how smooth s() is; use mle, or a penalty such as gml"
             )
         if model.weighting:
             raise ValueError(f"{type(self).__name__} cannot fit weights or groups; use a likelihood method such as mle")

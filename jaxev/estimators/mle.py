@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxev.distributions import Params
+from jaxev.estimators import smoothing
 from jaxev.estimators.criterion import sandwich
 from jaxev.estimators.method import Method, Solution
 from jaxev.estimators.objective import PenalisedLikelihood
@@ -92,7 +93,13 @@ class MLE(Method):
 
     def _solve(self, likelihood: Likelihood, key: Array | None) -> Solution:
         objective = PenalisedLikelihood(likelihood, self.penalty, self.fixed, self._NEEDS_HESSIAN)
-        return solution(objective, search(objective, self.optimizer))
+        if not likelihood.form.smooths:
+            return solution(objective, search(objective, self.optimizer))
+        log_weights, straight, chosen = smoothing.choose(objective._replace(needs_hessian=True), _search)
+        objective = objective._replace(log_weights=log_weights)
+        found = solution(objective, search(objective, self.optimizer) if self.optimizer else _search(objective))
+        status = jnp.where((found.status == 0) & ~chosen, int(Status.NO_SMOOTHNESS), found.status)
+        return found._replace(status=status, smoothing=smoothing.summarise(objective, straight, found.cov))
 
 
 class _EstimatesOnly(MLE):
@@ -103,7 +110,7 @@ def search(objective: PenalisedLikelihood, optimizer: Any = None) -> Minimum:
     """The local minimum from the usual start. Other starts are tried if there is none, or if there may be several."""
     objective = lax.stop_gradient(objective)
     likelihood = objective.likelihood
-    start = Start.of(likelihood)
+    start = Start.of(likelihood, objective.precision())
     shapes = jnp.append(start.shape, jnp.asarray(_RESTART_SHAPES, start.shape.dtype) / objective.law.bend)
     several: Any = likelihood.form.at_minimum
     several |= objective.penalty is not None and objective.penalty._two_minima()
@@ -123,6 +130,9 @@ def search(objective: PenalisedLikelihood, optimizer: Any = None) -> Minimum:
 
     nothing = unsolved(objective, jnp.zeros(3 + likelihood.form.layout.n_slopes, shapes.dtype))
     return lax.while_loop(unfinished, attempt, (jnp.int32(0), nothing))[1]
+
+
+_search = jax.jit(search)  # traced once, wherever the choice of a smoothness calls it
 
 
 def _descend(objective: PenalisedLikelihood, point: Array, optimizer: Any) -> Array:

@@ -29,6 +29,7 @@ class PenalisedLikelihood(Standardised, Criterion):
     penalty: Penalty | None
     fixed: dict[str, Any]  # in the user's units
     needs_hessian: bool = static(default=True)
+    log_weights: Array | None = None  # of the splines' penalties
 
     @property
     def law(self) -> type[Law]:
@@ -40,9 +41,14 @@ class PenalisedLikelihood(Standardised, Criterion):
         return self.law.shapes
 
     def penalty_at(self, point: Array) -> Array:
-        if self.penalty is None:
-            return jnp.zeros((), point.dtype)
-        return self.penalty(self.likelihood.user_params(point))
+        total = jnp.zeros((), point.dtype) if self.penalty is None else self.penalty(self.likelihood.user_params(point))
+        return total if (precision := self.precision()) is None else total + jnp.sum(precision * point**2) / 2
+
+    def precision(self) -> Array | None:
+        """The splines' penalty on the square of each coefficient, (p,)."""
+        if self.log_weights is None:
+            return None
+        return jnp.sum(jnp.exp(self.log_weights)[:, None] * self.likelihood.roughness(), axis=0)
 
     def value(self, point: Array) -> Array:
         return self.likelihood.nll(point) + self.penalty_at(point)
@@ -66,7 +72,8 @@ class PenalisedLikelihood(Standardised, Criterion):
 
     def expand(self, point: Array) -> Taylor:
         total = self.likelihood.expand(point)
-        return total if self.penalty is None else taylor.add(total, taylor.expand(self.penalty_at, point))
+        plain = self.penalty is None and self.log_weights is None
+        return total if plain else taylor.add(total, taylor.expand(self.penalty_at, point))
 
     def _pinned(self) -> dict[int, Array]:
         """The values of the coordinates that do not move, by their index from the end."""

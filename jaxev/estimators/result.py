@@ -15,6 +15,7 @@ from jaxev.estimators.estimate import Estimate
 from jaxev.estimators.method import DirectMethod, Method
 from jaxev.estimators.mle import MLE
 from jaxev.estimators.sample import FitSample
+from jaxev.estimators.smoothing import Smooth
 from jaxev.estimators.summary import summary
 from jaxev.estimators.target import Target, checked_periods
 from jaxev.models.inputs import by_name, is_points, together
@@ -73,6 +74,20 @@ class Fit(Result):
     def n_params(self) -> int:
         form = self._model.form
         return 3 - len(form.given) + form.zeros + form.layout.n_slopes - self._method._n_fixed()
+
+    @property
+    def effective_parameters(self) -> Array:
+        """`n_params`; but with groups trace(J/H), and with splines only as many as their penalty leaves free."""
+        whole = sum(1 + term.stop - term.first for term in self._model.form.smooths)
+        return sum((own.effective_parameters for own in self.smooths.values()), super().effective_parameters - whole)
+
+    @property
+    def smooths(self) -> dict[str, Smooth]:
+        """For each spline, named as "loc: s(year)", its `effective_parameters` and its `smoothing`."""
+        return {
+            term.name: Smooth(*(a[..., i] for a in self._estimate.smoothing.smooths))
+            for i, term in enumerate(self._model.form.smooths)
+        }
 
     @property
     def params(self) -> Params:
@@ -227,6 +242,9 @@ class Fit(Result):
 
     def _is_maximum(self) -> bool:
         return isinstance(self._method, MLE)
+
+    def _is_plain(self) -> bool:
+        return super()._is_plain() and not self._model.form.smooths
 
     def _often_irregular(self) -> bool:
         return self._model.form.law.often_irregular

@@ -34,12 +34,14 @@ class FitSample(Sample):
         return self._replace(model=model.padded(n)), size
 
     def objective(self) -> tuple[PenalisedLikelihood, Array]:
-        """A chosen penalty is taken as given."""
+        """A chosen penalty or smoothness is taken as given."""
         likelihood = self.model.likelihood()
         fixed = dict(getattr(self.method, "fixed", {}))
         if self.fixed_rate:
             fixed["rate"] = jnp.exp(likelihood.log_rate())
         objective = PenalisedLikelihood(likelihood, getattr(self.method, "penalty", self.fitted.chosen), fixed)
+        if self.fitted.smoothing is not None:
+            objective = objective._replace(log_weights=self.fitted.smoothing.log_weights)
         return objective, objective.pin(likelihood.standardize(self.fitted.point))
 
     def in_objective(self, directions: Array) -> Array:

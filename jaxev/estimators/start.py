@@ -7,6 +7,7 @@ from jax import Array, lax
 from jaxev.distributions.standard import restore
 from jaxev.estimators.objective import PenalisedLikelihood
 from jaxev.models.model import Likelihood
+from jaxev.models.observations import Observations
 from jaxev.models.peaks import Peaks
 from jaxev.numerics.linalg import inverse, matmul, product
 from jaxev.numerics.ranks import extent
@@ -52,6 +53,26 @@ def _with_scale_slopes(likelihood: Likelihood) -> tuple[Array, Array, Array]:
     return of_loc + of_scale, lean, jnp.where(present, (x - loc) / scale, jnp.nan)
 
 
+def _wiggles(likelihood: Likelihood, precision: Array) -> tuple[Array, Observations]:
+    """The slopes of the location's wiggles by penalised least squares, and the data without them.
+
+    About a line, the values of a strong curve have no tails, and the search would run to a shape of -1.
+    """
+    form, data, design, x = likelihood.form, likelihood.data, likelihood.design, likelihood.data._typical()
+    of_loc = form.layout.owner()[:-3] == 0
+    if isinstance(data, Peaks) or not (wiggly := form.wiggly() & of_loc).any():
+        return jnp.zeros(len(of_loc), x.dtype), data
+    present, gram = ~jnp.isnan(x), matmul(design.T, design)
+    x = jnp.where(present, x - jnp.nanmean(x), 0)
+
+    def turn(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        slopes = product(inverse(gram + jnp.diag(state[1] * precision[:-3]), jnp.asarray(of_loc))[0], matmul(x, design))
+        return slopes, jnp.mean((x - product(design, slopes)) ** 2, where=present)
+
+    slopes = wiggly * lax.fori_loop(0, 4, turn, (0 * gram[0], jnp.mean(x**2, where=present) / 100))[0]
+    return slopes, data._shifted(-product(design, slopes).reshape(-1, *[1] * (data._values().ndim - 1)))
+
+
 class Start(Node):
     """A sample's summary, from which a start for any shape costs no further pass over the data."""
 
@@ -64,9 +85,16 @@ class Start(Node):
     lean: Array | None  # the change of the coefficients that makes a change of the location grow with each row's scale
 
     @classmethod
-    def of(cls, likelihood: Likelihood) -> "Start":
+    def of(cls, likelihood: Likelihood, precision: Array | None = None) -> "Start":
+        """`precision`, (p,), is the splines' penalty on the square of each coefficient. Without it they are lines."""
         likelihood = lax.stop_gradient(likelihood)
         layout, lean = likelihood.form.layout, None
+        if likelihood.form.smooths:
+            (form, lines), none = likelihood.form.straightened(), jnp.zeros(layout.n_slopes + 3, likelihood.unit.dtype)
+            wiggles, data = (none[:-3], likelihood.data) if precision is None else _wiggles(likelihood, precision)
+            start = cls.of(likelihood._replace(form=form, data=data, design=likelihood.design[:, lines]))
+            lean = None if start.lean is None else none.at[np.append(lines, [-3, -2, -1])].set(start.lean)
+            return start._replace(slopes=wiggles.at[lines].set(start.slopes), lean=lean)
         if layout.loc and layout.scale and not isinstance(likelihood.data, Peaks):
             point, lean, z = _with_scale_slopes(likelihood)
             slopes, x = point[:-3], point[-3] + jnp.exp(point[-2]) * z

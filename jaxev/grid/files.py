@@ -24,7 +24,9 @@ from jaxev.grid.times import dates_of
 from jaxev.grid.writing import Progress, write_netcdf
 from jaxev.models.dates import describe
 from jaxev.models.doubts import KIND
-from jaxev.wording import counted, quoted
+from jaxev.models.inputs import dimension_labels
+from jaxev.records.covariate import read_covariate, value_in
+from jaxev.wording import counted, quoted, spans, warn
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,10 @@ class Settings:
     season: str | None
     min_coverage: float | None
     zeros: bool = False
+    covariate: str | None = None
+    covariate_column: str | None = None
+    covariate_on: Sequence[str] = ()
+    at: float | None = None
 
 
 def fit_files(
@@ -63,7 +69,9 @@ def fit_files(
     with open_variable(inputs, settings.variable, settings.dim) as source:
         # What "auto" stands for may have changed since a run began, and one result must not hold two kinds.
         kind = (resume and settings.interval == "auto" and begun_interval(output)) or settings.interval
-        result = _fit(_annual(source, settings, note), source, replace(settings, interval=kind))
+        annual = _annual(source, settings, note)
+        trend = _trend(annual, source, settings, note)
+        result = _fit(annual, source, replace(settings, interval=kind), trend)
         if caution := result.attrs.get("interval_caution"):
             note(caution)
         static = _static(result, source)
@@ -76,6 +84,8 @@ def fit_files(
                     "input": hashlib.sha256(repr(list(stamps(inputs))).encode()).hexdigest(),
                     **asdict(settings),
                     "zeros": settings.zeros or None,  # as a state that does not have it is read
+                    "covariate": _digest(trend) if trend else None,  # its values, wherever the file now is
+                    "covariate_on": sorted(set(settings.covariate_on)) or None,
                     "precision": str(result["scale"].dtype),
                 }
                 write_zarr(result, static, output, client, progress, settings=state, resume=resume, note=note)
@@ -120,10 +130,38 @@ def _require_years(axis: xr.DataArray) -> None:
         )
 
 
-def _fit(data: xr.DataArray, source: Source, settings: Settings) -> xr.Dataset:
+def _trend(data: xr.DataArray, source: Source, settings: Settings, note: Callable[[str], None]) -> dict[str, Any]:
+    """The keywords `covariates` and `at`, if a covariate was given."""
+    if settings.covariate is None:
+        if settings.covariate_column or settings.covariate_on or settings.at is not None:
+            raise ValueError("--covariate-column, --covariate-on and --at need --covariate")
+        return {}
+    covariate = read_covariate(settings.covariate, settings.covariate_column)
+    if (years := dimension_labels(data, source.dim).keys.get("year")) is None:
+        raise ValueError(f"{source.dim} has no dates or years to match the covariate by; give it a coordinate of years")
+    if np.isnan(values := value_in(covariate, years)).any():
+        raise ValueError(
+            f"the covariate does not cover the grid: it has no value for {spans(years[np.isnan(values)])}; extend it,"
+            " or cut those years from the grid"
+        )
+    at = values[np.argmax(years)] if settings.at is None else settings.at
+    which = f", as in {years.max():.0f}; --at chooses another value" if settings.at is None else ""
+    for text in (*covariate.notes, f"The parameters and levels are for {covariate.name} = {at:.6g}{which}."):
+        note(text)
+    if not values.min() <= at <= values.max():
+        warn(f"{at:g} is outside the covariate's {values.min():g} to {values.max():g}, so the trend is carried on.")
+    column, parameters = xr.DataArray(values, dims=[source.dim], name=covariate.name), settings.covariate_on or ["loc"]
+    return {"covariates": dict.fromkeys(parameters, column), "at": dict.fromkeys(parameters, at)}
+
+
+def _digest(trend: dict[str, Any]) -> str:
+    return hashlib.sha256(next(iter(trend["covariates"].values())).values.tobytes()).hexdigest()[:16]
+
+
+def _fit(data: xr.DataArray, source: Source, settings: Settings, trend: dict[str, Any]) -> xr.Dataset:
     names = ("family", "method", "return_periods", "minima", "interval", "level", "min_obs", "zeros")
     key = jax.random.key(settings.seed)
-    return fit(data, source.dim, key=key, **{name: getattr(settings, name) for name in names})
+    return fit(data, source.dim, key=key, **trend, **{name: getattr(settings, name) for name in names})
 
 
 def _static(result: xr.Dataset, source: Source) -> xr.Dataset:

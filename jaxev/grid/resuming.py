@@ -121,7 +121,7 @@ def _require_same(stored: str, state: dict[str, Any]) -> Any:
         raise _cannot_resume("the saved state is damaged") from None
     for name, value in state.items():
         if earlier.get(name) != value and name != "blocks":
-            change = "has changed" if name == "input" else f"was {earlier.get(name)} and is now {value}"
+            change = "has changed" if name in ("input", "covariate") else f"was {earlier.get(name)} and is now {value}"
             raise _cannot_resume(f"the {name.replace('_', ' ')} {change}")
     return earlier.get("blocks")
 

@@ -24,4 +24,15 @@ __all__ = [
 ]
 
 # The modules that other folders may import from.
-_SHARED = ("errors", "goodness", "influence", "intervals", "points", "promise", "question", "ratios", "thresholds")
+_SHARED = (
+    "curves",
+    "errors",
+    "goodness",
+    "influence",
+    "intervals",
+    "points",
+    "promise",
+    "question",
+    "ratios",
+    "thresholds",
+)

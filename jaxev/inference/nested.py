@@ -32,6 +32,10 @@ def likelihood_ratio(small: Result, large: Result) -> LikelihoodRatio:
     """
     for fit in (small, large):
         require_result(fit)
+        if getattr(fit, "smooths", None):
+            raise ValueError(
+                "the test does not hold for s(), whose smoothness was chosen; compare the fits by their aic"
+            )
         if not fit._is_plain():
             raise ValueError(
                 'the test holds only for plain maximum likelihood; fit both with method="mle", or no penalty'

@@ -19,7 +19,14 @@ _MISSES = {
 def shortfall(fit: Fit, kind: str) -> str | None:
     """For an interval that is known to cover badly, beyond what `PRIOR` says: how, and what does better."""
     best, known = choose_kind(fit, "auto"), facts(fit)
+    if known.splines and kind in ("profile", "bayes"):
+        return (
+            "Poor coverage: with s() the intervals take the smoothness as known, and from a short record they can miss"
+            " two or three times as often as they should."
+        )
     if kind in _MISSES and not (known.has_prior and kind in ("profile", "bayes")):
+        if known.splines:
+            return f"Poor coverage: {_MISSES[kind]}; the profile interval does better."
         better = "the default interval of the method mle" if best in _MISSES else f"the {best} interval"
         return f"Poor coverage: {_MISSES[kind]}; {better} does not."
     if known.has_likelihood and fit._model.form.at_minimum:

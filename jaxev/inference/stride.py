@@ -144,9 +144,11 @@ def onto_the_plateau(problem: Tethered, place: Place, information: Array, headin
     sizes = jnp.sqrt(jnp.abs(jax.vmap(partial(quadratic, information))(directions)))
     directions /= jnp.where(sizes > 0, sizes, 1)[:, None]
     points = place.point[None] + jnp.concatenate([radius * directions for radius in _RADII])
-    points = jnp.clip(points, *(end[None] for end in base.bounds()[:2]))
+    points = jnp.clip(points, *(jnp.asarray(end)[None] for end in base.bounds()[:2]))
     there = lax.map(problem.psi, points) == heading * jnp.inf
-    return lax.cond(there.any(), base.value, lambda point: jnp.full((), jnp.inf, point.dtype), points[jnp.argmax(there)])
+    return lax.cond(
+        there.any(), base.value, lambda point: jnp.full((), jnp.inf, point.dtype), points[jnp.argmax(there)]
+    )
 
 
 def off_the_plateau(problem: Tethered, best: Array, wanted: Array) -> Landing:

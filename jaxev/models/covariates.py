@@ -47,6 +47,20 @@ class Layout(NamedTuple):
         return point[..., -3:] + jnp.stack([jnp.sum(change[..., self.slopes(i)], axis=-1) for i in range(3)], axis=-1)
 
 
+class SplineTerm(NamedTuple):
+    """Among a parameter's covariates: a line, and from `first` to `stop` wiggles whose squared slopes are penalised."""
+
+    parameter: str
+    term: str
+    line: int
+    first: int
+    stop: int
+
+    @property
+    def name(self) -> str:
+        return f"{self.parameter}: {self.term}"
+
+
 def gather(covariates: Mapping[str, Any] | None, n: int, axes: tuple[Axis, ...] = ()) -> tuple[Layout, dict[str, Any]]:
     """The user's covariates as arrays of shape (..., n, k), matched to the data's axes, with their names."""
     if covariates is None:

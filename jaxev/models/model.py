@@ -1,5 +1,6 @@
 """Data, family and covariates together, and the standardised likelihood of one sample."""
 
+import itertools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -13,7 +14,7 @@ from jaxev.distributions import FAMILIES, Distribution, Law, Params
 from jaxev.distributions.gpd import Excess
 from jaxev.models import covariates as covariates_
 from jaxev.models.censored import Censored
-from jaxev.models.covariates import Layout
+from jaxev.models.covariates import Layout, SplineTerm
 from jaxev.models.inputs import Axis, axes_of, by_time, is_record, is_xarray, record_axes, time_axes
 from jaxev.models.observations import Observations, Row, Values
 from jaxev.models.peaks import Peaks
@@ -35,6 +36,24 @@ class Form(Node):
     has_rate: bool = static()  # Pareto excesses of a threshold, whose coefficients include a log rate
     layout: Layout = static()
     zeros: bool = static(default=False)  # they are a share of their own
+    smooths: tuple[SplineTerm, ...] = static(default=())
+
+    def wiggles(self) -> np.ndarray:
+        """Which coefficients each spline penalises, (m, p)."""
+        own = np.zeros((len(self.smooths), self.layout.n_slopes + 3), bool)
+        for row, smooth in zip(own, self.smooths, strict=True):
+            row[self.layout.slopes(Params._fields.index(smooth.parameter))][smooth.first : smooth.stop] = True
+        return own
+
+    def wiggly(self) -> np.ndarray:
+        """Which slopes any spline penalises."""
+        return np.asarray(self.wiggles().any(axis=0))[:-3]
+
+    def straightened(self) -> tuple[Self, np.ndarray]:
+        """With a line for each spline, and the positions of the slopes that are left."""
+        kept = ~self.wiggly()
+        names = (itertools.compress(own, kept[self.layout.slopes(i)]) for i, own in enumerate(self.layout))
+        return self._replace(layout=Layout(*map(tuple, names)), smooths=()), np.flatnonzero(kept)
 
     @property
     def law(self) -> type[Law]:
@@ -108,6 +127,11 @@ class Likelihood(Node):
     def row_nll(self, point: Array) -> Array:
         """Each row's weighted negative log-likelihood, without the term for a rate."""
         return self.weighting.times(self.data._nll(self.form.law, self.rows(point)))
+
+    def roughness(self) -> Array:
+        """Each spline's penalty on the square of each coefficient, (m, p), with 1 for its smoothest wiggle."""
+        own, spread = self.form.wiggles(), jnp.pad(self.spread, (0, 3), constant_values=1)[None]
+        return jnp.where(own, (jnp.max(own * spread, axis=1, keepdims=True) / spread) ** 2, 0)
 
     def size(self) -> Array:
         """The weighted number of observations."""
@@ -200,6 +224,7 @@ class Model(Node):
         weights: Any = None,
         groups: Any = None,
         zeros: bool = False,
+        smooths: tuple[SplineTerm, ...] = (),
     ) -> Self:
         if not (isinstance(family, type) and issubclass(family, Distribution)):
             if not isinstance(family, str) or family not in FAMILIES:
@@ -211,7 +236,7 @@ class Model(Node):
             what = "values over a threshold" if isinstance(data, Peaks) else "block maxima"
             raise ValueError(f"{type(data).__name__} data are {what}; use the family {families_that(data._suits)}")
         layout, columns = covariates_.gather(covariates, data._length(), data._axes)
-        form = Form(family, bool(minima), isinstance(data, Peaks) and law.of_excesses, layout, bool(zeros))
+        form = Form(family, bool(minima), isinstance(data, Peaks) and law.of_excesses, layout, bool(zeros), smooths)
         model = cls(form, data, columns, Weighting.gather(weights, groups, data._length(), data._axes))
         model._check()
         return model
@@ -230,6 +255,11 @@ class Model(Node):
             )
         if form.zeros and self.weighting.groups is not None:
             raise ValueError("the share of zeros has no sandwich error; leave out groups, or make the zeros NaN")
+        if form.smooths and self.weighting.groups is not None:
+            raise ValueError(
+                "the smoothness of s() is chosen for independent rows; with groups, give a fixed curve such as"
+                " bs(year, df=4)"
+            )
         if form.law.of_excesses and form.layout.loc:
             raise ValueError("the Pareto's location cannot have covariates; put them on the scale, or use family gev")
         if not form.law.has_shape and form.layout.shape:
@@ -247,7 +277,12 @@ class Model(Node):
         present = np.ones(data._length(), bool)
         if not is_traced(rows):
             present = np.any(~np.isnan(rows), axis=tuple(a for a in range(rows.ndim) if a != rows.ndim - ndim))
-        covariates_.name_collinear(form.layout, self.covariates, present)
+        wiggly = form.wiggly()  # their penalty tells those apart
+        columns = {
+            name: x[..., ~wiggly[form.layout.slopes(Params._fields.index(name))]] if form.smooths else x
+            for name, x in self.covariates.items()
+        }
+        covariates_.name_collinear(form.straightened()[0].layout, columns, present)
 
     def _event_ndims(self) -> Self:
         covariates, weighting = dict.fromkeys(self.covariates, 2), self.weighting._event_ndims()
@@ -314,7 +349,8 @@ class Model(Node):
 
     def likelihood(self) -> Likelihood:
         """Of one sample."""
-        complete, design, layout = self.complete(), self.design(), self.form.layout
+        complete, design, (straight, lines) = self.complete(), self.design(), self.form.straightened()
+        layout = straight.layout
         data, zeros, signs = self._for_the_law(complete)
         # The estimates do not depend on the origin and the unit, so these need no derivative.
         constant = lax.stop_gradient(data)
@@ -324,8 +360,9 @@ class Model(Node):
         independent, used = jnp.bool_(True), self.form.counts(data) > 0
         if self.covariates:
             center, spread, design = _standardize(design, used[:, None])
+            of_lines = design[:, lines] if self.form.smooths else design
             for name in self.covariates:
-                independent &= covariates_.independent(design[:, layout.slopes(Params._fields.index(name))])
+                independent &= covariates_.independent(of_lines[:, layout.slopes(Params._fields.index(name))])
         checks = {
             Status.INVALID_DATA: self.data._is_invalid() | self.weighting.is_invalid(),
             **signs,

@@ -44,6 +44,7 @@ class Status(IntEnum):
     ZERO_VALUES = 23
     MOSTLY_ZEROS = 24
     CROSSES_ZERO = 25
+    NO_SMOOTHNESS = 26
 
     @property
     def message(self) -> str:
@@ -127,5 +128,9 @@ _MESSAGES = {
     Status.CROSSES_ZERO: (
         "the values cross zero, and fixed dispersion is for amounts with a true zero, such as rain; for temperatures"
         " and anomalies use the model shift"
+    ),
+    Status.NO_SMOOTHNESS: (
+        "no smoothness is best, as the fit breaks down on the way to a freer curve; write a line in place of an s(),"
+        " or try a penalised method such as park"
     ),
 }

@@ -10,4 +10,17 @@ from jaxev.records.record import Record
 __all__ = ["Record", "block_maxima", "example", "extremal_index", "fit_formula", "peaks_over_threshold", "read"]
 
 # The modules that other folders may import from.
-_SHARED = ("atomic", "durations", "extremes", "floods", "formula", "observed", "record", "tables", "years")
+_SHARED = (
+    "atomic",
+    "covariate",
+    "durations",
+    "extremes",
+    "floods",
+    "formula",
+    "observed",
+    "rainfall",
+    "reading",
+    "record",
+    "tables",
+    "years",
+)

@@ -13,18 +13,23 @@ import pandas as pd
 from jaxev.estimators.fitting import fit_quietly, warn_of_doubts, warn_of_failures
 from jaxev.estimators.method import Method
 from jaxev.estimators.result import Fit
+from jaxev.models.covariates import SplineTerm
 from jaxev.models.inputs import Axis, together
 from jaxev.models.labels import Labels, is_time_name
 from jaxev.models.model import observations
+from jaxev.records.splines import Spline, take_splines
 
 
 class Formulas:
     """The parameters' formulas, with what their transforms learnt from the data, such as a centre or a knot."""
 
-    def __init__(self, formulas: dict[str, str], frame: pd.DataFrame) -> None:
+    def __init__(self, formulas: dict[str, str], frame: pd.DataFrame, observed: Any = True) -> None:
+        """A spline's knots span the rows that are `observed`."""
         import formulaic
 
+        self.splines: dict[SplineTerm, Spline] = {}
         self.specs, self.columns, self.variables = {}, {}, set()
+        self._lines: dict[str, pd.DataFrame] = {}  # the columns without any wiggles
         self._dtypes, self._samples, self._pointwise = frame.dtypes, {}, set[str]()
         for name, text in formulas.items():
             try:
@@ -32,11 +37,14 @@ class Formulas:
                 formula = formulaic.Formula(text)
                 if not isinstance(formula, formulaic.SimpleFormula) or "1" not in map(str, formula):
                     raise ValueError('write only the terms, as in "year + soi"; the intercept is always there')
+                formula, splines = take_splines(formula)
                 # formulaic drops incomplete rows in silence. They come back as NaN, for fit to count.
                 used = [column for column in frame if re.search(rf"(?<![\w.]){re.escape(str(column))}(?![\w(])", text)]
                 _require_no_dates(formula, frame[used])
                 rows = frame.dropna(subset=used)
                 matrix = formula.get_model_matrix(rows, context={})
+                table = pd.DataFrame(matrix).drop(columns="Intercept").reindex(frame.index)
+                self._add_splines(name, splines, matrix.model_spec, table[table.notna().all(axis=1) & observed])
             except (formulaic.errors.FormulaicError, SyntaxError, TypeError, ValueError) as error:
                 cause, columns = str(error).splitlines()[0], ", ".join(map(str, frame))
                 raise ValueError(
@@ -45,8 +53,32 @@ class Formulas:
             if matrix.shape[1] > 1:
                 self.specs[name] = matrix.model_spec
                 self.variables |= {str(v) for v in used if v in _names(matrix.model_spec.variables_by_source["data"])}
-                self.columns[name] = pd.DataFrame(matrix).drop(columns="Intercept").reindex(frame.index)
+                self._lines[name] = table
+                wiggles = [f"{own.term}[{i + 1}]" for own in self._of(name) for i in range(own.stop - own.first)]
+                whole = self._with_wiggles(name, table.to_numpy(float)) if wiggles else None
+                self.columns[name] = table if whole is None else pd.DataFrame(whole, table.index, [*table, *wiggles])
                 self._samples[name] = rows.loc[matrix.index, used]
+
+    @property
+    def smooths(self) -> tuple[SplineTerm, ...]:
+        return tuple(self.splines)
+
+    def _of(self, name: str) -> list[SplineTerm]:
+        return [term for term in self.splines if term.parameter == name]
+
+    def _add_splines(self, name: str, wanted: dict[str, tuple[str, int | None]], spec: Any, rows: pd.DataFrame) -> None:
+        first = rows.shape[1]
+        for line, (term, k) in wanted.items():
+            columns = next(own for each, own in spec.term_indices.items() if str(each) == line)
+            if len(columns) != 1 or str(rows.columns[columns[0] - 1]).endswith("]"):
+                raise ValueError(f"{term} needs one column of numbers; for categories write C()")
+            spline = Spline.through(rows.iloc[:, columns[0] - 1].to_numpy(float), k, term)
+            self.splines[SplineTerm(name, term, columns[0] - 1, first, first := first + spline.values.shape[1])] = (
+                spline
+            )
+
+    def _with_wiggles(self, name: str, lines: np.ndarray) -> np.ndarray:
+        return np.hstack([lines, *(self.splines[term].wiggles(lines[:, term.line]) for term in self._of(name))])
 
     def evaluate(self, variables: Any) -> dict[str, np.ndarray]:
         """The covariates at given values of the variables."""
@@ -63,7 +95,7 @@ class Formulas:
                 matrix = self._matrix(name, frame)
             except Exception as error:  # a formula is Python, and can raise anything
                 raise ValueError(self._no_value(name, frame, error)) from None
-            result[name] = matrix.reshape(*arrays[needed[0]].shape, -1)
+            result[name] = self._with_wiggles(name, matrix).reshape(*arrays[needed[0]].shape, -1)
         return result
 
     def _as_fitted(self, name: str, values: np.ndarray) -> Any:
@@ -85,7 +117,7 @@ class Formulas:
         if name in self._pointwise:
             return
         rows = self._samples[name]
-        fitted = self.columns[name].loc[rows.index].to_numpy(float)
+        fitted = self._lines[name].loc[rows.index].to_numpy(float)
         same = np.ones(fitted.shape[1], bool)
         for row in {*fitted.argmin(axis=0)[:8], *fitted.argmax(axis=0)[:8], 0, len(rows) // 2, len(rows) - 1}:
             alone: Any = np.nan
@@ -192,6 +224,8 @@ def fit_formula(
     one row for each of the frame's. A formula is evaluated as Python, so never take one from a source that you do not
     trust. `Fit.at` then takes the variables by name. `weights` and `groups` may name columns too.
 
+    `s(year)`, or `s(year, k=10)` with k knots, is a penalised spline whose smoothness is chosen by REML.
+
     >>> frame = jaxev.example("portpirie").to_frame()
     >>> fit = jaxev.fit_formula(frame, "value", loc="year")
     >>> round(float(fit.at({"year": 1987}).return_level(100)), 2)
@@ -203,8 +237,8 @@ def fit_formula(
         if isinstance(name, str) and name not in frame:
             raise ValueError(f"there is no column {name!r}; the columns are {', '.join(map(str, frame))}")
     formulas = {name: text for name, text in {"loc": loc, "scale": scale, "shape": shape}.items() if text is not None}
-    design = Formulas(formulas, _with_index(frame))
     x = frame[response] if isinstance(response, str) else response
+    design = Formulas(formulas, _with_index(frame), x.notna().to_numpy() if isinstance(response, str) else True)
     data = observations(x)
     index = _index(frame, data._axes[-1].labels) if data._axes else None
 
@@ -213,12 +247,11 @@ def fit_formula(
 
     columns = {name: labelled(table) for name, table in design.columns.items()}
     weights, groups = (labelled(frame[given]) if isinstance(given, str) else given for given in (weights, groups))
-    result = fit_quietly(
-        x, family, method, covariates=columns, minima=minima, weights=weights, groups=groups, zeros=zeros
-    )
+    options = {"minima": minima, "weights": weights, "groups": groups, "zeros": zeros}
+    result = fit_quietly(x, family, method, covariates=columns, formulas=design if design.specs else None, **options)
     warn_of_doubts(x, _dated(data, frame), minima, result)
     warn_of_failures(result.status, result._failures)
-    return result._replace(_formula=design if design.specs else None)
+    return result
 
 
 def _index(frame: pd.DataFrame, wanted: Labels) -> pd.Index:

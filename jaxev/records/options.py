@@ -21,6 +21,7 @@ class Options:
     kind: Any = None
     header: int | None = None
     drop_flagged: bool = False
+    covariate: str | None = None  # a column that is not the values, if the table has it
 
     def __post_init__(self) -> None:
         require_choice("decimal", self.decimal, (None, ".", ","))

@@ -1,13 +1,15 @@
 """The front door: recognise a file by its content and hand it to its reader."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 from jaxev.records.agencies import bodc, ghcn, grdc, nrfa, usgs
 from jaxev.records.archives import unpacked
 from jaxev.records.options import Options
 from jaxev.records.record import Record
 from jaxev.records.source import Source, load, to_utf8
+from jaxev.records.tables.cells import Cells
 from jaxev.records.tables.intervals import is_interval_layout, read_intervals
 from jaxev.records.tables.layout import find_layout
 from jaxev.records.tables.plain import read_columns
@@ -85,11 +87,24 @@ def read(
     >>> record.values, record.years, record.units
     (array([12.5 ,  9.75]), array([2001., 2003.]), 'm3/s')
     """
+    return read_with(**locals())
+
+
+def read_with(
+    source: Source,
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    missing: str | float | Sequence[str | float] = (),
+    units: str | None = None,
+    rescale: bool = False,
+    arrange: Callable[[list[Cells], Options], tuple[list[Cells], Options]] | None = None,
+    **choices: Any,
+) -> Record:
+    """`read` with any of `Options`. A caller that knows what a plain table's columns are can first `arrange` them."""
     marks = tuple(map(str, [missing] if isinstance(missing, str | int | float) else missing))
-    delimiter = _NAMED_DELIMITERS.get(delimiter, delimiter)
-    options = Options(
-        column, time, by, wide, delimiter, decimal, date_order, marks, repeats, kind, header, drop_flagged
-    )
+    options = Options(delimiter=_NAMED_DELIMITERS.get(delimiter, delimiter), missing=marks, **choices)
     notes: list[str] = []
     data, name = load(source)
     workbook = False
@@ -104,16 +119,17 @@ def read(
     data = to_utf8(data, encoding, notes)
     reader = next((reader for recognises, reader in _AGENCY_FORMATS if recognises(data[:200_000])), None)
     reader = reader or (ghcn.read_ghcn if ghcn.is_ghcn_table(data, options) else None)
-    if reader is not None and header is None:
+    if reader is not None and options.header is None:
         record = reader(data, options, notes)
     else:
         layout = find_layout(data, options, notes)
         columns = read_table(data, layout)
         del data
+        columns, options = (columns, options) if arrange is None else arrange(columns, options)
         # A workbook's numbers were written with a decimal point, as those between commas are.
         delimiter = "," if workbook else layout.delimiter
         # One who names the values has an ordinary table, whatever its headings.
-        names = [cells.name for cells in columns] if column is None and not wide else []
+        names = [cells.name for cells in columns] if options.column is None and not options.wide else []
         if is_summary(names):
             raise IsSummary(read_summary(columns, delimiter, options, notes))
         if is_interval_layout(names):

@@ -4,9 +4,11 @@ import importlib
 from typing import Any
 
 _MODULES = {
+    "plot_attribution": "attribution",
     "plot_bulletin17c": "bulletin",
     "plot_density": "diagnostics",
     "plot_diagnostics": "diagnostics",
+    "plot_idf": "rainfall",
     "plot_influence": "sensitivity",
     "plot_level_map": "maps",
     "plot_lmoment_ratios": "ratios",
@@ -18,11 +20,12 @@ _MODULES = {
     "plot_series": "series",
     "plot_status_map": "maps",
     "plot_thresholds": "series",
+    "plot_trend": "trends",
 }
 
 __all__ = [*_MODULES]
 # The modules that other folders may import from.
-_SHARED = ("region_tables", "studies", "tables")
+_SHARED = ("model_tables", "region_tables", "studies", "tables")
 
 
 def __getattr__(name: str) -> Any:

@@ -4,6 +4,7 @@ import base64
 import io
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from jaxev.report.diagnostics import plot_density, plot_probability, plot_quanti
 from jaxev.report.levels import plot_methods, plot_return_levels
 from jaxev.report.sensitivity import draw_influence, plot_profile
 from jaxev.report.series import plot_series, plot_thresholds
+from jaxev.report.trends import draw_curve
 from jaxev.wording import FitWarning
 
 _WIDE, _NARROW = (8.0, 4.2), (4.4, 3.4)  # inches
@@ -51,6 +53,16 @@ def lead_figure(found: Review) -> Image:
 def methods_figure(found: Review) -> Image:
     draw = partial(plot_methods, found.comparison.fits, units=_units(found), longest=_longest(found))
     return render(("Methods", "The curves part where the data say least.", draw), wide=True)
+
+
+def trend_figures(found: Review) -> list[Image]:
+    caption = "The fitted curve, with a band of intervals at each point that takes its smoothness as known."
+    return [
+        render(
+            (f"The {curve.parameter} as {curve.term}", caption, partial(draw_curve, curve, units=_units(found))), True
+        )
+        for curve in found.analysis.results[0].curves
+    ]
 
 
 def check_figures(found: Review) -> list[Image]:
@@ -100,6 +112,21 @@ def _threshold_checks(found: Review) -> Iterator[Drawing]:
 def render(drawing: Drawing, wide: bool = False, tall: bool = False) -> Image:
     """A `tall` figure has room for a long legend above it."""
     title, caption, draw = drawing
+    with _drawn(draw) as figure:
+        narrow, broad = ((width, height + 1.2 * tall) for width, height in (_NARROW, _WIDE))
+        return Image(title, caption, _as_url(figure, narrow), _as_url(figure, broad) if wide else None)
+
+
+def picture(drawing: Drawing, kind: str) -> bytes:
+    """As a file of a kind such as "png"."""
+    with _drawn(drawing[2]) as figure:
+        figure.set(size_inches=(_WIDE[0], _WIDE[1] + 1.2), layout_engine="constrained")
+        figure.savefig(buffer := io.BytesIO(), format=kind, dpi=200)
+        return buffer.getvalue()
+
+
+@contextmanager
+def _drawn(draw: Callable[[Axes], object]) -> Iterator[Figure]:
     with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
         warnings.filterwarnings(
             "ignore", "Glyph .* missing|Matplotlib currently does not support"
@@ -107,8 +134,7 @@ def render(drawing: Drawing, wide: bool = False, tall: bool = False) -> Image:
         warnings.simplefilter("ignore", FitWarning)  # the page has its own
         figure = Figure()
         draw(figure.add_subplot())
-        narrow, broad = ((width, height + 1.2 * tall) for width, height in (_NARROW, _WIDE))
-        return Image(title, caption, _as_url(figure, narrow), _as_url(figure, broad) if wide else None)
+        yield figure
 
 
 def _as_url(figure: Figure, size: tuple[float, float]) -> str:

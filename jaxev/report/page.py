@@ -41,6 +41,7 @@ def fit_page(analysis: Analysis, command: str) -> str:
     found = review(analysis)
     images = {
         "lead": figures.lead_figure(found),
+        "trends": figures.trend_figures(found),
         "checks": figures.check_figures(found),
         "methods": figures.methods_figure(found),
     }

@@ -1,16 +1,21 @@
-"""The reports of Bulletin 17C, of a comparison and of a region."""
+"""The reports of Bulletin 17C, of a comparison, of a region, of an attribution and of rainfall curves."""
 
 from functools import partial
+from typing import Any
 
+from jaxev.analysis.attribution import AttributionAnalysis
 from jaxev.analysis.bulletin import UNOFFICIAL, FloodAnalysis
 from jaxev.analysis.comparison import Comparison
+from jaxev.analysis.rainfall import RainfallAnalysis
 from jaxev.analysis.regional import RegionalAnalysis
 from jaxev.models import Censored
-from jaxev.report import figures, region_tables
+from jaxev.report import figures, model_tables, region_tables
+from jaxev.report.attribution import plot_attribution
 from jaxev.report.bulletin import draw_years, plot_bulletin17c
 from jaxev.report.figures import render
 from jaxev.report.levels import plot_methods
 from jaxev.report.page import about, page
+from jaxev.report.rainfall import plot_idf
 from jaxev.report.ratios import draw_growth, plot_lmoment_ratios
 
 _DIAGRAM = "L-moment ratio diagram"
@@ -63,6 +68,23 @@ def region_page(analysis: RegionalAnalysis, command: str) -> str:
     )
     images = {"Growth curve": render(growth, wide=True), "Families": render(diagram, wide=True, tall=True)}
     sections = reversed(list(region_tables.sections(analysis)))
-    return page(
-        "region", command, name=analysis.name, units=analysis.units, analysis=analysis, images=images, sections=sections
-    )
+    return page("sections", command, name=analysis.name, analysis=analysis, lead=[], images=images, sections=sections)
+
+
+def model_page(analysis: AttributionAnalysis | RainfallAnalysis, command: str) -> str:
+    sections, lead = list(model_tables.sections(analysis)), model_tables.lead(analysis)
+    images = {sections[0][0]: render(_drawing(analysis), wide=True, tall=True)}
+    return page("sections", command, name=analysis.name, analysis=analysis, lead=lead, images=images, sections=sections)
+
+
+def model_picture(analysis: AttributionAnalysis | RainfallAnalysis, kind: str) -> bytes:
+    return figures.picture(_drawing(analysis), kind)
+
+
+def _drawing(analysis: AttributionAnalysis | RainfallAnalysis) -> figures.Drawing:
+    if isinstance(analysis, AttributionAnalysis):
+        caption = "Return levels with their intervals. Each observation is shown as the model moves it to each climate."
+        return "Both climates", caption, partial(plot_attribution, analysis.change, units=analysis.units)
+    options: dict[str, Any] = {"return_periods": analysis.periods, "units": analysis.units, "level": analysis.level}
+    caption = "Both axes are logarithmic. The bands are profile intervals, and the dashes each year's maxima."
+    return "Intensity, duration and frequency", caption, partial(plot_idf, analysis.curves, **options)

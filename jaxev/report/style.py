@@ -28,6 +28,10 @@ def axes(ax: Axes | None) -> Axes:
     return pyplot.subplots(layout="constrained")[1]
 
 
+def band(colour: str) -> dict[str, Any]:
+    return BAND | {"color": colour}
+
+
 def dots(ax: Axes, x: Any, y: Any, label: str | None = None, marker: str = "o") -> None:
     size = 4.5 if len(x) < 300 else 3
     style: dict[str, Any] = {"markerfacecolor": "none", "markeredgewidth": 0.9, "rasterized": len(x) > 1000}
@@ -42,7 +46,8 @@ def finish(ax: Axes, x: str, y: str, legend: str | None = "best") -> Axes:
     ax.grid(color="#e3e3e3", linewidth=0.6)
     ax.set_axisbelow(True)
     ax.spines[["top", "right"]].set_visible(False)
-    ax.ticklabel_format(axis="y", useOffset=False)
+    if ax.get_yscale() == "linear":
+        ax.ticklabel_format(axis="y", useOffset=False)
     if ax.get_xscale() == "linear":
         ax.ticklabel_format(axis="x", useOffset=False)
     if legend and ax.get_legend_handles_labels()[0]:

@@ -137,11 +137,25 @@ def parameters_table(analysis: Analysis, result: Result) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["parameter", "estimate", "se"])
 
 
+def about_the_splines(result: Result) -> str:
+    each = "; ".join(
+        f"{curve.term} on the {curve.parameter} has {curve.effective_parameters:.2f}"
+        + ", a straight line" * curve.straight
+        for curve in result.curves
+    )
+    return (
+        f"The fit has {result.effective_parameters:.2f} effective parameters, with the smoothness chosen by REML:"
+        f" {each}. A spline's listed slope is that of its whole curve."
+    )
+
+
 def stations_table(analysis: Analysis) -> pd.DataFrame:
     rows = []
     for result in analysis.results:
         row = {"station": result.name, "n": str(result.n_obs), **_parameters(result)}
         row |= {"zeros": decimals(result.zero_share, 3)} if analysis.subject.zeros else {}
+        splines = analysis.subject.design and analysis.subject.design.smooths
+        row |= {"effective parameters": decimals(result.effective_parameters, 2)} if splines else {}
         row |= {"low outliers": str(result.details["low_outliers"])} if result.details else {}
         for level in result.levels:
             estimate, lower, upper = (in_units(value, result) for value in (level.estimate, level.lower, level.upper))

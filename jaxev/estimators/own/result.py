@@ -174,6 +174,10 @@ class Maximum(Result):
             return self._method.procedure.failures(status)
         return failures(status, "try a closer start, bounds or a penalty")
 
+    def _data(self) -> tuple[Any, Any]:
+        """The values and the covariates, aligned with the batch."""
+        return self._model.rows.x, self._model.rows.covariates
+
     def _observed(self) -> list[Any]:
         return jax.tree.leaves(self._model.rows.x)
 

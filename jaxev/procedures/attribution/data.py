@@ -34,7 +34,7 @@ def covariate_of(given: Any, data: Values) -> tuple[Any, tuple[str, ...]]:
     n, own = data._length(), record_axes(given) if is_record(given) else axes_of(given)
     if not own and not hasattr(given, "keys") and len(np.shape(given)) > 1 and np.shape(given)[-1] == n:
         given = namespace(given).asarray(given)[..., None]  # one for each sample
-    years = data._axes[-1].labels.keys.get("year") if data._axes else None
+    years: Any = data._axes[-1].labels.keys.get("year") if data._axes else None
     for known in (axis.labels.keys["year"] for axis in own if axis.labels.is_time and years is not None):
         _require_covered(data, ~np.isin(years, known), years)
     try:

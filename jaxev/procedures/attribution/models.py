@@ -72,5 +72,10 @@ def _effect(coefficient: Array, covariate: Array) -> Array:
     return jnp.sum(coefficient[None] * covariate, axis=1) if coefficient.ndim else coefficient * covariate[:, 0]
 
 
+def level(found: Any, period: Array, covariate: Array) -> Array:
+    climate = found.distribution_at(covariate)
+    return climate.quantile(1 / period if climate.minima else 1 - 1 / period)
+
+
 def normal_prior(sd: Any, params: dict[str, Array]) -> Array:
     return (params["shape"] / sd) ** 2 / 2

@@ -10,14 +10,21 @@ from jaxev.estimators.contract import Applied
 from jaxev.estimators.fitting import warn_of_doubts, warn_of_failures
 from jaxev.estimators.own.calls import fit_procedure
 from jaxev.estimators.own.result import Maximum
-from jaxev.inference.intervals import RANDOM_KINDS, Interval, checked_level, choose_kind, interval_quietly, warn_of_losses
+from jaxev.inference.intervals import (
+    RANDOM_KINDS,
+    Interval,
+    checked_level,
+    choose_kind,
+    interval_quietly,
+    warn_of_losses,
+)
 from jaxev.inference.question import Question
 from jaxev.models.inputs import along_batch
 from jaxev.models.status import Status
 from jaxev.numerics.batching import on_host, picked, to_device
 from jaxev.numerics.seeds import Seeds
 from jaxev.numerics.tree import Node, as_float, is_traced, namespace, require, static
-from jaxev.procedures.attribution import words
+from jaxev.procedures.attribution import models, words
 from jaxev.procedures.attribution.data import climate_of, covariate_of, origin_of, values_of
 from jaxev.procedures.attribution.models import CONTINUED, MODELS, QUANTITIES, Climate, normal_prior
 from jaxev.wording import option, require_choice, warn
@@ -75,7 +82,12 @@ class Attribution(Node):
 
     def _in_words(self, units: str = "") -> list[str]:
         found = (words.Limits.of(self._interval(name)) for name in QUANTITIES)
-        return words.findings(*found, float(self.level), "%" if self.model == "scale" else units, self.minima)
+        return words.findings(found, float(self.level), "%" if self.model == "scale" else units, self.minima)
+
+    def _levels(self, periods: np.ndarray, covariate: Array) -> Interval:
+        """One sample's return levels in a climate, by the best likelihood interval."""
+        target = Applied.trace(models.level, self.fit, periods, on_host(covariate), flat=False)
+        return interval_quietly(Question(self.fit, target), "auto", self.level)
 
     def _batch(self) -> tuple[int, ...]:
         climates = (a.shape[: a.ndim - self.origin.ndim] for a in (self.factual, self.counterfactual))
@@ -211,8 +223,8 @@ def attribute_quietly(
         sd = as_float(shape_sd, "shape_sd")
         require(lambda a: a.ndim == 0 and a > 0, sd, f"{option('shape_sd')} must be one number above 0, such as 0.2")
         penalty = partial(normal_prior, sd)
-    functions = (partial(function, origin) for function in (climate.distribution, climate.start))
-    fit = fit_procedure(climate, *functions, data.values, columns, penalty=penalty)
+    distribution, start = partial(climate.distribution, origin), partial(climate.start, origin)
+    fit = fit_procedure(climate, distribution, start, data.values, columns, penalty=penalty)
     kind = choose_kind(fit, kind)
     change = Attribution(fit, *to_device((event, now, then, origin, level)), key, model, bool(minima), kind)
     batch = change._batch()

@@ -1,6 +1,7 @@
 """An attribution in sentences. An infinite ratio is a finding, and is said as one."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple, Self
 
 UNDEFINED = (
@@ -29,8 +30,9 @@ def figure(value: float) -> str:
     return f"{float(f'{value:.3g}'):,.0f}" if 100 <= abs(value) < 1e7 else f"{value + 0.0:.3g}"
 
 
-def findings(ratio: Limits, change: Limits, period: Limits, level: float, units: str, minima: bool) -> list[str]:
-    """`units` are those of the change."""
+def findings(limits_of_each: Iterable[Limits], level: float, units: str, minima: bool) -> list[str]:
+    """Of the ratio, the change and the period. `units` are those of the change."""
+    ratio, change, period = limits_of_each
 
     def limits(found: Limits) -> str:
         if math.isnan(found.lower):
@@ -43,7 +45,9 @@ def findings(ratio: Limits, change: Limits, period: Limits, level: float, units:
         likelier += f" ({limits(ratio)})."
     elif ratio.estimate in (0, math.inf):
         climate, value, side = ("counterfactual", "infinite", "lower") if ratio.estimate else ("factual", "0", "upper")
-        likelier = f"The event lies beyond the fitted {end} of the {climate} climate, so the probability ratio is {value}"
+        likelier = (
+            f"The event lies beyond the fitted {end} of the {climate} climate, so the probability ratio is {value}"
+        )
         if ratio.lower == ratio.upper:
             likelier += f", as it is in every fit that the data allow at {100 * level:.10g}%."
         else:

@@ -46,7 +46,9 @@ class Form(Procedure):
         """Simple scaling, under which x * d**eta has one distribution."""
         eta = jnp.maximum(-slope(jnp.log(x + 1e-3 * jnp.min(x, initial=jnp.inf, where=x > 0)), jnp.log(d)), 0.01)
         loc, scale = gumbel_start(x * d**eta)
-        return {"mu_tilde": loc / scale, "sigma0": scale, "shape": 0.0, "eta": eta} | dict.fromkeys(FORMS[self.name], 0.0)
+        return {"mu_tilde": loc / scale, "sigma0": scale, "shape": 0.0, "eta": eta} | dict.fromkeys(
+            FORMS[self.name], 0.0
+        )
 
     def screen(self, x: Array, covariates: Any, used: Array) -> dict[Status, Any]:
         shortest, longest = jnp.min(covariates), jnp.max(covariates)
@@ -63,7 +65,7 @@ class Form(Procedure):
         causes = (Status.NO_SMOOTH_MAXIMUM, Status.MAXIMUM_AT_INFINITY, Status.SADDLE, Status.START_OUTSIDE_SUPPORT)
         messages = dict.fromkeys(causes, irregular) | {
             Status.NEGATIVE_VALUES: "there are negative depths; make them NaN if they mean missing",
-            Status.TOO_FEW_VALUES: "too few values: the curves need one for each parameter, and many years to be of use",
+            Status.TOO_FEW_VALUES: "too few values: the curves need one for each parameter, and dozens to be of use",
             Status.TOO_FEW_GROUPS: "there is one year only, so the errors cannot be estimated",
             Status.UNIDENTIFIED: "the durations that have values are too few or too alike for this form; {remedy}",
         }

@@ -59,9 +59,9 @@ class Table(NamedTuple):
         if falls.any():
             which = f" ({spans(self.years[falls])})" if self.years is not None and falls.ndim == 1 else ""
             yield (
-                f"In {counted(falls.sum(), 'year')}{which} a depth is more than a fifth under that of a shorter duration,"
-                " which a year's maximum cannot be. Check those values, the durations, and that these are depths and"
-                " not intensities."
+                f"In {counted(falls.sum(), 'year')}{which} a depth is more than a fifth under that of a shorter"
+                " duration, which a year's maximum cannot be. Check those values, the durations, and that these are"
+                " depths and not intensities."
             )
 
 
@@ -72,7 +72,9 @@ def _of_array(depths: Any) -> tuple[Any, np.ndarray | None, list[Any] | None]:
         depths = depths.transpose(..., "duration")
     values, axes = by_time(depths, "the depths", position=-2)
     if values.ndim < 2:
-        raise ValueError(f"the depths need a row for each year and a column for each duration, not shape {values.shape}")
+        raise ValueError(
+            f"the depths need a row for each year and a column for each duration, not shape {values.shape}"
+        )
     if not axes:
         return values, None, None
     rows = axes[-2].labels
@@ -90,14 +92,18 @@ def _of_array(depths: Any) -> tuple[Any, np.ndarray | None, list[Any] | None]:
 
 def _of_record(record: Any) -> tuple[Any, np.ndarray | None, list[Any]]:
     """Its stations are the durations, and each lacks its own missing years."""
-    if record.kind != "maxima" or not record.stations or record.years is None:
+    if record.kind != "maxima" or not record.stations:
         raise ValueError(
-            "a record for idf has years, and annual maxima in a column for each duration, read with wide=True; of a"
+            "a record for idf has annual maxima in a column for each duration, read with wide=True; of a"
             " series, take block_maxima with each duration"
         )
     if record.censored.any():
         raise ValueError("some depths are only bounds, which the curves cannot use; make them exact or missing")
     present = ~np.isnan(record.values)
+    if record.years is None:
+        if not present.all() or np.any(record._n_missing):
+            raise ValueError("with missing cells, the table needs a column of years to keep its rows together; add one")
+        return as_float(record.values.T, "the depths"), None, list(record.stations)
     years, row = np.unique(record.years[present], return_inverse=True)
     table, column = np.full((len(years), len(record.stations)), np.nan), np.nonzero(present)[0]
     table[row, column] = record.values[present]

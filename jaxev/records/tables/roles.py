@@ -14,7 +14,7 @@ from jaxev.records.tables.calendar import RANGES, calendar_of, given_calendar
 from jaxev.records.tables.cells import SEPARATOR, Cells, blank_block
 from jaxev.records.tables.dates import is_clock, is_date
 from jaxev.records.tables.flags import flag_columns
-from jaxev.records.tables.names import key, role
+from jaxev.records.tables.names import bare, key, role
 from jaxev.records.tables.numbers import is_missing, is_trace, plain_numbers, to_number
 from jaxev.records.tables.pattern import is_year
 from jaxev.records.tables.preamble import Preamble
@@ -78,6 +78,12 @@ def assign_roles(columns: list[Cells], options: Options, preamble: Preamble, not
     samples = {column: _Sample(column, options.missing) for column in columns}
     owners = {flag: owner for flag, owner in flag_columns(columns).items() if flag not in (chosen, station, *times)}
     parts = {c: "flag" if c in owners else _part(c, sample) for c, sample in samples.items() if c is not station}
+    for column in columns if options.covariate else ():
+        if parts.get(column) in ("value", "index") and key(str(options.covariate)) in (
+            key(column.name),
+            bare(column.name),
+        ):
+            parts[column] = "detail"
     if chosen is not None:
         timed = _timed(parts)
         if chosen in (station, *times) or (timed == [chosen] and role(chosen.name) == parts[chosen] and not times):

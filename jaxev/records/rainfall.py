@@ -1,0 +1,138 @@
+"""Annual maximum depths by duration, as a record whose stations are the durations: from a table, or from a series."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from jaxev.models.dates import SECOND
+from jaxev.records.durations import hours, in_heading, label
+from jaxev.records.extremes.blocks import block_maxima
+from jaxev.records.options import Options
+from jaxev.records.record import Record
+from jaxev.records.rows import Rows
+from jaxev.records.tables.cells import Cells
+from jaxev.records.tables.names import role
+from jaxev.records.tables.splitting import column_names, find_column
+from jaxev.wording import Caution, listed, quoted
+
+_RATE = re.compile(r"([^/]+?) ?(?:(?:/|per) ?([a-z]+)|[ .·]([a-z]+)(?:\^?-1|⁻¹))", re.IGNORECASE)
+HOW = "name them, as in --durations day=24h hour=1h"
+
+
+class Headings:
+    """Arranges a table for `read_with`: its years, and a column for each duration. It keeps what it did."""
+
+    def __init__(self, named: Mapping[str, float]) -> None:
+        self.named, self.wanted, self.left_out = named, dict[str, str](), list[str]()
+
+    def __call__(self, columns: list[Cells], options: Options) -> tuple[list[Cells], Options]:
+        if options.by is not None:  # a row for each year and duration
+            return columns, options
+        if options.column is not None:
+            raise ValueError("--column is for a series, with --durations such as 1h 6h 24h; a table needs none")
+        given = {find_column(columns, name, "durations"): d for name, d in self.named.items()}
+        times = [find_column(columns, name, "time") for name in options.times]
+        found = {c: d for c in columns if c not in times and (d := given.get(c) or in_heading(c.name))}
+        others = [column for column in columns if column not in found]
+        times = times or [c for c in others if role(c.name) in ("year", "water_year", "date")][:1]
+        if not found:
+            raise ValueError(
+                f"no heading among {column_names(columns)} is a duration, such as 30min or 24h; {HOW}. For a series,"
+                " give the durations to take, as in --durations 1h 6h 24h"
+            )
+        times = times or [column for column in others if column is columns[0] and _are_years(column)]
+        self.left_out = [c.name for c in others if c not in times and any(c)]
+        for column, duration in found.items():
+            if (earlier := self.wanted.setdefault(label(duration), column.name)) is not column.name:
+                raise ValueError(
+                    f"{quoted(earlier)} and {quoted(column.name)} both have the duration {label(duration)}; remove one"
+                )
+        depths = [
+            replace(c, name=label(d), units="" if in_heading(f"1{c.units}") and "/" not in c.units else c.units)
+            for c, d in found.items()
+        ]
+        return [*times, *depths], replace(
+            options, wide=True, time=tuple(c.name for c in times) if options.times else None
+        )
+
+    def remarks(self, record: Record) -> list[str]:
+        renamed = [f"{quoted(heading)} as {name}" for name, heading in self.wanted.items() if heading != name]
+        remarks: list[str] = [f"Read {listed(renamed, 40)}."] * bool(renamed)
+        if self.left_out:
+            names = listed(map(quoted, self.left_out), 40)
+            remarks.append(Caution(f"Left out the columns with no duration: {names}. To fit them, {HOW}."))
+        if empty := [quoted(heading) for name, heading in self.wanted.items() if name not in record.stations]:
+            remarks.append(Caution(f"Left out the columns with no depths: {listed(empty, 40)}."))
+        return remarks
+
+
+def _are_years(column: Cells) -> bool:
+    return all(re.match(r"(1[6-9]|2[0-3])\d\d($|[-/])", cell) for cell in column if cell)
+
+
+def of_table(record: Record, headings: Headings) -> Record:
+    if record.kind != "maxima":
+        raise ValueError("this is a series, and not annual maxima; give the durations, as in --durations 1h 6h 24h")
+    if not record.stations:
+        raise ValueError("this record has one duration only; the curves need a table with a column for each")
+    known = {name: headings.named.get(name) or in_heading(name) for name in record.stations}
+    if unknown := [quoted(name) for name, duration in known.items() if not duration]:
+        raise ValueError(f"{listed(unknown)} name no duration, such as 30min or 24h; {HOW}")
+    if len(stated := set(record.station_units) - {""}) > 1:
+        raise ValueError(f"the columns are in different units ({listed(sorted(stated))}); convert them to one")
+    durations, notes = np.array([*known.values()]), [text for text in record.notes if "as stations" not in text]
+    units, per_hour = _depth_units(record.units or next(iter(stated), ""))
+    if per_hour:
+        notes.append(f"The values are intensities, and were multiplied by their durations to give {units}.")
+    return replace(
+        record,
+        values=record.values * per_hour * durations[:, None] if per_hour else record.values,
+        stations=tuple(map(label, durations)),
+        units=units,
+        station_units=(),
+        notes=(*notes, *headings.remarks(record)),
+    )
+
+
+def of_series(record: Record, durations: Sequence[float], rules: Mapping[str, Any]) -> Record:
+    """`rules` are keywords of `block_maxima`."""
+    if record.kind != "series":
+        raise ValueError(f"this is no series, so --durations must say which column has each: {HOW}")
+    if record.stations:
+        raise ValueError("the curves are of one station; choose it with --station")
+    (units, per_hour), parts, notes = _depth_units(record.units), [], list(record.notes)
+    for duration in durations:
+        rule: dict[str, Any] = {"duration": f"{60 * duration:.10g}min", "statistic": "mean" if per_hour else "total"}
+        try:
+            maxima = block_maxima(record, **rules, **rule)
+        except ValueError as error:
+            raise ValueError(str(error).replace("--duration ", f"the duration {label(duration)} ")) from None
+        values = maxima.values * per_hour * duration if per_hour else maxima.values
+        parts.append(Rows(values, np.arange(len(values)), years=maxima.years))
+        notes += [_as_of(text, rule["duration"], duration) for text in maxima.notes[len(record.notes) :]]
+    if record.step is not None and (coarse := [label(d) for d in durations if d * 3600 < 2.5 * (record.step / SECOND)]):
+        notes.append(
+            f"The maxima over {listed(coarse)} are of fixed clock intervals, and fall short of those over a sliding"
+            " window, by about an eighth for a single step. No factor was applied."
+        )
+    table = Rows.of_stations(parts, tuple(map(label, durations))).to_record("maxima")
+    return replace(table, name=record.name, units=units, notes=tuple(dict.fromkeys(notes)))
+
+
+def _as_of(text: str, spelt: str, duration: float) -> str:
+    """A note on the maxima of one duration."""
+    if "totals" in text and isinstance(text, Caution):
+        return Caution(f"{label(duration)}: {text}")
+    return text.replace(f" {spelt} ", f" {label(duration)} ") if spelt in text else text
+
+
+def _depth_units(units: str) -> tuple[str, float | None]:
+    """The unit of depth and, for a rate such as mm/h, what turns it into a depth in each hour."""
+    if (rate := _RATE.fullmatch(units)) and in_heading(f"1{rate[2] or rate[3]}"):
+        return rate[1], 1 / float(hours(f"1{rate[2] or rate[3]}"))
+    if "/" in units and not re.fullmatch(r"(kg|l)/m\^?[2²]", units, re.IGNORECASE):
+        raise ValueError(f"the units {quoted(units)} are no depth or intensity; convert the values to mm or mm/h")
+    return units, None
