@@ -205,6 +205,8 @@ class _Covariate:
 
     def _in_year(self, values: np.ndarray, year: int, what: str, flag: str, source: Record | None = None) -> Any:
         found = np.fmax.reduce(np.where((source or self.record).years == year, values, np.nan), axis=-1)
+        if flag == "--factual" and len(known := np.unique(np.extract(~np.isnan(found), found))) == 1:
+            return known[0]  # the stations share it, and it serves one that has no value in that year
         if np.isnan(found).all() or (flag == "--factual" and np.isnan(found).any()):
             raise ValueError(f"{what} has no value for {year}; give {flag}, or another --year")
         return found

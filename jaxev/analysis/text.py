@@ -41,7 +41,7 @@ def with_units(label: str, units: str) -> str:
 
 def holds_words(cells: Iterable[str]) -> bool:
     """Whether a column is set flush left, as words are, and not flush right, as numbers are."""
-    return not all(re.fullmatch(r"-|unbounded|fixed|-?inf|[-+]?[\d.]+(e[-+]?\d+)?%?", text) for text in cells)
+    return not all(re.fullmatch(r"-|unbounded|fixed|-?inf|[-+]?[\d.,]+(e[-+]?\d+)?%?", text) for text in cells)
 
 
 def cell(value: Any) -> str:

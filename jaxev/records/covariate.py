@@ -47,7 +47,7 @@ def read_covariate(source: str, column: str | None, columns: tuple[str, ...] = (
         raise ValueError(f"the covariate's file has several values for {spans(counts.index[counts > 1])}; keep one")
     annual = Rows(means.to_numpy(), np.arange(len(means)), years=means.index.to_numpy(float)).to_record("maxima")
     ordered = sorted(notes, key=lambda text: isinstance(text, Caution))
-    return replace(annual, name=column or record.name, units=record.units, notes=tuple(ordered))
+    return replace(annual, name=column or Path(source).stem, units=record.units, notes=tuple(ordered))
 
 
 def value_in(covariate: Record, years: np.ndarray) -> np.ndarray:

@@ -55,7 +55,7 @@ def findings(limits_of_each: Iterable[Limits], level: float, units: str, minima:
     else:
         likelier = f"The event is {figure(ratio.estimate)} times as likely as in the counterfactual climate"
         likelier += f" ({limits(ratio)})."
-    likelier += " The data allow no change at all." * (ratio.lower < 1 < ratio.upper)
+    likelier += " The interval holds 1, so a change is not shown." * (ratio.lower < 1 < ratio.upper)
     size = "+" * (change.estimate > 0) + figure(change.estimate) + (units if units in ("", "%") else f" {units}")
     stronger = f"Its intensity differs by {size} from that of an event as rare in the counterfactual climate"
     stronger += f" ({limits(change)})."
