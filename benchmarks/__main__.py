@@ -24,6 +24,8 @@ PARTS = (
     "coverage",
     "standards",
     "bounds",
+    "models",
+    "changes",
 )
 PACKAGES = ("jax", "numpy", "scipy", "openturns", "lmoments3", "pyextremes", "xclim", "pandas")
 

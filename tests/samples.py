@@ -39,3 +39,8 @@ def hessian(function, x, step=1e-4):
     return np.array(
         [[difference(lambda y, b=b: difference(function, y, b, step), x, a, step) for b in axes] for a in axes]
     )
+
+
+def ends(interval):
+    """The estimate and both limits, on a first axis."""
+    return np.array([interval.estimate, interval.lower, interval.upper])

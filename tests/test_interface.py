@@ -26,11 +26,19 @@ EXPORTS = {
 }
 # Results that a user reads but never builds.
 RESULTS = {
+    "estimators.smoothing": ("Smooth",),
     "inference.goodness": ("GoodnessOfFit", "Errors", "Distances"),
     "inference.influence": ("Influence",),
     "inference.intervals": ("Profile",),
     "inference.nested": ("LikelihoodRatio",),
     "inference.thresholds": ("ThresholdDiagnostics",),
+}
+CLASSES = {
+    "Maximum": "estimators.own.result",
+    "FloodFrequency": "procedures.bulletin.result",
+    "Region": "procedures.regions.result",
+    "Attribution": "procedures.attribution.result",
+    "Curves": "procedures.rainfall.result",
 }
 COMMANDS = {
     "fit": "fit --example portpirie --interval wald --loc year",
@@ -41,6 +49,9 @@ COMMANDS = {
     "families": "compare --example portpirie --families gev --methods mle",
     "b17c": "fit --example santa_cruz --method b17c",
     "regional": f"regional {shlex.quote(str(Path(__file__).with_name('region.csv')))} --regions 2000 --family gev",
+    "attribute": "attribute --example portpirie --covariate gistemp --interval wald",
+    "members": "attribute --example dover_harwich --wide --covariate gistemp --interval wald",
+    "idf": "idf --example uccle --interval wald",
     "simulate": "simulate --methods lmom --replicates 40",
     "reproduce": "reproduce oztekin",
 }
@@ -92,12 +103,11 @@ def interface():
     for module, names in RESULTS.items():
         for name in names:
             yield f"{name}: {' '.join(getattr(importlib.import_module(f'jaxev.{module}'), name)._fields)}"
-    yield from members("Maximum", importlib.import_module("jaxev.estimators.own.result").Maximum)
-    yield from members("FloodFrequency", importlib.import_module("jaxev.procedures.bulletin.result").FloodFrequency)
-    yield from members("Region", importlib.import_module("jaxev.procedures.regions.result").Region)
+    for name, module in CLASSES.items():
+        yield from members(name, getattr(importlib.import_module(f"jaxev.{module}"), name))
     yield from (f"family {name}" for name in FAMILIES)
     yield from (f"method {name}" for name in PRESETS)
-    for command in ("fit", "compare", "regional", "simulate", "reproduce", "grid"):
+    for command in ("fit", "compare", "regional", "attribute", "idf", "simulate", "reproduce", "grid"):
         names = [
             name
             for argument in app[command].assemble_argument_collection(default_parameter=app.default_parameter)

@@ -85,7 +85,7 @@ def test_an_interrupt_is_quiet(run, monkeypatch):
     def interrupt(*arguments, **keywords):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("jaxev.records.read", interrupt)
+    monkeypatch.setattr("jaxev.records.reading.load", interrupt)
     assert run("fit any.csv") == (130, "", "")
 
 

@@ -1,11 +1,11 @@
-"""Likelihoods of a user's own, functions of a result, groups and a large model, against independent values."""
+"""Attribution, IDF curves, smooth trends, functions of a result and a large model, against independent values."""
 
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jaxev
 from tests.conformance.reference import load, table
+from tests.samples import ends
 
 
 def test_the_upper_end_point(shared):
@@ -27,46 +27,67 @@ def test_one_shape_for_45_sites(shared):
     assert fit.log_likelihood == pytest.approx(expected["log_likelihood"], abs=1e-6)
 
 
-def test_a_probability_ratio_that_may_be_infinite(shared):
-    expected = load(shared, "models")["attribution"]["fort_collins_shift"]
-    heat = table(shared, "series/fort_collins_txx.csv").set_index("year").tmax_c
-    warming = table(shared, "examples/gistemp.csv").set_index("year").smoothed_c
+@pytest.mark.parametrize(
+    ("case", "name", "column"),
+    [
+        ("fort_collins_shift", "fort_collins_txx", "tmax_c"),
+        ("portpirie_shift", "portpirie", "sea_level_m"),
+        ("montreal_24h_scale", "montreal_idf", "24h"),
+    ],
+)
+def test_attribution(shared, case, name, column):
+    expected, scales = load(shared, "models")["attribution"][case], case.endswith("scale")
+    x = table(shared, f"series/{name}.csv").set_index("year")[column]
 
-    def model(params, warming):
-        return jaxev.GEV(params["mu0"] + params["alpha"] * warming, params["sigma0"], params["shape"])
+    def asked(name):
+        return np.array([question[name] for question in expected["questions"]], float)
 
-    found = jaxev.fit_model(model, {"mu0": 30, "sigma0": 3, "alpha": 0, "shape": 0}, heat, warming)
-    assert found.params == pytest.approx(expected["estimate"], abs=1e-6)
-    event, now, then, limits = (
-        np.array([question[name] for question in expected["questions"]], float)
-        for name in ("event", "gmst_factual", "gmst_counterfactual", "probability_ratio_profile")
+    def params(**options):
+        question = (asked(name) for name in ("event", "gmst_factual", "gmst_counterfactual"))
+        change = jaxev.attribute(x, jaxev.example("gistemp"), *question, "scale" if scales else "shift", **options)
+        found = dict(change.fit.params)
+        return change, {"alpha": found.pop("beta") * found["mu0"]} | found if scales else found
+
+    change, found = params(kind="profile")
+    assert found == pytest.approx(expected["estimate"], abs=1e-6)
+    assert change.fit.log_likelihood == pytest.approx(expected["log_likelihood"], abs=1e-7)
+    assert params(shape_sd=0.2)[1] == pytest.approx(expected["with_normal_shape_penalty_sd_0.2"], abs=1e-6)
+    for name in ("probability_ratio", "intensity_change", "return_period"):
+        own, key = getattr(change, name), name + "_percent" * (scales and name == "intensity_change")
+        np.testing.assert_allclose(own.estimate, asked(key), rtol=1e-6)
+        np.testing.assert_allclose(np.c_[own.lower, own.upper], asked(f"{key}_profile"), rtol=1e-5)
+
+
+@pytest.mark.parametrize("place", ["montreal", "uccle"])
+def test_idf_curves(shared, place):
+    reference = load(shared, "models")["idf"][place]
+    depths = jaxev.example(place) if place == "uccle" else table(shared, reference["data"])
+    curves = {model: jaxev.idf(depths, model=model) for model in ("simple", "offset", "multiscaling")}
+    for model, own in curves.items():
+        assert own.fit.params == pytest.approx(reference[model]["estimate"], abs=1e-6)
+        assert own.fit.log_likelihood == pytest.approx(reference[model]["log_likelihood"], abs=1e-7)
+        assert own.fit.se == pytest.approx(reference[model]["se_sandwich"], rel=1e-4)
+        assert own.fit.effective_parameters == pytest.approx(reference[model]["effective_parameters"], rel=1e-4)
+    levels = reference["offset"]["quantiles"]
+    found = curves["offset"].interval(*([level[name] for level in levels] for name in ("duration_h", "period")))
+    for level, estimate, lower, upper, se in zip(levels, *ends(found), found.se, strict=True):
+        assert (estimate, se) == (pytest.approx(level["intensity"]), pytest.approx(level["se_sandwich"], rel=1e-4))
+        if "profile_adjusted" in level:
+            np.testing.assert_allclose([lower, upper], level["profile_adjusted"], rtol=1e-5)
+    if place == "montreal":
+        test = jaxev.likelihood_ratio(curves["offset"].fit, curves["multiscaling"].fit)
+        assert test.statistic == pytest.approx(3.72, abs=0.005)
+
+
+def test_a_smooth_trend(shared):
+    expected = load(shared, "models")["smooth"]
+    fit = jaxev.fit_formula(table(shared, expected["data"]), "sea_level_m", loc="s(year)")
+    at, (smooth,) = fit.at({"year": expected["years"]}), fit.smooths.values()
+    np.testing.assert_allclose([at.params.loc, at.se.loc], [expected["loc"], expected["loc_se"]], rtol=0, atol=1e-5)
+    assert (np.log(fit.params.scale), fit.params.shape) == pytest.approx(
+        (expected["log_scale"], expected["shape"]), abs=1e-5
     )
-    ratio = jaxev.interval(
-        found, lambda m: m.distribution_at(now).sf(event) / m.distribution_at(then).sf(event), "profile"
+    assert smooth.smoothing == pytest.approx(expected["smoothing"], rel=1e-3)
+    assert (fit.effective_parameters, fit.log_likelihood) == pytest.approx(
+        (expected["edf_total"], expected["log_likelihood"]), abs=1e-3
     )
-    np.testing.assert_allclose(np.c_[ratio.lower, ratio.upper], limits, rtol=1e-5)
-
-
-def test_the_sandwich_over_years_and_its_profile(shared):
-    reference = load(shared, "models")["idf"]["montreal"]
-    expected, hours = reference["offset"], np.array(reference["duration_h"])
-    intensity = table(shared, reference["data"]).set_index("year").to_numpy() / hours
-    years, durations = (a.ravel() for a in np.meshgrid(np.arange(len(intensity)), hours, indexing="ij"))
-
-    def model(params, d):
-        scale = params["sigma0"] * (d + params["theta"]) ** -params["eta"]
-        return jaxev.GEV(
-            params["mu_tilde"] * scale, scale * jnp.power(d + params["theta"], -params.get("eta2", 0)), params["shape"]
-        )
-
-    start = {"mu_tilde": 2, "sigma0": 10, "shape": 0, "eta": 0.5, "theta": 0}
-    small, large = (
-        jaxev.fit_model(model, start | more, intensity.ravel(), durations, bounds={"theta": (0, np.inf)}, groups=years)
-        for more in ({}, {"eta2": 0})
-    )
-    np.testing.assert_allclose(small.cov, expected["cov_sandwich"], rtol=1e-4)
-    np.testing.assert_allclose(small.aic / 2 + small.log_likelihood, expected["effective_parameters"])
-    hourly = next(q for q in expected["quantiles"] if (q["duration_h"], q["period"]) == (1, 100))
-    limits = jaxev.interval(small, lambda m: m.distribution_at(1.0).quantile(0.99))
-    np.testing.assert_allclose([limits.lower, limits.upper], hourly["profile_adjusted"], rtol=1e-5)
-    assert jaxev.likelihood_ratio(small, large).statistic == pytest.approx(3.72, abs=0.005)

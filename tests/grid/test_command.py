@@ -359,3 +359,19 @@ def test_what_may_not_be_annual_maxima_is_one_warning(run, change, said):
     code, _, err = run("odd.nc out.nc")
     assert (code, len(re.findall(f"^warning: .*{said}", err, re.MULTILINE))) == (0, 1)
     assert (load("out.nc")["loc"] > 20).all()
+
+
+def test_a_covariate_is_matched_by_year_and_a_run_resumes_only_with_its_values(run):
+    warming = 1.2 * np.linspace(0, 1, 30) ** 2
+    rows = [f"{year},{value}" for year, value in zip(range(1990, 2020), warming, strict=True)]
+    for name, lines in (("warming", ["1989,5", *rows[::-1]]), ("short", rows[2:]), ("other", ["1990,1", *rows[1:]])):
+        with open(f"{name}.csv", "w") as file:
+            file.write("\n".join(["year,gmst", *lines]))
+    assert main(["grid", "in.nc", "out.zarr", "--covariate", "warming.csv", "--return-periods", "100"]) == 0
+    cell = jaxev.fit(annual()[:, 3, 4].values, covariates={"loc": warming})
+    found = load("out.zarr").isel(lat=3, lon=4)
+    np.testing.assert_allclose(found.return_level, cell.at({"loc": 1.2}).return_level([100]), rtol=1e-6)
+    np.testing.assert_allclose(found.loc_coefficient, cell.coefficients["loc"], rtol=1e-6)
+    assert main(["grid", "in.nc", "out.zarr", "--covariate", "other.csv", "--return-periods", "100", "--resume"]) == 2
+    code, _, err = run("in.nc out.nc --covariate short.csv")
+    assert code == 2 and "does not cover the grid: it has no value for 1990" in err
