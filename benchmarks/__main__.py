@@ -26,6 +26,7 @@ PARTS = (
     "bounds",
     "models",
     "changes",
+    "networks",
 )
 PACKAGES = ("jax", "numpy", "scipy", "openturns", "lmoments3", "pyextremes", "xclim", "pandas")
 

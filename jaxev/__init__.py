@@ -1,4 +1,4 @@
-"""Batched, differentiable extreme-value estimation. Start with `jaxev.fit`."""
+"""Batched, differentiable extreme-value estimation. Start with `jaxev.analyse` or `jaxev.fit`."""
 
 import importlib
 import os
@@ -24,9 +24,11 @@ from jaxev.estimators.result import Fit
 from jaxev.estimators.selection import BSHM, SHM, SHPSE
 from jaxev.models import Censored, Largest, Peaks
 from jaxev.models.status import Status
+from jaxev.version import VERSION
 from jaxev.wording import FitWarning
 
 if TYPE_CHECKING:
+    from jaxev.analysis.call import analyse
     from jaxev.inference import (
         Interval,
         Posterior,
@@ -47,10 +49,11 @@ if TYPE_CHECKING:
     from jaxev.records import Record, block_maxima, example, extremal_index, fit_formula, peaks_over_threshold, read
     from jaxev.simulation import Study, simulate
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 # Loaded on first use, with the libraries that they need.
 _LAZY = {
+    "analysis.call": ("analyse",),
     "inference": (
         "Interval",
         "Posterior",
@@ -106,6 +109,7 @@ __all__ = [
     "Record",
     "Status",
     "Study",
+    "analyse",
     "attribute",
     "block_maxima",
     "bootstrap",

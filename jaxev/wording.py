@@ -2,12 +2,14 @@
 
 import shlex
 import sys
+import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Self, SupportsInt
 
+_SPELLING = "\u200c\u200d\u200e\u200f\u00ad"  # joiners and marks that Persian, Hebrew and other names are written with
 _in_command: ContextVar[bool] = ContextVar("in_command", default=False)
 
 
@@ -59,6 +61,10 @@ def in_the_command() -> Iterator[None]:
         _in_command.reset(token)
 
 
+def is_command() -> bool:
+    return _in_command.get()
+
+
 def either(python: str, command: str) -> str:
     return command if _in_command.get() else python
 
@@ -68,14 +74,27 @@ def option(name: str, value: object = None, *, flag: str | None = None) -> str:
     flag = f"--{(flag or name).replace('_', '-')}"
     if value is None:
         return either(f"{name}=", flag)
-    spelt = repr(value) if '"' in repr(value) or "'" in str(value) else repr(value).replace("'", '"')
-    return either(f"{name}={spelt}", flag if value is True else f"{flag} {shlex.quote(str(value))}")
+    text = repr(value) if '"' in repr(value) or "'" in str(value) else repr(value).replace("'", '"')
+    return either(f"{name}={text}", flag if value is True else f"{flag} {shlex.quote(str(value))}")
+
+
+def spelt(name: str) -> str:
+    """An option's bare name."""
+    return option(name).rstrip("=")
 
 
 def quoted(text: object, width: int = 50) -> str:
     """The user's text, shortened, with control characters made visible."""
     text = str(text)
     return repr(text if len(text) <= width else text[:width] + "...")
+
+
+def printable(text: str) -> str:
+    """Control characters spelt out, so that a file's text cannot steer a terminal."""
+    if text.isprintable():
+        return text
+    hidden = ("Cc", "Cf", "Cs", "Zl", "Zp")
+    return "".join(repr(c)[1:-1] if unicodedata.category(c) in hidden and c not in _SPELLING else c for c in text)
 
 
 def counted(count: SupportsInt, noun: str) -> str:

@@ -53,3 +53,18 @@ def test_docstrings(name):
     result = doctest.testmod(importlib.import_module(name), extraglobs={"jaxev": jaxev, "jax": jax, "np": np})
     assert result.attempted
     assert not result.failed
+
+
+@pytest.mark.slow
+def test_the_notebook_shows_tables_and_a_plot(tmp_path, monkeypatch):
+    import nbformat
+    from nbclient import NotebookClient
+
+    monkeypatch.delenv("MPLBACKEND")
+    for name in ("IPYTHONDIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR"):
+        monkeypatch.setenv(name, str(tmp_path))
+    notebook = NotebookClient(nbformat.read(ROOT / "docs" / "tour.ipynb", 4), timeout=300).execute()
+    shown = [output.data for cell in notebook.cells for output in cell.get("outputs", ()) if "data" in output]
+    tables = [own["text/html"] for own in shown if "<table" in own.get("text/html", "")]
+    assert len(tables) == 6 and sum("image/png" in own for own in shown) == 1
+    assert "4.688" in tables[0] and all("harwich" in table for table in tables[1:]) and "Trend" in tables[4]

@@ -10,8 +10,11 @@ import re
 import shlex
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import jaxev
@@ -34,6 +37,12 @@ RESULTS = {
     "inference.thresholds": ("ThresholdDiagnostics",),
 }
 CLASSES = {
+    "Outcome": "analysis.outcome",
+    "GoodnessOfFit": "inference.goodness",
+    "Influence": "inference.influence",
+    "Profile": "inference.intervals",
+    "LikelihoodRatio": "inference.nested",
+    "ThresholdDiagnostics": "inference.thresholds",
     "Maximum": "estimators.own.result",
     "FloodFrequency": "procedures.bulletin.result",
     "Region": "procedures.regions.result",
@@ -52,6 +61,8 @@ COMMANDS = {
     "attribute": "attribute --example portpirie --covariate gistemp --interval wald",
     "members": "attribute --example dover_harwich --wide --covariate gistemp --interval wald",
     "idf": "idf --example uccle --interval wald",
+    "blocks": "fit daily.csv --block 3M --interval wald",
+    "files": "fit daily.csv absent.csv --interval wald",
     "simulate": "simulate --methods lmom --replicates 40",
     "reproduce": "reproduce oztekin",
 }
@@ -92,7 +103,10 @@ def printed_keys():
 
 
 def interface():
-    yield from printed_keys()
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        days = pd.date_range("1990", "2019-12-31", name="date")
+        pd.Series(np.random.default_rng(0).gamma(1, 8, len(days)), days, name="rain").to_csv("daily.csv")
+        yield from printed_keys()
     for name, value in EXPORTS.items():
         yield name
         if value is jaxev.Status:

@@ -2,17 +2,18 @@
 
 # The modules that other folders may import from.
 _SHARED = (
+    "asked",
     "attribution",
     "bulletin",
-    "cautions",
+    "call",
     "comparison",
     "export",
     "extremes",
+    "outcome",
+    "progress",
     "rainfall",
     "regional",
     "results",
-    "review",
-    "subject",
     "text",
     "uncertainty",
 )

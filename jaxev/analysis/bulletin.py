@@ -10,7 +10,9 @@ import numpy as np
 from jaxev.analysis.cautions import fit_cautions, of_the_data, record_cautions, years_of
 from jaxev.analysis.results import Analysis, Level, Period, Result, in_units
 from jaxev.analysis.subject import Subject
+from jaxev.models.inputs import record_axes
 from jaxev.models.status import Status, explain
+from jaxev.models.tabular import keys_of
 from jaxev.procedures.bulletin import result as bulletin
 from jaxev.procedures.bulletin.limits import KIND
 from jaxev.procedures.bulletin.moments import LOWEST_SKEW
@@ -61,9 +63,6 @@ class FloodAnalysis(Analysis):
         )
         return f"The station's skew is weighted with the regional {skew:g}, of mean square error {mse:g}, by {rule}."
 
-    def station(self, i: int) -> bulletin.FloodFrequency:
-        return self.fit[i] if self.subject.record.stations else self.fit
-
 
 def analyse_floods(
     subject: Subject, choices: Choices, periods: Sequence[float], level: float, seed: int, values: Sequence[float] = ()
@@ -86,7 +85,7 @@ def analyse_floods(
     analysis = FloodAnalysis(
         subject=subject,
         method=METHOD,
-        fit=flood,
+        fit=flood._keyed(keys_of(record_axes(subject.record), flood.status.ndim)),
         interval=KIND,
         level=level,
         seed=seed,

@@ -43,7 +43,8 @@ def add_cautions(analysis: Analysis) -> None:
 
 def record_cautions(subject: Subject, results: list[Result], prescribed: bool = False) -> list[list[str]]:
     """For each station, those that hold whatever the method. A `prescribed` one handles zeros, and no trend."""
-    lengths = subject.by_station(subject.data.years) if subject.is_peaks else [result.n_obs for result in results]
+    per_year = subject.record.blocks_per_year
+    lengths = subject.by_station(subject.data.years) if subject.is_peaks else [own.n_obs / per_year for own in results]
     return [
         [
             *of_the_data(subject, result),
@@ -94,7 +95,7 @@ def fit_cautions(subject: Subject, result: Result, method: str) -> Iterator[str]
             + " A likelihood method such as mle never does." * (method != "b17c")
         )
     if under := [level for level in result.levels if math.isnan(level.estimate)]:
-        yield f"There is no level for {years_of(under)}: it would be under the threshold, where the fit says nothing."
+        yield f"There is no level for {years_of(under)}: it would be {_unfitted(subject)}."
     if (negative := [level for level in result.levels if level.estimate < 0]) and not np.any(subject.record.values < 0):
         yield (
             f"The level for {years_of(negative)} is negative, though no observed value is; the fit has no floor."
@@ -111,6 +112,10 @@ def fit_cautions(subject: Subject, result: Result, method: str) -> Iterator[str]
         yield f"The level for {years_of(dry)} is 0: {cause}."
 
 
+def _unfitted(subject: Subject) -> str:
+    return f"{'over' if subject.minima else 'under'} the threshold, where the fit says nothing"
+
+
 def _plain(subject: Subject) -> bool:
     """Whether it has one exact value a year."""
     return isinstance(subject.data, np.ndarray)
@@ -122,7 +127,7 @@ def years_of(levels: Iterable[Level]) -> str:
 
 def about_the_length(years: float, periods: Iterable[float], peaks: int | None = None) -> Iterator[str]:
     if min(years, math.inf if peaks is None else peaks) < SHORT_RECORD:
-        size = counted(years, "year") if peaks is None else f"{counted(peaks, 'peak')} in {years:.1f} years"
+        size = counted(round(years), "year") if peaks is None else f"{counted(peaks, 'peak')} in {years:.1f} years"
         yield f"Short record: with only {size}, the estimates can change much as more are observed."
     if far := [f"{period:g}" for period in periods if period > EXTRAPOLATION * years]:
         yield (
@@ -212,7 +217,7 @@ def _interval_cautions(analysis: Analysis, result: Result) -> Iterator[str]:
 def _period_cautions(analysis: Analysis, result: Result) -> Iterator[str]:
     for value, estimate, lower, upper in result.periods:
         if math.isnan(estimate):
-            yield f"There is no return period for {value:.10g}: it is under the threshold, where the fit says nothing."
+            yield f"There is no return period for {value:.10g}: it is {_unfitted(analysis.subject)}."
         elif math.isinf(estimate):
             least = f"; the interval allows one as short as {number(lower, 3)} years" if math.isfinite(lower) else ""
             yield f"The fit calls {value:.10g} impossible, as beyond its end, so its return period is unbounded{least}."

@@ -38,6 +38,20 @@ def fit_document(analysis: Analysis) -> dict[str, Any]:
     return document
 
 
+def of_files(files: list[str], documents: list[dict[str, Any]]) -> dict[str, Any]:
+    """Laid out as for many stations. Each has its file's settings too, which at the top are null where they differ."""
+    stations = [
+        {"file": file} | {name: value for name, value in document.items() if name != "stations"} | station
+        for file, document in zip(files, documents, strict=True)
+        for station in document.get("stations", [{}])
+    ]
+    first, names = stations[0], list(documents[0])
+    settings = names[: names.index("name")]
+    head = {name: first[name] if all(own.get(name) == first[name] for own in stations) else None for name in settings}
+    notes = [text for text in documents[0]["notes"] if all(text in own["notes"] for own in documents)]
+    return head | {"name": None, "stations": stations, "notes": notes}
+
+
 def _smooths(result: Result) -> dict[str, Any]:
     names = ("parameter", "term", "effective_parameters", "smoothing", "straight", "x", "estimate", "lower", "upper")
     smooths = [{name: getattr(curve, name) for name in names} for curve in result.curves]
@@ -84,14 +98,18 @@ def _estimates(result: Result) -> dict[str, Any]:
 
 
 def _document(subject: Subject, settings: dict[str, Any], stations: list[dict[str, Any]]) -> dict[str, Any]:
-    threshold = subject.data.threshold.flat[0] if subject.is_peaks else None
+    levels = subject.by_station(subject.data.threshold) if subject.is_peaks else [None]
+    threshold = levels[0] if len(set(levels)) == 1 else None
+    for i, station in enumerate(stations if subject.record.stations else ()):
+        station |= {"threshold": levels[i % len(levels)], "units": subject.units_of(i)}
     head = {"family": subject.family, **settings, "minima": subject.minima, "threshold": threshold}
+    head |= {} if (blocks := subject.record.blocks_per_year) == 1 else {"blocks_per_year": blocks}
     body = {"name": subject.record.name, "stations": stations} if subject.record.stations else stations[0]
     notes = [*subject.notes, subject.sign_convention, subject.definition]
     return head | {"at": subject.at, "units": subject.record.units} | body | {"notes": notes}
 
 
-def fit_rows(analysis: Analysis) -> pd.DataFrame:
+def fit_rows(analysis: Analysis) -> list[dict[str, Any]]:
     """A row for each station."""
     rows = []
     for result in analysis.results:
@@ -104,7 +122,7 @@ def fit_rows(analysis: Analysis) -> pd.DataFrame:
             columns = {"method": plain.method} | limit_columns(plain.result.levels, plain.result.periods)
             row |= {f"without_prior_{name}": value for name, value in columns.items()}
         rows.append(row)
-    return pd.DataFrame(rows)
+    return rows
 
 
 def limit_columns(levels: Sequence[Level], periods: Sequence[Period] = ()) -> dict[str, Any]:

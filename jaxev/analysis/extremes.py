@@ -1,18 +1,19 @@
 """Which extremes of a record are fitted: its maxima or minima, its peaks, or its floods joined with history."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jaxev.models import Censored
+from jaxev.models import Censored, Peaks
 from jaxev.records import Record, block_maxima
-from jaxev.records.extremes.peaks import USUAL_RUN, peaks_and_rows
+from jaxev.records.extremes.peaks import Rule, peaks_and_rows
 from jaxev.records.record import is_list_of_events
-from jaxev.wording import counted, listed
+from jaxev.wording import counted, listed, option, spelt
 
-_BLOCKS = ("year_start", "min_coverage", "season", "duration", "statistic")
+_BLOCKS = ("year_start", "min_coverage", "block")
 _PEAKS = ("threshold", "run", "years")
 
 
@@ -34,34 +35,41 @@ class Extremes(NamedTuple):
     row_years: np.ndarray | None
     step: np.timedelta64 | None = None  # of the series that they were taken from
     history: History = History()  # as the user gave it, with the floods of the file that it covers
+    wider: tuple[Record, Rule] | None = None  # what peaks were taken from, and how
 
 
 def take_extremes(record: Record, minima: bool, given: Mapping[str, Any], history: History) -> Extremes:
-    """`given` holds the keywords of `block_maxima` or `peaks_over_threshold` that the user set. None is ignored."""
+    """`given` holds the keywords of `block_maxima` or `peaks_over_threshold` that the user set."""
     as_series = record.kind == "series" or is_list_of_events(record)
     as_peaks = "threshold" in given or record.threshold is not None
+    if record.kind == "minima" and not minima:
+        raise ValueError(f"this record holds minima; pass {option('minima', True)}")
     if not as_series:
-        unfit = (*_BLOCKS, "per_year") if as_peaks and record.threshold is None else (*_BLOCKS, "per_year", "run")
+        unfit = (*_BLOCKS, "duration", "statistic", "per_year", *["season"] * (not as_peaks))
+        unfit += ("run",) * (not as_peaks or record.threshold is not None)
         _refuse(given, unfit, f"is for a daily or finer series, and this holds {record.kind}")
     if record.times is not None:
         _refuse(given, ("per_year",), "is for a series with no dates, and this one has them")
-    if (history.periods or history.floods) and (as_peaks or minima or record.stations):
+    if (history.periods or history.floods) and (as_peaks or minima or record.stations or "block" in given):
         raise ValueError("historical floods go with the annual maxima of one station, not with peaks, minima or many")
-    if as_peaks:
-        return _peaks(record, minima, given)
-    _refuse(given, _PEAKS, "needs --threshold")
     if "duration" not in given:
-        _refuse(given, ("statistic",), "needs --duration")
-    what, step = f"annual {'minima' if minima else 'maxima'}", record.step if as_series else None
+        _refuse(given, ("statistic",), f"needs {spelt('duration')}")
+    days = "-day" * str(given.get("duration")).isdecimal()
+    of = f" of {given['duration']}{days} {given.get('statistic', 'total')}s" if "duration" in given else ""
+    if as_peaks:
+        return _peaks(record, minima, given, of)
+    _refuse(given, _PEAKS, f"needs {spelt('threshold')}")
+    kind, step = "minima" if minima else "maxima", record.step if as_series else None
     if as_series:
-        record = block_maxima(_noted(record, f"Fitting the {what} of the series."), minima=minima, **given)
-        what = what.replace("annual", given["season"]) if "season" in given else what
-        if "duration" in given:
-            days = "-day" if given["duration"].isdecimal() else ""
-            what += f" of {given['duration']}{days} {given.get('statistic', 'total')}s"
+        noted = _noted(record, f"Fitting the {'block' if 'block' in given else 'annual'} {kind} of the series.")
+        record = block_maxima(noted, minima=minima, **given)
     elif minima and (record.perception is not None or record.historic.any()):
-        raise ValueError("this record has historic floods, so it holds maxima; drop --minima")
+        raise ValueError(f"this record has historic floods, so it holds maxima; drop {spelt('minima')}")
+    what = f"{given.get('season', 'annual')} {kind}{of}"
+    if record.blocks_per_year != 1:
+        what = f"{given.get('season', '')} block {kind}{of} ({record.blocks_per_year:.4g} a year)".lstrip()
     if history.periods or history.floods:
+        record._require_annual()
         return _with_history(record, history, what)._replace(step=step)
     return Extremes(record, record.observations(), minima, what, record.years, step)
 
@@ -69,27 +77,44 @@ def take_extremes(record: Record, minima: bool, given: Mapping[str, Any], histor
 def _refuse(given: Mapping[str, Any], names: Sequence[str], reason: str) -> None:
     for name in names:
         if name in given:
-            raise ValueError(f"--{name.replace('_', '-')} {reason}")
+            raise ValueError(f"{spelt(name)} {reason}")
 
 
 def _noted(record: Record, *notes: str) -> Record:
     return replace(record, notes=(*record.notes, *notes))
 
 
-def _peaks(record: Record, minima: bool, given: Mapping[str, Any]) -> Extremes:
-    _refuse(given, _BLOCKS, "is for annual maxima or minima, and does not go with --threshold")
-    if minima:
-        raise ValueError("peaks are values above a threshold, so they cannot be fitted with --minima")
-    threshold, run = given.get("threshold", record.threshold), given.get("run", USUAL_RUN)
-    run = None if run == "0" else run
-    peaks, rows = peaks_and_rows(record, threshold, run, given.get("years"), given.get("per_year"))
-    return Extremes(rows, peaks, False, f"peaks over {threshold:.10g}", rows.years)
+def _peaks(record: Record, minima: bool, given: Mapping[str, Any], of: str) -> Extremes:
+    _refuse(given, _BLOCKS, f"is for annual maxima or minima, and does not go with {spelt('threshold')}")
+    rule = Rule(**{name: value for name, value in given.items() if name != "threshold"}, minima=minima)
+    rule = replace(rule, run=None) if str(rule.run) == "0" else rule
+    peaks, rows = peaks_and_rows(record, given.get("threshold", record.threshold), rule)
+    levels = np.unique(peaks.threshold)
+    level = (
+        f"{levels[0]:.{6 if isinstance(given.get('threshold'), str) else 10}g}"
+        if len(levels) == 1
+        else "each station's threshold"
+    )
+    what = f"{given.get('season', '')} {rule.noun}s{of} {'under' if minima else 'over'} {level}".lstrip()
+    return Extremes(rows, peaks, minima, what, rows.years, wider=None if record.stations else (record, rule))
+
+
+def more_peaks(extremes: Extremes) -> Peaks:
+    """One station's, over a lower threshold if the record allows, so that diagnostics can look to both sides."""
+    for factor in (2, 1.3) if extremes.wider else ():
+        with suppress(ValueError):
+            assert extremes.wider is not None
+            record, rule = extremes.wider
+            return peaks_and_rows(record, f"{factor * float(extremes.data.rate):.6f}/year", rule)[0]
+    return extremes.data
 
 
 def _with_history(record: Record, history: History, what: str) -> Extremes:
     """The user's periods take the place of any that the file implies, and apply to the file's historic peaks too."""
     if record.ranges is not None:
-        raise ValueError("a table of flow intervals has its own history; add rows to it, and drop --historical-periods")
+        raise ValueError(
+            f"a table of flow intervals has its own history; add rows to it, and drop {spelt('historical_periods')}"
+        )
     years = np.full(record.values.shape, np.nan) if record.years is None else record.years
     covered = np.zeros(years.shape, bool)
     for first, last, _ in history.periods:
@@ -97,7 +122,7 @@ def _with_history(record: Record, history: History, what: str) -> Extremes:
     if (overlap := covered & ~record.historic).any():
         raise ValueError(
             f"a historical period covers gauged years ({listed(years[overlap].astype(int), 4)}), which would count"
-            " twice; give periods around them, and floods from before the gauge with --historical-floods"
+            f" twice; give periods around them, and floods from before the gauge with {spelt('historical_floods')}"
         )
     floods = dict(history.floods)
     for year, value, side in zip(years[covered], record.values[covered], record.censored[covered], strict=True):

@@ -13,7 +13,7 @@ from jaxev.analysis.cautions import about_the_length, about_the_shape
 from jaxev.analysis.subject import definition
 from jaxev.distributions import GEV
 from jaxev.estimators.target import checked_periods
-from jaxev.inference.intervals import RESAMPLES, choose_kind
+from jaxev.inference.intervals import KIND_NAMES, RESAMPLES, choose_kind
 from jaxev.models.status import Status
 from jaxev.procedures.rainfall.result import Curves, idf_quietly
 from jaxev.procedures.rainfall.table import Table
@@ -131,7 +131,12 @@ def _cautions(curves: Curves, outside: list[float], columns: np.ndarray, failed:
         yield "The offset theta is 0, which is simple scaling. It takes durations under an hour to tell the two apart."
     if np.isnan(columns[..., 1]).any():
         yield f"Some {kind} intervals were not found; try another --interval."
-    if kind != "profile":
-        yield f"Poor coverage: a {kind} interval for a rare level stops short of the truth more often than the profile."
+    if kind == "profile":
+        yield (
+            "Poor coverage: where durations share storms, the upper limit of a rare level stops short of the truth"
+            " about four times as often as it should. Take it as a least allowance."
+        )
+    else:
+        yield f"Poor coverage: a {KIND_NAMES[kind]} interval for a rare level often stops short of the truth."
     if failed:
         yield f"{failed:,} of {RESAMPLES:,} bootstrap refits failed and were left out."

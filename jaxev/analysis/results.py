@@ -124,6 +124,11 @@ class Analysis:
     seed: int
     se_from: str
     results: list[Result]
+    review: Any = None  # of the checks that cost further fits, if they were made
+
+    def station(self, i: int) -> Any:
+        """Its own fit."""
+        return self.fit[i] if self.subject.record.stations else self.fit
 
     @property
     def converged(self) -> bool:
@@ -171,7 +176,7 @@ def estimates(subject: Subject, fit: Fit) -> list[Result]:
     ]
 
 
-def analyse(
+def analyse_subject(
     subject: Subject,
     method: str,
     periods: Sequence[float],
@@ -227,7 +232,7 @@ def _add_errors(analysis: Analysis) -> None:
         result.se = {name: float(value[i]) for name, value in se._asdict().items()}
         result.n_failed = int(failed[i])
         if facts(fit).splines and result.converged:
-            result.curves = smooth_curves(fit[i] if subject.record.stations else fit, analysis.level)
+            result.curves = smooth_curves(analysis.station(i), analysis.level)
         for name, terms in subject.terms.items():
             every = zip(["intercept", *terms], coefficients[name][i], coefficient_se[name][i], strict=True)
             rows = (row for j, row in enumerate(every) if j not in wiggles_of(fit, name))

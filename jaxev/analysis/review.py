@@ -1,21 +1,23 @@
-"""The checks of one station's fit that cost further fits, and so are made only for a report."""
+"""The checks that cost further fits, and so are made only for a report or on request."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import jax
 import numpy as np
 
 from jaxev.analysis.cautions import SIGNIFICANCE
-from jaxev.analysis.comparison import Comparison, compare_methods
-from jaxev.analysis.results import Analysis, Level, in_units
+from jaxev.analysis.comparison import Comparison, Entry, compare_methods
+from jaxev.analysis.results import Analysis, Result, in_units
 from jaxev.analysis.text import number
 from jaxev.estimators.facts import facts
+from jaxev.estimators.result import Fit
 from jaxev.inference import goodness_of_fit
 from jaxev.inference.influence import leave_one_out
 from jaxev.inference.points import row_bounds
 from jaxev.inference.question import Question
 from jaxev.models import Censored
+from jaxev.wording import listed
 
 PRINCIPAL_METHODS = ("mle", "gml", "park", "lmom")
 # A change in a level is measured against its distance from the record's median, as the zero of many units is arbitrary.
@@ -25,57 +27,70 @@ _MOST_REFITS = 3000
 
 @dataclass(frozen=True)
 class Review:
-    """`focus` is the level that the checks are about. A check that cannot be made is None, and `skipped` says why."""
+    """Arrays have an axis of stations. A check that cannot be made is None or NaN, and `skipped` says why."""
 
-    analysis: Analysis
-    focus: Level
     comparison: Comparison
-    leave_one_out: np.ndarray | None
-    p_value: float | None
+    leave_one_out: np.ndarray | None  # the change in the level that a report is about
+    p_values: np.ndarray
     skipped: list[str]
 
 
-def review(analysis: Analysis) -> Review:
-    """Make the checks, and add what they find to the analysis's warnings."""
-    subject, fit, (result,) = analysis.subject, analysis.fit, analysis.results
-    key, suitable, skipped = jax.random.key(analysis.seed), subject.suitable_methods(), []
-    focus = result.focus
+def reviewed(analysis: Analysis) -> Analysis:
+    """With its `review`, and with what that finds among its warnings. Bulletin 17C has its own checks."""
+    if analysis.review is not None or not analysis.converged or not isinstance(analysis.fit, Fit):
+        return analysis
+    subject, fit, each = analysis.subject, analysis.fit, analysis.subject.by_station
+    key, suitable, skipped, first = jax.random.key(analysis.seed), subject.suitable_methods(), [], analysis.results[0]
     methods = dict.fromkeys([analysis.method, *(name for name in PRINCIPAL_METHODS if name in suitable)])
-    comparison = compare_methods(subject, list(methods), [level.period for level in result.levels], analysis.seed)
-    change = p_value = None
+    comparison = compare_methods(subject, list(methods), [level.period for level in first.levels], analysis.seed)
+    change, p_values = None, np.full(len(analysis.results), np.nan)
     if facts(fit).n_rows > _MOST_REFITS:
         skipped.append(f"The influence of single values was not measured, as there are over {_MOST_REFITS:,}.")
-    elif np.isfinite(focus.estimate):
-        change = np.asarray(leave_one_out(Question(fit, None, focus.period), key))
+    elif any(np.isfinite(result.focus.estimate) for result in analysis.results):
+        change = each(leave_one_out(Question(fit, None, first.focus.period), key))
     if isinstance(subject.data, Censored):
         skipped.append("The fit was not tested, as the test needs exact values; judge it by the plots.")
-    elif np.isfinite(tested := float(goodness_of_fit(fit, key).p_values.anderson_darling)):  # type: ignore[union-attr]
-        p_value = tested
     else:
-        skipped.append("The fit was not tested, as most bootstrap refits failed; judge it by the plots.")
-    found = Review(analysis, focus, comparison, change, p_value, skipped)
-    result.warnings += [*_dominant_value(found), *_disagreement(found), *_poor_fit(found)]
-    return found
+        p_values = each(goodness_of_fit(fit, key).p_values.anderson_darling)  # type: ignore[union-attr]
+        untested = [
+            own.name for own, p in zip(analysis.results, p_values, strict=True) if own.converged and np.isnan(p)
+        ]
+        if untested:
+            where = f" at {listed(untested)}" * bool(subject.record.stations)
+            skipped.append(f"The fit was not tested{where}, as most bootstrap refits failed; judge it by the plots.")
+    analysis = replace(analysis, review=Review(comparison, change, p_values, skipped))
+    results = [
+        replace(result, warnings=[*result.warnings, *(_found(analysis, i) if result.converged else ())])
+        for i, result in enumerate(analysis.results)
+    ]
+    return replace(analysis, results=results)
 
 
-def _rise(found: Review) -> float:
-    median = float(np.nanmedian(found.analysis.subject.fitted_values))
-    return float(np.maximum(abs(found.focus.estimate - median), found.analysis.results[0].spread(median)))
+def _found(analysis: Analysis, i: int) -> Iterator[str]:
+    result, review = analysis.results[i], analysis.review
+    median = float(np.nanmedian(analysis.subject.by_station(analysis.subject.fitted_values)[i]))
+    rise = float(np.maximum(abs(result.focus.estimate - median), result.spread(median)))
+    if review.leave_one_out is not None and np.isfinite(result.focus.estimate):
+        yield from _dominant_value(analysis, i, rise)
+    yield from _disagreement(result, review.comparison.stations[i], rise)
+    if review.p_values[i] < SIGNIFICANCE:
+        yield (
+            f"Poor fit: the Anderson-Darling test rejects this distribution (p = {number(review.p_values[i], 2)})."
+            " Mixed causes, a trend or coarse rounding can do that; see the quantile plot."
+        )
 
 
-def _dominant_value(found: Review) -> Iterator[str]:
-    if found.leave_one_out is None:
-        return
-    analysis, focus, change = found.analysis, found.focus, found.leave_one_out
-    (lower, upper, count), (result,), years = row_bounds(analysis.fit), analysis.results, analysis.subject.row_years
+def _dominant_value(analysis: Analysis, i: int, rise: float) -> Iterator[str]:
+    subject, result, change = analysis.subject, analysis.results[i], analysis.review.leave_one_out[i]
+    (lower, upper, count), focus = row_bounds(analysis.station(i)), result.focus
+    years = np.empty(0) if subject.row_years is None else subject.by_station(subject.row_years)[i]
 
     def named(row: int) -> str:
-        dated = years is not None and row < len(years) and np.isfinite(years[row])
         value = f"{lower[row]:.6g}" if lower[row] == upper[row] else f"between {lower[row]:.6g} and {upper[row]:.6g}"
-        return f"the value {value}" + (f" of {years[row]:.0f}" if dated and years is not None else "")
+        return f"the value {value}" + (f" of {years[row]:.0f}" if row < len(years) and np.isfinite(years[row]) else "")
 
     row = int(np.argmax(np.nan_to_num(np.abs(change))))
-    if abs(change[row]) > DOMINANT * _rise(found):
+    if abs(change[row]) > DOMINANT * rise:
         yield (
             f"One value dominates: without {named(row)}, the {focus.period:g}-year level would be"
             f" {in_units(focus.estimate + change[row], result)} in place of {in_units(focus.estimate, result)}."
@@ -86,22 +101,9 @@ def _dominant_value(found: Review) -> Iterator[str]:
         yield f"Fragile fit: without {named(int(vital[0]))}{others}, {analysis.method} gives no estimate."
 
 
-def _disagreement(found: Review) -> Iterator[str]:
-    levels = {
-        entry.method: level.estimate
-        for entry in found.comparison.stations[0]
-        for level in entry.result.levels
-        if level.period == found.focus.period and np.isfinite(level.estimate)
-    }
-    if levels and np.ptp(list(levels.values())) > DISAGREEMENT * _rise(found):
+def _disagreement(result: Result, entries: list[Entry], rise: float) -> Iterator[str]:
+    levels = {entry.method: level for entry in entries if np.isfinite(level := entry.result.focus.estimate)}
+    if levels and np.ptp(list(levels.values())) > DISAGREEMENT * rise:
         ends = (choose(levels, key=levels.__getitem__) for choose in (min, max))
-        low, high = (f"{in_units(levels[name], found.analysis.results[0])} ({name})" for name in ends)
-        yield f"Methods disagree: the {found.focus.period:g}-year level runs from {low} to {high}."
-
-
-def _poor_fit(found: Review) -> Iterator[str]:
-    if found.p_value is not None and found.p_value < SIGNIFICANCE:
-        yield (
-            f"Poor fit: the Anderson-Darling test rejects this distribution (p = {number(found.p_value, 2)})."
-            " Mixed causes, a trend or coarse rounding can do that; see the quantile plot."
-        )
+        low, high = (f"{in_units(levels[name], result)} ({name})" for name in ends)
+        yield f"Methods disagree: the {result.focus.period:g}-year level runs from {low} to {high}."

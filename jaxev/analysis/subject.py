@@ -14,7 +14,9 @@ from jaxev.estimators.fitting import fit_quietly
 from jaxev.estimators.presets import resolve, suitable
 from jaxev.estimators.result import Fit
 from jaxev.models import Censored, Peaks
+from jaxev.models.inputs import record_axes
 from jaxev.models.model import Model
+from jaxev.models.tabular import keys_of
 from jaxev.records import Record
 from jaxev.records.floods import FloodYears
 from jaxev.records.formula import Formulas
@@ -32,8 +34,8 @@ class Subject:
         at: Mapping[str, float] | None = None,
         zeros: bool = False,
     ) -> None:
-        self.record, self.data, self.minima, self.what, self.row_years, self.step, self.history = extremes
-        self.zeros = zeros
+        self.record, self.data, self.minima, self.what, self.row_years, self.step, self.history, _ = extremes
+        self.extremes, self.zeros = extremes, zeros
         self.family = family or ("gpd" if self.is_peaks else "gev")
         self.names = self.record.stations or (self.record.name,)
         self.notes = [note for note in self.record.notes if not isinstance(note, Caution)]
@@ -74,6 +76,10 @@ class Subject:
         return self.is_peaks and self.law.of_excesses
 
     @property
+    def noun(self) -> str:
+        return "trough" if self.minima else "peak"
+
+    @property
     def extras(self) -> tuple[str, ...]:
         """The parameters beside the distribution's own."""
         return ("rate",) if self.has_rate else ("zero_share",) if self.zeros else ()
@@ -97,7 +103,9 @@ class Subject:
     def fit(self, method: str, seed: int) -> Fit:
         key = jax.random.key(seed) if resolve(method)._RANDOM else None
         options: dict[str, Any] = {"covariates": self.covariates, "minima": self.minima, "zeros": self.zeros}
-        fit = fit_quietly(self.data, self.family, method, key=key, formulas=self.design, **options)
+        options |= {"blocks_per_year": self.record.blocks_per_year, "formulas": self.design}
+        fit = fit_quietly(self.data, self.family, method, key=key, **options)
+        fit = fit._keyed(keys_of(record_axes(self.record), fit.status.ndim))
         return fit.at(self._place) if self.covariates else fit
 
     def suitable_methods(self) -> list[str]:
@@ -107,6 +115,9 @@ class Subject:
     def by_station(self, array: Any) -> np.ndarray:
         """An array that starts with the batch's axes, as one with a single axis of stations."""
         return np.asarray(array) if self.record.stations else np.asarray(array)[None]
+
+    def units_of(self, station: int) -> str:
+        return self.record.station_units[station] if self.record.station_units else self.record.units
 
     def describe(self, n_obs: int, by: str, family: str = "") -> str:
         """Such as "GEV by mle: 65 annual maxima, 1923 to 1987, in m"."""
@@ -129,7 +140,10 @@ class Subject:
     def definition(self) -> str:
         """Of the return period."""
         if self.has_rate:
-            return "The T-year level is exceeded by a peak once in T years on average."
+            passes = (
+                "A trough falls below the T-year level" if self.minima else "The T-year level is exceeded by a peak"
+            )
+            return f"{passes} once in T years on average."
         return definition(self.minima)
 
     @property
@@ -170,7 +184,9 @@ class Subject:
                 "The covariates change the values above zero; the share of zeros is taken to be constant."
             )
         if self.has_rate:
-            self.notes.append("The covariates change the size of the peaks; their rate is taken to be constant.")
+            self.notes.append(
+                f"The covariates change the size of the {self.noun}s; their rate is taken to be constant."
+            )
         try:
             with np.errstate(all="ignore"):
                 self._place = {name: x[0] if len(x) == 1 else x for name, x in design.evaluate(self.at).items()}

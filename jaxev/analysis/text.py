@@ -2,14 +2,13 @@
 
 import math
 import re
-import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from enum import Enum
 from typing import Any
 
 import numpy as np
 
 _MISSING = "-"
-_SPELLING = "\u200c\u200d\u200e\u200f\u00ad"  # joiners and marks that Persian, Hebrew and other names are written with
 
 
 def number(value: Any, digits: int = 4, beside: float = math.nan) -> str:
@@ -22,9 +21,33 @@ def number(value: Any, digits: int = 4, beside: float = math.nan) -> str:
     magnitude = math.floor(math.log10(abs(value)))
     if 0 < beside < math.inf:
         digits = min(max(magnitude - math.floor(math.log10(beside)) + 3, 1), 15)
+        value = round(value, digits - 1 - magnitude)
     if not -5 <= magnitude < 12:
         return f"{value:.{digits - 1}e}"
     return f"{value:.{max(digits - 1 - magnitude, 0)}f}"
+
+
+def supported(estimate: float, lower: float, upper: float, spread: float) -> tuple[str, ...]:
+    """A level and its limits, to the digits that show two figures of the distance to the nearer limit.
+
+    A limit that is much further gets two figures of its own distance. Without any limit, the `spread` serves.
+    """
+    distances = [d for d in (abs(estimate - lower), abs(upper - estimate)) if 0 < d < math.inf]
+
+    def rounded(value: float, distance: float) -> str:
+        if not math.isfinite(value):
+            return _MISSING if math.isnan(value) else "unbounded"
+        if value == 0 or not 0 < distance < math.inf:
+            return number(value, 3)
+        magnitude = math.floor(math.log10(abs(value)))
+        places = max(1 - math.floor(math.log10(distance)), 1 - magnitude)
+        if not -5 <= magnitude < 12:
+            return f"{value:.{min(magnitude + places, 15)}e}"
+        return f"{round(value, places):,.{max(places, 0)}f}"
+
+    near = min(distances, default=spread)
+    far = (max(near, abs(end - estimate) / 10) if math.isfinite(end - estimate) else near for end in (lower, upper))
+    return tuple(map(rounded, (estimate, lower, upper), (near, *far)))
 
 
 def decimals(value: float, count: int) -> str:
@@ -51,9 +74,20 @@ def cell(value: Any) -> str:
     return _MISSING if value is None or type(value).__name__ in ("NAType", "NaTType") else str(value)
 
 
-def printable(text: str) -> str:
-    """Control characters spelt out, so that a file's text cannot steer a terminal."""
-    if text.isprintable():
-        return text
-    hidden = ("Cc", "Cf", "Cs", "Zl", "Zp")
-    return "".join(repr(c)[1:-1] if unicodedata.category(c) in hidden and c not in _SPELLING else c for c in text)
+def plain(value: Any) -> Any:
+    """As strict JSON has it: NaN and the infinities are None, arrays are lists, and a frame is a list of rows."""
+    if isinstance(value, Enum):
+        return value.name.lower()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if hasattr(value, "columns"):
+        return plain(value.to_dict("records"))
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    return None if cell(value) == cell(None) else str(value)

@@ -10,16 +10,6 @@ from jaxev.estimators.result import Fit
 from jaxev.inference.intervals import RANDOM_KINDS, Interval, choose_kind, interval_quietly
 from jaxev.inference.question import Question
 
-KIND_NAMES = {
-    "wald": "Wald",
-    "profile": "profile likelihood",
-    "rstar": "modified likelihood root r*",
-    "inversion": "inversion of the estimator",
-    "bootstrap": "bootstrap",
-    "bayes": "Bayesian credible",
-    "bulletin17c": "the Bulletin's confidence limits",
-}
-
 
 def level_intervals(fit: Fit, periods: Any, kind: str, level: float, key: Any) -> Interval:
     """NumPy arrays (..., periods)."""

@@ -3,7 +3,6 @@
 import gc
 import os
 import re
-import shlex
 import signal
 import sys
 from collections.abc import Iterator, Sequence
@@ -14,9 +13,9 @@ from threading import current_thread, main_thread
 from cyclopts import App, CycloptsError, Parameter
 from jax.errors import JaxRuntimeError
 
-from jaxev import __version__
 from jaxev.cli.output import note, warnings_as_lines
 from jaxev.numerics import store
+from jaxev.version import VERSION
 from jaxev.wording import in_the_command
 
 _COMMANDS = {
@@ -31,13 +30,13 @@ _COMMANDS = {
 }
 _NO_CACHE = "--no-cache"
 
-command_line: ContextVar[str] = ContextVar("command_line", default="jaxev")  # as typed, for a report to cite
+typed: ContextVar[Sequence[str]] = ContextVar("typed", default=())  # the words, for a report to cite
 
 app = App(
     name="jaxev",
     help="Extreme-value estimation: from a record to design levels.",
     help_epilogue=f"Compiled programs are cached for each user: {_NO_CACHE} stops that, JAXEV_CACHE_DIR moves it.",
-    version=__version__,
+    version=VERSION,
     default_parameter=Parameter(negative=()),
     result_action="return_value",
     print_error=False,
@@ -51,7 +50,7 @@ for _order, (_name, _summary) in enumerate(_COMMANDS.items()):
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit code: 0 for a result, 1 if no estimate exists, 2 for bad input or usage."""
     words = list(sys.argv[1:] if arguments is None else arguments)
-    command_line.set(shlex.join(["jaxev", *words]))
+    typed.set(words)
     try:
         cache = store.turned_off(_NO_CACHE in words)
         with in_the_command(), warnings_as_lines(), _ending_tidily(), _seldom_collecting(), cache:

@@ -6,11 +6,12 @@ from typing import Annotated, Literal
 
 from cyclopts import Group, Parameter
 
+from jaxev.analysis.asked import check_level
 from jaxev.analysis.attribution import Asked, analyse_event
 from jaxev.cli import options
 from jaxev.cli.choices import Kind
 from jaxev.cli.models import NO_FILES, Files, deliver
-from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, File, Output, Reading, Years, check_level, extremes_of
+from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, File, Output, Reading, Years, extremes_of
 
 _MODEL, _OUTPUT = Parameter(group=MODEL_FLAGS), Parameter(group=OUTPUT_FLAGS)
 

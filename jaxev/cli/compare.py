@@ -1,19 +1,22 @@
 """`jaxev compare`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from cyclopts import Parameter
 
 from jaxev.analysis import export
+from jaxev.analysis.asked import flood_files, model_of
 from jaxev.analysis.comparison import Comparison, compare_families, compare_methods
+from jaxev.analysis.progress import progress
 from jaxev.cli import options
-from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, File, Model, Output, Reading, Series, Words, subject_of
-from jaxev.cli.output import print_csv, print_json, print_line, print_table, progress
-from jaxev.cli.pages import report_path, write_report
-from jaxev.cli.remarks import print_notes, print_warnings
+from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, File, Model, Output, Reading, Series, Words
+from jaxev.cli.output import note, print_csv, print_json, print_line, print_table
+from jaxev.cli.pages import procedures, write_report
 from jaxev.distributions import FAMILIES
 from jaxev.report import tables
+from jaxev.report.saving import report_path
 from jaxev.wording import listed
 
 
@@ -48,8 +51,11 @@ def compare(
         families, file = families[:-1], families[-1]  # in `--families FILE`, the flag has taken the file too
     if families is not None and model.family:
         raise ValueError("give --family or --families, not both")
-    report = report and report_path(report, [*filter(None, [file]), *model.flood_files])
-    subject, chosen = subject_of(file, reading, series, model), list(dict.fromkeys(methods))
+    report = report and report_path(report, [*filter(None, [file]), *flood_files(model.historical_floods)])
+    subject, chosen = (
+        model_of(options.given(series), **options.given(model)).subject(reading.read(file)),
+        list(dict.fromkeys(methods)),
+    )
     if report is not None and subject.record.stations:
         raise ValueError("a report is of one station; choose it with --station")
     with progress("Fitting methods") as update:
@@ -62,17 +68,29 @@ def compare(
             comparison = compare_methods(subject, chosen or suitable, output.periods, output.seed, update)
         else:
             comparison = compare_families(subject, families, chosen, output.periods, output.seed, update)
-    print_notes(subject)
+    for text in subject.notes:
+        note(f"note: {text}")
     if report is not None:
-        write_report(report, "comparison_page", comparison, comparison.converged)
+        write_report(report, partial(procedures().comparison_page, comparison), comparison.converged)
     if output.json:
         print_json(export.comparison_document(comparison))
     elif output.csv:
         print_csv(export.comparison_rows(comparison))
     else:
         _print_text(comparison)
-    print_warnings(subject, comparison.warnings)
+    _print_warnings(comparison)
     return 0 if comparison.converged else 1
+
+
+def _print_warnings(comparison: Comparison) -> None:
+    """Those about all stations are printed once."""
+    subject = comparison.subject
+    about_all = [text for text in subject.record.warnings if getattr(text, "station", None) is None]
+    for text in about_all:
+        note(f"warning: {text}")
+    for name, warnings in zip(subject.names, comparison.warnings, strict=True):
+        for text in (text for text in warnings if text not in about_all):
+            note(f"warning: {name}: {text}" if subject.record.stations else f"warning: {text}")
 
 
 def _print_text(comparison: Comparison) -> None:

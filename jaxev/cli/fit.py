@@ -1,24 +1,24 @@
 """`jaxev fit`."""
 
-import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
 from cyclopts import Group, Parameter
 
-from jaxev.analysis import export
-from jaxev.analysis.bulletin import METHOD, UNOFFICIAL, Choices, FloodAnalysis, analyse_floods
-from jaxev.analysis.cautions import add_cautions
-from jaxev.analysis.results import Analysis, analyse
+from jaxev.analysis.asked import flood_files
+from jaxev.analysis.bulletin import FloodAnalysis
+from jaxev.analysis.call import analyse
+from jaxev.analysis.outcome import Outcome
 from jaxev.cli import options
 from jaxev.cli.choices import Kind
-from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, File, Model, Output, Reading, Series, check_level, subject_of
+from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, Files, Model, Output, Reading, Series
 from jaxev.cli.output import note, print_csv, print_json, print_line, print_table
-from jaxev.cli.pages import report_path, write_report
-from jaxev.cli.remarks import print_notes, print_warnings
+from jaxev.cli.pages import write_report
 from jaxev.inference.promise import PRIOR
 from jaxev.report import tables
+from jaxev.report.saving import outcome_page, report_path
 
 
 @Parameter(name="*", group=Group("Bulletin 17C", sort_key=2.5))
@@ -43,25 +43,9 @@ class Bulletin:
     weighting: Literal["bulletin", "determinant"] | None = None
     low_threshold: float | None = None
 
-    def checked(self, method: str, model: Model, interval: str) -> Model:
-        if method != METHOD:
-            for name in (name for name, value in asdict(self).items() if value is not None):
-                raise ValueError(f"--{name.replace('_', '-')} is for Bulletin 17C; add --method {METHOD}")
-            return model
-        others = {"family": model.family not in (None, "lp3"), "interval": interval != "auto"}
-        others |= {name: getattr(model, name) for name in ("minima", "zeros", "loc", "scale")}
-        for name in (name for name, given in others.items() if given):
-            raise ValueError(
-                "Bulletin 17C prescribes log-Pearson III for floods with no trend, its own limits, and zeros as low"
-                f" outliers; drop --{name}, or choose another --method"
-            )
-        return replace(model, family="lp3")
-
 
 def fit(
-    file: File = None,
-    /,
-    *,
+    *files: Files,
     reading: Reading = options.READING,
     series: Series = options.SERIES,
     model: Model = options.MODEL,
@@ -70,6 +54,7 @@ def fit(
     interval: Annotated[Kind, Parameter(group=OUTPUT_FLAGS)] = "auto",
     level: Annotated[float, Parameter(group=OUTPUT_FLAGS)] = 0.95,
     values: Annotated[tuple[float, ...], options.MANY, Parameter(group=OUTPUT_FLAGS, show_default=False)] = (),
+    checks: Annotated[bool, Parameter(group=OUTPUT_FLAGS)] = False,
     output: Output = options.OUTPUT,
     report: Annotated[Path | None, Parameter(group=OUTPUT_FLAGS)] = None,
 ) -> int:
@@ -77,8 +62,9 @@ def fit(
 
     Parameters
     ----------
-    file
-        A text table, an Excel workbook or an agency's file, compressed or not; "-" is standard input.
+    files
+        A text table, an Excel workbook or an agency's file, compressed or not; "-" is standard input. Several are a
+        network of stations.
     method
         The estimator: mle, gml, lmom, or any other that "jaxev compare" lists; or b17c, for Bulletin 17C.
     interval
@@ -87,50 +73,55 @@ def fit(
         The intervals' confidence level.
     values
         Also give the return period of each of these, such as an observed flood, with its interval.
+    checks
+        Also make the checks that cost further fits, as --report does.
     report
         Write a self-contained HTML report to this file.
     """
     output.check()
-    reading, file = reading.with_file(file)
-    check_level(level)
-    if not all(map(math.isfinite, values)):
-        raise ValueError("--values must be finite numbers, in the record's units")
+    reading, first = reading.with_file(files[0] if files else None)
+    sources = list(files) or [*filter(None, [first])]
     if report is not None:
-        report = report_path(report, [*filter(None, [file]), *model.flood_files])
-    subject = subject_of(file, reading, series, bulletin.checked(method, model, interval))
-    if report is not None and subject.record.stations:
-        raise ValueError("a report is of one station; choose it with --station")
-    analysis: Analysis
-    distinct = list(dict.fromkeys(values))
-    if method == METHOD:
-        analysis = analyse_floods(subject, Choices(**asdict(bulletin)), output.periods, level, output.seed, distinct)
-    else:
-        analysis = analyse(subject, method, output.periods, interval, level, output.seed, distinct)
-        add_cautions(analysis)
-    print_notes(subject)
+        report = report_path(report, [*sources, *flood_files(model.historical_floods)])
+    outcome = analyse(
+        sources if sources[1:] else first,
+        **options.given(reading, series, model, bulletin),
+        method=method,
+        return_periods=output.return_periods,
+        interval=interval,
+        level=level,
+        values=values,
+        checks=checks or report is not None,
+        seed=output.seed,
+    )
+    for text in outcome.notes:
+        note(f"note: {text}")
     if report is not None:
-        write_report(report, "bulletin_page" if method == METHOD else "fit_page", analysis, analysis.converged)
+        write_report(report, partial(outcome_page, outcome), outcome.converged or outcome._is_network)
     if output.json:
-        print_json(export.fit_document(analysis))
+        print_json(outcome.to_dict())
     elif output.csv:
-        print_csv(export.fit_rows(analysis))
-        if analysis.without_prior:
+        print_csv(outcome.to_frame())
+        if any(part.analysis.without_prior for part in outcome._parts):
             note(f"note: {PRIOR}")
     else:
-        _print_text(analysis)
-    print_warnings(subject, (result.warnings for result in analysis.results), analysis.shortfall)
-    return 0 if analysis.converged else 1
+        _print_text(outcome)
+    for text in outcome.warnings:
+        note(f"warning: {text}")
+    return 0 if outcome.converged else 1
 
 
-def _print_text(analysis: Analysis) -> None:
-    subject, first = analysis.subject, analysis.results[0]
-    print_line(subject.record.name)
-    print_line(analysis.description)
-    if subject.record.stations:
+def _print_text(outcome: Outcome) -> None:
+    analyses = [part.analysis for part in outcome._parts]
+    analysis, first = analyses[0], analyses[0].results[0]
+    print_line(outcome._name)
+    print_line(outcome._description)
+    if outcome._is_network:
         print_line()
-        print_line(tables.levels_caption(analysis))
-        print_table(tables.stations_table(analysis))
-        print_line(subject.sign_convention)
+        print_line(outcome._caption)
+        print_table(tables.network_table(outcome))
+        for text in dict.fromkeys(own.subject.sign_convention for own in analyses):
+            print_line(text)
     elif first.converged:
         print_line()
         if isinstance(analysis, FloodAnalysis):
@@ -138,7 +129,7 @@ def _print_text(analysis: Analysis) -> None:
         else:
             print_line(tables.parameters_caption(analysis))
             print_table(tables.parameters_table(analysis, first))
-            print_line(subject.sign_convention)
+            print_line(analysis.subject.sign_convention)
             if first.curves:
                 print_line(tables.about_the_splines(first))
         print_line()
@@ -150,14 +141,12 @@ def _print_text(analysis: Analysis) -> None:
     if first.periods:
         print_line()
         print_line(tables.periods_caption(analysis))
-        print_table(tables.periods_table(analysis))
-    print_line(subject.definition)
-    if isinstance(analysis, FloodAnalysis):
-        for text in (analysis.about_the_skew, tables.outliers_caption(analysis), UNOFFICIAL):
-            print_line(text)
-    if analysis.without_prior:
-        for caption, table in tables.without_prior_tables(analysis):
-            print_line()
-            print_line(caption)
-            print_table(table)
+        print_table(tables.periods_table([own for part in analyses for own in part.results], outcome._is_network))
+    for text in tables.conventions(analyses):
+        print_line(text)
+    for caption, table in tables.without_prior_tables(analyses, outcome._is_network):
+        print_line()
+        print_line(caption)
+        print_table(table)
+    if any(own.without_prior for own in analyses):
         print_line(PRIOR)

@@ -7,9 +7,10 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
+from jaxev.analysis.progress import progress
 from jaxev.cli.choices import Family, Kind
-from jaxev.cli.output import note, print_line, progress
-from jaxev.cli.seeds import check_seed
+from jaxev.cli.output import note, print_line
+from jaxev.numerics.seeds import check_seed
 
 
 @Parameter(name="*", group="What is fitted")
@@ -47,6 +48,10 @@ class Options:
         Only these months, such as DJF or nov-mar.
     min_coverage
         Leave out a cell's year with less than this fraction observed; 0.9 by default.
+    duration
+        Take extremes of running totals over this many days, or over a time such as 6h.
+    statistic
+        What --duration takes; the total by default.
     covariate
         A file of years and values, or gistemp for the smoothed global temperature, to fit a trend in.
     covariate_column
@@ -71,6 +76,8 @@ class Options:
     year_start: str | None = None
     season: str | None = None
     min_coverage: float | None = None
+    duration: str | None = None
+    statistic: Literal["total", "mean"] | None = None
     covariate: str | None = None
     covariate_column: str | None = None
     covariate_on: Annotated[

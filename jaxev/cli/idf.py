@@ -1,19 +1,18 @@
 """`jaxev idf`."""
 
-import warnings
 from dataclasses import asdict
 from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
+from jaxev.analysis.asked import check_level, kept_quiet
 from jaxev.analysis.rainfall import analyse_rainfall
 from jaxev.cli import options
 from jaxev.cli.models import NO_FILES, Files, deliver
-from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, File, Output, Reading, Words, Years, check_level
+from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, File, Output, Reading, Words, Years
 from jaxev.records import Record
 from jaxev.records.durations import hours
 from jaxev.records.rainfall import Headings, of_series, of_table
-from jaxev.wording import FitWarning
 
 _MODEL, _OUTPUT = Parameter(group=MODEL_FLAGS), Parameter(group=OUTPUT_FLAGS)
 
@@ -55,8 +54,7 @@ def idf(
     check_level(level)
     reading, file = reading.with_file(file)
     files, further = files.checked(file), hours(list(also), "a duration of --also").tolist()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)  # the record keeps them, and they are printed with the others
+    with kept_quiet():
         record = _read(file, reading, series, durations)
     try:
         analysis = analyse_rainfall(record, model, output.periods, further, interval, level, output.seed)

@@ -1,6 +1,7 @@
 """What `jaxev attribute` and `jaxev idf` share: their files, and how they print."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from cyclopts import Parameter
@@ -9,8 +10,9 @@ from jaxev.analysis.attribution import AttributionAnalysis
 from jaxev.analysis.rainfall import RainfallAnalysis
 from jaxev.cli.options import OUTPUT_FLAGS, Output
 from jaxev.cli.output import note, print_csv, print_json, print_line, print_sections
-from jaxev.cli.pages import plot_path, report_path, write_plot, write_report
+from jaxev.cli.pages import procedures, write, write_report
 from jaxev.report import model_tables
+from jaxev.report.saving import plot_path, report_path
 
 
 @Parameter(name="*", group=OUTPUT_FLAGS)
@@ -43,9 +45,11 @@ def deliver(analysis: AttributionAnalysis | RainfallAnalysis, output: Output, fi
     for text in analysis.notes:
         note(f"note: {text}")
     if files.plot is not None:
-        write_plot(files.plot, analysis, analysis.converged)
+        write(
+            files.plot, partial(procedures().model_picture, analysis, files.plot.suffix.lower()[1:]), analysis.converged
+        )
     if files.report is not None:
-        write_report(files.report, "model_page", analysis, analysis.converged)
+        write_report(files.report, partial(procedures().model_page, analysis), analysis.converged)
     if output.json:
         print_json(analysis.document())
     elif output.csv:

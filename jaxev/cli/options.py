@@ -1,19 +1,15 @@
 """The flags that the commands on records share, and the way from them to what is fitted."""
 
-import math
-import warnings
 from dataclasses import asdict, dataclass, replace
 from typing import Annotated, Any, Literal
 
 from cyclopts import Group, Parameter
 
 from jaxev import records
+from jaxev.analysis.asked import checked_periods_asked, kept_quiet, record_of, set_of
 from jaxev.analysis.extremes import Extremes, History, take_extremes
-from jaxev.analysis.subject import Subject
 from jaxev.cli.choices import Family
-from jaxev.cli.seeds import check_seed
-from jaxev.records.reading import read_with
-from jaxev.wording import FitWarning, quoted
+from jaxev.numerics.seeds import check_seed
 
 _FILE, SERIES_FLAGS, MODEL_FLAGS, OUTPUT_FLAGS = (
     Group(name, sort_key=order) for order, name in enumerate(("Reading", "Extremes of a series", "Model", "Output"))
@@ -21,12 +17,14 @@ _FILE, SERIES_FLAGS, MODEL_FLAGS, OUTPUT_FLAGS = (
 MANY = Parameter(consume_multiple=1)
 
 
-def _refuse_flags(_: Any, word: str | None) -> None:
-    if word and word != "-" and word.startswith("-"):
-        raise ValueError(f"{word} is not an option; see --help")
+def _refuse_flags(_: Any, given: str | tuple[str, ...] | None) -> None:
+    for word in given if isinstance(given, tuple) else [given]:
+        if word and word != "-" and word.startswith("-"):
+            raise ValueError(f"{word} is not an option; see --help")
 
 
 File = Annotated[str | None, Parameter(allow_leading_hyphen=True, validator=_refuse_flags)]  # "-" is standard input
+Files = Annotated[str, Parameter(allow_leading_hyphen=True, validator=_refuse_flags)]
 Words = Annotated[tuple[str, ...], MANY, Parameter(show_default=False)]
 
 
@@ -102,17 +100,7 @@ class Reading:
 
     def read(self, file: str | None, **further: Any) -> records.Record:
         """`further` are for `read_with`."""
-        given = _given(self)
-        example, station = given.pop("example", None), given.pop("station", None)
-        if (file is None) == (example is None):
-            raise ValueError("give either a file or an example, such as --example saskatchewan")
-        if file is not None:
-            record = read_with(file, **given, **further)
-        elif others := sorted(set(given) - {"column", "wide"}):
-            raise ValueError(f"--{others[0].replace('_', '-')} is for a file, and does not go with --example")
-        else:
-            record = records.example(example, **given)
-        return record if station is None else record.station(station)
+        return record_of(file, given(self), **further)
 
 
 @Parameter(name="*", group=SERIES_FLAGS)
@@ -149,8 +137,11 @@ class Series(Years):
         Take extremes of running totals over this many days, or over a time such as 6h.
     statistic
         What --duration takes; the total by default.
+    block
+        Take the extreme of each month, or of blocks such as 3M, 2Y or 30D. Return periods are still in years.
     threshold
-        Fit the peaks over this level, in place of annual maxima.
+        Fit the peaks over a level, a percentile such as 99%, or the level that leaves so many peaks, such as 3/year.
+        With --minima, the troughs under it.
     run
         A cluster of peaks ends after this long under the threshold: a time (3D by default), or a number of values.
         0 keeps every exceedance, as the default does for a list of events.
@@ -160,7 +151,8 @@ class Series(Years):
 
     duration: str | None = None
     statistic: Literal["total", "mean"] | None = None
-    threshold: float | None = None
+    block: str | None = None
+    threshold: str | None = None
     run: str | None = None
     years: float | None = None
 
@@ -199,10 +191,6 @@ class Model:
     historical_periods: Words = ()
     historical_floods: Words = ()
 
-    @property
-    def flood_files(self) -> list[str]:
-        return [word for word in self.historical_floods if "=" not in word]
-
 
 @Parameter(name="*", group=OUTPUT_FLAGS)
 @dataclass(frozen=True, kw_only=True)
@@ -230,96 +218,22 @@ class Output:
         if self.json and self.csv:
             raise ValueError("choose one of --json and --csv")
         check_seed(self.seed)
-        if not all(map(math.isfinite, self.return_periods)):
-            raise ValueError("--return-periods must be finite numbers of years, such as 10 100")
+        checked_periods_asked(self.return_periods)
 
     @property
     def periods(self) -> list[float]:
-        return list(dict.fromkeys(map(float, self.return_periods)))
+        return checked_periods_asked(self.return_periods)
 
 
 # With no flag given.
 READING, YEARS, SERIES, MODEL, OUTPUT = Reading(), Years(), Series(), Model(), Output()
 
 
-def check_level(level: float) -> None:
-    if not 0 < level < 1:
-        raise ValueError(f"--level must be between 0 and 1, such as 0.95, not {level:g}")
+def given(*groups: Any) -> dict[str, Any]:
+    """The flags that were set, as keywords."""
+    return set_of({name: value for group in groups for name, value in asdict(group).items()})
 
 
-def extremes_of(
-    file: str | None, reading: Reading, series: Series, minima: bool, history: History | None = None, **further: Any
-) -> Extremes:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)  # the record keeps them, and they are printed with the others
-        return take_extremes(reading.read(file, **further), minima, _given(series), history or History())
-
-
-def subject_of(file: str | None, reading: Reading, series: Series, model: Model) -> Subject:
-    at = _once_each([_assignment(word, "--at", "NAME=VALUE, such as year=2030") for word in model.at], "--at")
-    if any(isinstance(value, tuple) for value in at.values()):
-        raise ValueError("--at takes one value for each name, such as year=2030")
-    history, notes = _history(model)
-    extremes = extremes_of(file, reading, series, model.minima, history)
-    formulas = {name: text for name, text in (("loc", model.loc), ("scale", model.scale)) if text is not None}
-    subject = Subject(extremes, model.family, formulas, at, model.zeros)
-    subject.notes += notes
-    return subject
-
-
-def _given(options: Any) -> dict[str, Any]:
-    return {
-        name: value
-        for name, value in asdict(options).items()
-        if value is not None and value is not False and value != ()
-    }
-
-
-def _history(model: Model) -> tuple[History, list[str]]:
-    floods: list[tuple[int, Any]] = []
-    periods, notes = [], []
-    for word in model.historical_periods:
-        numbers = _numbers(word)
-        if len(numbers) != 3 or not (numbers[0].is_integer() and numbers[1].is_integer()):
-            raise ValueError(f"--historical-periods takes FIRST:LAST:LEVEL, such as 1850:1949:800, not {quoted(word)}")
-        periods.append((int(numbers[0]), int(numbers[1]), numbers[2]))
-    form = "YEAR=VALUE or YEAR=LOW:HIGH, such as 1890=900"
-    for word in model.historical_floods:
-        if word in model.flood_files:
-            record = records.read(word)
-            if record.years is None or record.kind != "maxima" or record.stations or record.censored.any():
-                raise ValueError(f"the floods in {quoted(word)} need a year and an exact value each; or give {form}")
-            floods += zip(record.years.astype(int).tolist(), record.values.tolist(), strict=True)
-            notes += [f"Historical floods: {text}" for text in record.notes]
-            continue
-        year, size = _assignment(word, "--historical-floods", form)
-        if not year.isdecimal():
-            raise ValueError(f"--historical-floods takes {form}, not {quoted(word)}")
-        floods.append((int(year), size))
-    if floods and not periods:
-        raise ValueError("historical floods need --historical-periods, the years in which they would have been noticed")
-    return History(periods=periods, floods=_once_each(floods, "--historical-floods")), notes
-
-
-def _numbers(text: str) -> list[float]:
-    """Those between colons; none unless all are finite."""
-    try:
-        numbers = [float(part) for part in text.split(":")]
-    except ValueError:
-        return []
-    return numbers if all(map(math.isfinite, numbers)) else []
-
-
-def _assignment(word: str, flag: str, form: str) -> tuple[str, Any]:
-    name, _, text = word.partition("=")
-    numbers = _numbers(text)
-    if len(numbers) not in (1, 2):
-        raise ValueError(f"{flag} takes {form}, not {quoted(word)}")
-    return name.strip(), numbers[0] if len(numbers) == 1 else tuple(numbers)
-
-
-def _once_each(pairs: list[tuple[Any, Any]], flag: str) -> dict[Any, Any]:
-    names = [name for name, _ in pairs]
-    if repeated := [name for name in names if names.count(name) > 1]:
-        raise ValueError(f"{flag} gives {repeated[0]} twice; give it one value")
-    return dict(pairs)
+def extremes_of(file: str | None, reading: Reading, series: Series, minima: bool, **further: Any) -> Extremes:
+    with kept_quiet():
+        return take_extremes(reading.read(file, **further), minima, given(series), History())

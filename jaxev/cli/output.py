@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import json
-import math
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from enum import Enum
 from typing import TYPE_CHECKING, Any
 
-from jaxev.analysis.text import cell, holds_words, printable
-from jaxev.wording import FitWarning
+from jaxev.analysis.text import cell, holds_words, plain
+from jaxev.wording import FitWarning, printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,7 +30,7 @@ def print_line(text: str = "") -> None:
 
 def print_json(obj: Any) -> None:
     """Strict JSON: NaN and the infinities are null. Arrays are lists, and a data frame is a list of rows."""
-    print(json.dumps(_plain(obj), indent=2, allow_nan=False))
+    print(json.dumps(plain(obj), indent=2, allow_nan=False))
 
 
 def print_table(frame: pd.DataFrame) -> None:
@@ -79,52 +77,6 @@ def warnings_as_lines() -> Iterator[None]:
         warnings.simplefilter("always", FitWarning)
         warnings.showwarning = show
         yield
-
-
-@contextmanager
-def progress(description: str) -> Iterator[Callable[[int, int], None]]:
-    """Yields `update(done, total)`, which moves a bar on a terminal and writes a line for each tenth to a log."""
-    if not sys.stderr.isatty():
-        yield _log_tenths(description)
-        return
-    from rich.console import Console
-    from rich.markup import escape
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
-        task = bar.add_task(escape(printable(description)), total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
-
-
-def _log_tenths(description: str) -> Callable[[int, int], None]:
-    reached = 0
-
-    def update(done: int, total: int) -> None:
-        nonlocal reached
-        tenths = 10 * done // max(total, 1)
-        if tenths > reached:
-            note(f"{description}: {done:,} of {total:,}")
-        reached = tenths
-
-    return update
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Enum):
-        return value.name.lower()
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if value is None or isinstance(value, str | int):
-        return value
-    if hasattr(value, "columns"):
-        return _plain(value.to_dict("records"))
-    if hasattr(value, "tolist"):
-        return _plain(value.tolist())
-    return None if cell(value) == cell(None) else str(value)
 
 
 def _inert(value: Any) -> Any:

@@ -1,18 +1,21 @@
 """`jaxev regional`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
+from jaxev.analysis.asked import check_level
 from jaxev.analysis.regional import RegionalAnalysis, analyse_region
 from jaxev.cli import options
-from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, File, Output, Reading, Series, check_level, extremes_of
+from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, File, Output, Reading, Series, extremes_of
 from jaxev.cli.output import note, print_csv, print_json, print_line, print_sections
-from jaxev.cli.pages import report_path, write_report
+from jaxev.cli.pages import procedures, write_report
 from jaxev.procedures.regions.result import REGIONS
 from jaxev.records.tables.summaries import IsSummary
 from jaxev.report import region_tables
+from jaxev.report.saving import report_path
 
 _MODEL = Parameter(group=MODEL_FLAGS)
 
@@ -69,7 +72,7 @@ def regional(
     for text in analysis.notes:
         note(f"note: {text}")
     if report is not None:
-        write_report(report, "region_page", analysis)
+        write_report(report, partial(procedures().region_page, analysis))
     if output.json:
         print_json(analysis.document())
     elif output.csv:

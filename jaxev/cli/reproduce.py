@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from cyclopts import Parameter
 
+from jaxev.analysis.progress import progress
 from jaxev.cli import output
-from jaxev.cli.seeds import check_seed
 from jaxev.cli.simulate import check_format, cluster
+from jaxev.numerics.seeds import check_seed
 
 if TYPE_CHECKING:
     from jaxev.records import Record
@@ -67,7 +68,7 @@ def reproduce(
     if plots is not None:
         plots.mkdir(parents=True, exist_ok=True)
     with cluster(scheduler, workers) as client:
-        with output.progress("Samples") as update:
+        with progress("Samples") as update:
             settings: dict[str, Any] = {"tables": table, "replicates": replicates, "client": client, "progress": update}
             result = reproduction.reproduce(chosen, jax.random.key(seed), series, **settings)
         rows = reproduction.rows_of(result)

@@ -6,10 +6,11 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
+from jaxev.analysis.progress import progress
 from jaxev.analysis.text import number
 from jaxev.cli import output
 from jaxev.cli.choices import Family
-from jaxev.cli.seeds import check_seed
+from jaxev.numerics.seeds import check_seed
 
 _SEVERAL = Parameter(consume_multiple=True)
 Numbers = Annotated[tuple[float, ...], _SEVERAL]
@@ -75,7 +76,7 @@ def simulate(
         raise ValueError("the Gumbel's shape is 0; use --family gev for another")
     shapes = [0.1 if shape is None else shape] * has_shape
     truth, prior = FAMILIES[family](loc, scale, *shapes), shape_prior and jaxev.BetaPenalty.from_moments(*shape_prior)
-    with cluster(scheduler, workers) as client, output.progress("Samples") as update, warnings.catch_warnings():
+    with cluster(scheduler, workers) as client, progress("Samples") as update, warnings.catch_warnings():
         warnings.simplefilter("ignore", jaxev.FitWarning)  # told below, in one line
         frame = jaxev.simulate(
             truth,

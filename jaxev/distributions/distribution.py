@@ -11,6 +11,7 @@ from jax import Array
 
 from jaxev.distributions import standard
 from jaxev.distributions.law import Law
+from jaxev.distributions.tail import mean_beyond
 from jaxev.numerics.compilation import kept
 from jaxev.numerics.tree import Node, Numbers, as_float, require, static
 
@@ -86,6 +87,23 @@ class Distribution(Node):
         """The value with probability p below it; 0 and 1 give the ends of the support."""
         return self._restore(self._law.variate(probability(p), upper_tail=self.minima))
 
+    def expected_shortfall(self, p: Numbers) -> Array:
+        """The mean of the values beyond `quantile(p)`: above it, or for minima below it. It can be infinite."""
+        p = probability(p)
+        return self._shortfall(p if self.minima else 1 - p)
+
+    @kept()
+    def _shortfall(self, chance: Array) -> Array:
+        """Beyond the level that is passed with this chance. With none, that is the end of the support."""
+        chance, end = jnp.broadcast_arrays(chance, self._restore(jnp.full((), jnp.inf, chance.dtype)))
+        mean = self._mean_beyond(jnp.where(chance == 0, 0.5, chance))
+        return jnp.where(chance == 0, end, mean)
+
+    def _mean_beyond(self, chance: Array) -> Array:
+        chance, loc, scale, shape, mean = jnp.broadcast_arrays(chance, self.loc, self.scale, self.shape, self.mean())
+        z = mean_beyond(self._law, jnp.where(chance == 1, 0.5, chance), shape)
+        return jnp.where(chance == 1, mean, loc + self._sign * scale * z)
+
     def sample(self, key: Array, sample_shape: int | tuple[int, ...] = ()) -> Array:
         """Random values, shaped as the parameters followed by `sample_shape`: observations last, as `fit` wants."""
         extra = (sample_shape,) if isinstance(sample_shape, int | np.integer) else tuple(sample_shape)
@@ -132,12 +150,17 @@ class Distribution(Node):
         return cls._law.scipy
 
     def to_scipy(self) -> Any:
-        """The same distribution, frozen, from `scipy.stats`, with the shape's sign converted."""
+        """The same distribution, frozen, from `scipy.stats`, with the shape's sign converted.
+
+        Where scipy has only the mirror image, as for minima, this is a frozen distribution built on that.
+        """
         from scipy import stats
+
+        from jaxev.distributions.mirror import mirrored
 
         name, sign = self._scipy()
         if self.minima and not self._law.is_symmetric:
-            raise ValueError("scipy has no mirrored form of this family; fit the negated data as maxima instead")
+            return mirrored(self._replace(loc=-self.loc, minima=False).to_scipy())
         shape = [sign * self._sign * np.asarray(self.shape)] if sign else []
         return getattr(stats, name)(*shape, loc=np.asarray(self.loc), scale=np.asarray(self.scale))
 

@@ -31,6 +31,7 @@ class Logistic(Symmetric):
     """y is standard logistic."""
 
     name, title, variate_name = "glo", "Generalized logistic", "logistic"
+    paper = "logistic"
     shapes, ridges, tabulated = (-0.999, 0.999), (False, False), (0, 0.45, -2.6, 2.6)
 
     @staticmethod

@@ -26,6 +26,7 @@ class Law:
     name: ClassVar[str]
     title: ClassVar[str]
     variate_name: ClassVar[str] = "reduced variate"
+    paper: ClassVar[str] = "gumbel"  # the probability paper that suits it
     scipy: ClassVar[tuple[str, int] | None] = None  # scipy's name, and the sign of its shape (0 if it has none)
     has_shape: ClassVar[bool] = True  # otherwise it is 0
     of_excesses: ClassVar[bool] = False  # its support begins at the location, which for peaks is their threshold

@@ -36,6 +36,15 @@ class LogPearsonIII(Distribution, law=GammaOfLogs):
         loc, rest = jnp.broadcast_arrays(self.loc, self._log_moment(1))
         return jnp.exp(math.log(10) * loc + rest)
 
+    def _mean_beyond(self, chance: Array) -> Array:
+        """Weighting a gamma law by an exponential gives another, so this is the mean times a chance under that."""
+        chance, t, shape, mean = jnp.broadcast_arrays(
+            chance, math.log(10) * self._sign * self.scale, self.shape, self.mean()
+        )
+        z = self._law.restore(self._law.variate(jnp.where(chance == 1, 0.5, chance), upper_tail=True), shape)
+        tilted = PearsonIII()._replace(shape=shape).sf(z * (1 - t * shape / 2) - t)
+        return jnp.where(jnp.isinf(mean) | (chance == 1), mean, mean * tilted / chance)
+
     def variance(self) -> Array:
         mean, first, second = jnp.broadcast_arrays(self.mean(), self._log_moment(1), self._log_moment(2))
         return jnp.where(jnp.isinf(second), jnp.inf, mean**2 * jnp.expm1(second - 2 * first))

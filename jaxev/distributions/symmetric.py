@@ -27,7 +27,7 @@ class Symmetric(Law):
 class OnNormal(Symmetric):
     """The variate is standard normal, and every moment exists."""
 
-    variate_name = "normal"
+    variate_name = paper = "normal"
     is_tail_index = False
 
     from_log_cdf = staticmethod(normal.from_log_cdf)
@@ -60,20 +60,23 @@ class Shifted(Distribution):
         cls._SCIPY_NAMES = (*scipy, power)
 
     def to_scipy(self) -> Any:
-        """The same distribution, frozen, from `scipy.stats`. It has those with a lower end or with none."""
+        """The same distribution, frozen, from `scipy.stats`. The shapes of a batch must have one sign."""
         from scipy import stats
+
+        from jaxev.distributions.mirror import mirrored
 
         skewed, level, power = self._SCIPY_NAMES
         loc, scale, shape = np.asarray(self.loc), np.asarray(self.scale), self._sign * np.asarray(self.shape)
         if np.all(shape == 0):
             return getattr(stats, level)(loc + shape, scale)
+        if np.any(shape < 0) and not np.any(shape >= 0):
+            return mirrored(self._replace(loc=-self.loc, minima=not self.minima).to_scipy())
         if np.any(shape <= 0):
             raise ValueError(
-                f"scipy's {skewed} is bounded below, so it needs every shape to be"
-                f" {'negative' if self.minima else 'positive'}; the negated values have such a distribution, with the"
-                " opposite location and shape"
+                f"scipy's {skewed} has an end on one side, so it needs shapes of one sign; convert the positive and the"
+                " negative ones apart"
             )
-        return getattr(stats, skewed)(shape**power, loc - scale / shape, scale / shape)
+        return getattr(stats, skewed)(shape**power, loc=loc - scale / shape, scale=scale / shape)
 
     @classmethod
     def from_scipy(cls, frozen: Any) -> Self:

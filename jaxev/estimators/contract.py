@@ -12,10 +12,11 @@ import numpy as np
 from jax import Array
 
 from jaxev.estimators.criterion import Criterion
+from jaxev.models.tabular import Batched, keys_after, keys_picked
 from jaxev.numerics.batching import insert_axes, on_host, picked
 from jaxev.numerics.linalg import quadratic
 from jaxev.numerics.traced import Program, trace_users
-from jaxev.numerics.tree import Node, is_traced, namespace, static
+from jaxev.numerics.tree import Node, namespace, static
 
 
 class Fitted(Protocol):
@@ -229,7 +230,7 @@ def standard_error(variance: Array) -> Array:
     return jnp.where(variance == 0, 0, jnp.sqrt(jnp.where(variance == 0, 1, variance)))
 
 
-class Result(Node):
+class Result(Batched, Node):
     """The estimates of a batch, with the data and the method that gave them. The private methods serve inference."""
 
     # All three are aligned: each array starts with the batch's axes, or with axes of size 1.
@@ -279,7 +280,8 @@ class Result(Node):
 
     def __getitem__(self, index: Any) -> Self:
         result = picked(self, self.status.shape, index)
-        return result._replace(_estimate=jax.tree.map(jnp.asarray, result._estimate))
+        keys = keys_picked(self._keys, self.status.shape, index)
+        return result._replace(_estimate=jax.tree.map(jnp.asarray, result._estimate), _keys=keys)
 
     def _spread_to(self, batch: tuple[int, ...]) -> Self:
         """The same estimates as a larger batch, against which its own broadcasts."""
@@ -287,11 +289,10 @@ class Result(Node):
             return self
         result = insert_axes(on_host(self), 0, len(batch) - self.status.ndim)
         spread = jax.tree.map(lambda a: namespace(a).broadcast_to(a, batch + a.shape[len(batch) :]), result._estimate)
-        return result._replace(_estimate=spread)
+        return result._replace(_estimate=spread, _keys=keys_after(self._keys, len(batch) - self.status.ndim))
 
     def _is_printable(self) -> bool:
-        arrays = all(isinstance(a, jax.Array | np.ndarray | np.generic) for a in jax.tree.leaves(self))
-        return arrays and self._method is not None and not is_traced(self)
+        return self._method is not None and super()._is_printable()
 
     def _sample(self, fixed_rate: bool = False) -> Sample:
         """Every sample of the batch."""

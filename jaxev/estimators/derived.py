@@ -29,6 +29,22 @@ def se(fitted: Estimate, target: Target) -> Array:
     return standard_error(jnp.where(jnp.isnan(target.of(fitted)), jnp.nan, variance))
 
 
+def expected_shortfall(fitted: Estimate, target: Target) -> Array:
+    minima, p = fitted.form.minima, target.argument
+    law, chance = fitted.form.family(minima=minima)._replace(**fitted.params()._asdict()), p if minima else 1 - p
+    if fitted.zeros is None:
+        return law._shortfall(chance)
+
+    def total(own: Array) -> Array:
+        return jnp.where(own > 0, own * law._shortfall(jnp.where(own > 0, own, 0.5)), 0)
+
+    # What the law has under zero counts as zero, as it does for a level.
+    share, negative = fitted.zeros.share, law.cdf(0.0)
+    own = jnp.clip((chance - share * minima) / (1 - share), 0, 1)
+    part = total(jnp.maximum(own, negative)) - total(negative) if minima else total(jnp.minimum(own, 1 - negative))
+    return jnp.where(chance == 0, target.of(fitted), (1 - share) * part / jnp.where(chance == 0, 1, chance))
+
+
 def variance_from_zeros(fitted: Estimate, target: Quantity) -> Array | float:
     """What their share adds by the delta method, which says nothing of a level that is exactly 0."""
     if (zeros := fitted.zeros) is None:

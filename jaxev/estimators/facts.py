@@ -16,6 +16,7 @@ class Facts(NamedTuple):
     splines: tuple[SplineTerm, ...]
     at_means: bool  # it has covariates, and nobody has said for which values results are wanted
     zeros: bool  # they are a share of their own
+    law: type[Law]
     residual_law: type[Law]
     has_likelihood: bool
     is_plain: bool  # maximum likelihood with no penalty
@@ -32,6 +33,7 @@ def facts(fit: Fit) -> Facts:
         splines=model.form.smooths,
         at_means=varies and not fit._placed,
         zeros=model.form.zeros,
+        law=model.form.law,
         residual_law=model.residual_law,
         has_likelihood=fit._has_likelihood(),
         is_plain=fit._is_plain(),

@@ -22,6 +22,7 @@ from jaxev.models.inputs import is_record, is_xarray
 from jaxev.models.model import Model, observations
 from jaxev.models.observations import Values
 from jaxev.models.status import failures
+from jaxev.models.tabular import keys_of
 from jaxev.numerics.batching import align, map_samples, on_host, to_device
 from jaxev.numerics.compilation import ordinary_jax
 from jaxev.numerics.seeds import Seeds
@@ -40,6 +41,7 @@ def fit(
     weights: Any = None,
     groups: Any = None,
     zeros: bool = False,
+    blocks_per_year: float | None = None,
 ) -> Fit:
     """Fit an extreme-value distribution to each sample of a batch.
 
@@ -57,6 +59,8 @@ def fit(
             sandwich's, and profiles are adjusted.
         zeros: values of exactly zero, such as dry years, are a share of their own. The family is fitted to the others,
             and no level is negative.
+        blocks_per_year: how many of the values make a year, such as 12 for monthly maxima, so that return periods are
+            still in years. A record from `block_maxima` knows its own.
 
     A sample with no estimate gets a `Status` and NaN, and outside `jit` a `FitWarning` counts the causes.
 
@@ -65,9 +69,8 @@ def fit(
     (2, 2)
     """
     data = x if is_record(x) else observations(x)
-    result = fit_quietly(
-        data, family, method, covariates=covariates, minima=minima, key=key, weights=weights, groups=groups, zeros=zeros
-    )
+    options = {"minima": minima, "key": key, "weights": weights, "groups": groups, "zeros": zeros}
+    result = fit_quietly(data, family, method, covariates=covariates, blocks_per_year=blocks_per_year, **options)
     warn_of_doubts(x, data, minima, result)
     warn_of_failures(result.status, result._failures)
     return result
@@ -84,6 +87,7 @@ def fit_quietly(
     weights: Any = None,
     groups: Any = None,
     zeros: bool = False,
+    blocks_per_year: float | None = None,
     formulas: Any = None,
 ) -> Fit:
     """`fit` without its warning, for callers that report the statuses themselves.
@@ -93,11 +97,15 @@ def fit_quietly(
     if getattr(x, "kind", None) == "minima" and not minima:
         raise ValueError("this record holds minima; pass minima=True, or pass its .values to fit them as maxima")
     smooths = () if formulas is None else formulas.smooths
-    model, resolved = Model.build(x, family, covariates, minima, weights, groups, zeros, smooths), resolve(method)
+    model = Model.build(x, family, covariates, minima, weights, groups, zeros, smooths, blocks_per_year)
+    resolved = resolve(method)
     resolved._check(model)
+    axes = model.data._axes
     (model, resolved), batch = align(on_host((model, resolved)))
     seeds = Seeds.of(key, batch, type(resolved).__name__) if resolved._RANDOM else None
-    return Fit(model, resolved, _estimates(model, resolved, seeds, batch), _formula=formulas)
+    return Fit(model, resolved, _estimates(model, resolved, seeds, batch), _formula=formulas)._keyed(
+        keys_of(axes, len(batch))
+    )
 
 
 def without_prior(fit: Fit) -> dict[str, Fit]:
@@ -165,10 +173,11 @@ def warn_of_doubts(x: Any, data: Any, minima: bool, result: Fit | None = None) -
         values = np.where(weights > 0, values, np.nan)
     found = [*about_codes(values)] if isinstance(values, np.ndarray) else []
     if not isinstance(data, Peaks):
-        found += about_spacing(data._axes[-1].labels) if data._axes else ()
+        annual = result is None or result._model.form.per_year == 1
+        found += about_spacing(data._axes[-1].labels) if data._axes and annual else ()
         found += about_attributes(x.attrs, minima) if is_xarray(x) else ()
     elif isinstance(values, np.ndarray) and values.ndim == 1 and data.threshold.ndim == 0:
-        found += about_rounding(values, float(data.threshold))
+        found += about_rounding(values, float(data.threshold), data.minima)
     warn(*found)
 
 

@@ -9,18 +9,18 @@ from jax import Array
 
 from jaxev.distributions import Distribution, Params
 from jaxev.distributions.distribution import probability
-from jaxev.estimators import asking, derived, nesting
+from jaxev.estimators import asking, derived, nesting, summary
 from jaxev.estimators.contract import Result
 from jaxev.estimators.estimate import Estimate
 from jaxev.estimators.method import DirectMethod, Method
 from jaxev.estimators.mle import MLE
 from jaxev.estimators.sample import FitSample
 from jaxev.estimators.smoothing import Smooth
-from jaxev.estimators.summary import summary
 from jaxev.estimators.target import Target, checked_periods
 from jaxev.models.inputs import by_name, is_points, together
 from jaxev.models.model import Model
 from jaxev.models.status import failures
+from jaxev.models.tabular import Sheet, keys_after
 from jaxev.numerics.batching import broadcast_map, insert_axes, on_host, unalign
 from jaxev.numerics.tree import Numbers, as_float, is_traced, namespace, require, static
 
@@ -154,8 +154,12 @@ class Fit(Result):
         """By the delta method."""
         return self._for_each(derived.se, Target(probability(p), "quantile"))
 
+    def expected_shortfall(self, p: Numbers) -> Array:
+        """The mean of the values beyond `quantile(p)`: above it, or for minima below it. It can be infinite."""
+        return self._for_each(derived.expected_shortfall, Target(probability(p), "quantile"))
+
     def return_level(self, years: Numbers, *, annual_maximum: bool = False) -> Array:
-        """The level that a block's extreme passes with probability 1/years.
+        """The level that a year's extreme passes with probability 1/years.
 
         For Pareto excesses it is the level passed once in `years` on average, and NaN if that is under the threshold;
         `annual_maximum` asks for the first definition instead.
@@ -186,7 +190,8 @@ class Fit(Result):
                 "for every combination, give them the shape (points, 1, k), with a 1 for each axis of the batch"
             ) from None
         fit = insert_axes(self, 0, len(batch) - self.status.ndim)
-        return fit._replace(_estimate=derived.moved(fit._estimate, where, batch), _placed=True)
+        keys = keys_after(self._keys, len(batch) - self.status.ndim)
+        return fit._replace(_estimate=derived.moved(fit._estimate, where, batch), _placed=True, _keys=keys)
 
     def design_life_level(self, risk: Numbers, years: Any = None, *, covariates: Any = None) -> Array:
         """The level that is passed at least once, with probability `risk`, during a design life.
@@ -218,7 +223,13 @@ class Fit(Result):
         return broadcast_map(derived.residuals, (self._model, self._estimate), self.status.shape)
 
     def __repr__(self) -> str:
-        return summary(self) if self._is_printable() else f"Fit({self.family}, traced)"
+        return super().__repr__() if self._is_printable() else f"Fit({self.family}, traced)"
+
+    def _sheet(self) -> Sheet:
+        return summary.of_fit(self)
+
+    def _columns(self) -> dict[str, Any]:
+        return summary.columns(self, summary.terms_of(self))
 
     def _sample(self, fixed_rate: bool = False) -> FitSample:
         return FitSample(self._model, self._method, self._estimate, fixed_rate)

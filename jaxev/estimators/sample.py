@@ -68,8 +68,7 @@ class FitSample(Sample):
             likelihood = model.likelihood()
             rows = likelihood.rows(likelihood.standardize(self.fitted.point))
             drawn = likelihood.data._simulate(model.form.law, rows, key)
-            origin, unit = likelihood.origin, likelihood.unit
-            return model._replace(data=stored(drawn._standardized(-origin / unit, 1 / unit)))
+            return model._replace(data=stored(model.data._restored(drawn, likelihood.origin, likelihood.unit)))
         if model.weighting:
             keys, data = jax.random.split(key), model.data
             weighting = model.weighting.resampled(keys[0], model.form.counts(data))

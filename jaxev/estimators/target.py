@@ -11,6 +11,7 @@ from jaxev.estimators.contract import Quantity
 from jaxev.estimators.estimate import Estimate
 from jaxev.numerics.implicit import only_if
 from jaxev.numerics.tree import Numbers, as_float, require, static
+from jaxev.wording import either
 
 _SCALARS = ("loc", "scale", "log scale", "shape", "rate")
 
@@ -61,7 +62,9 @@ class Target(Quantity):
         form, ok = fitted.form, fitted.status == 0
         if form.has_rate and self.kind != "quantile":
             return fitted.restore(only_if(ok, self._variate_of_peaks(fitted)))
-        p, below = (self.argument, True) if self.kind == "quantile" else (1 / self.argument, form.minima)
+        p, below = (
+            (self.argument, True) if self.kind == "quantile" else (form.of_a_block(1 / self.argument), form.minima)
+        )
         p, dry = (p, None) if fitted.zeros is None else fitted.zeros.conditional(p, below)
         level = fitted.restore(only_if(ok, form.law.variate(p, upper_tail=below == form.minima)))
         if dry is None:
@@ -93,7 +96,12 @@ class _AnyTarget(Quantity):
 def checked_periods(years: Numbers) -> Any:
     """Of a block's extreme."""
     periods = as_float(years, "the return period")
-    require(lambda t: t > 1, periods, "a return period must be more than 1 year; the 100-year level has 100")
+    peaks = either('fit peaks_over_threshold(...) with the family "gpd"', "fit peaks, as by --threshold 3/year")
+    message = (
+        "a return period must be more than 1 year (the 100-year level has 100), since a year's extreme passes no level"
+        f" with a chance of more than 1; for the level that is passed once a year on average, or more often, {peaks}"
+    )
+    require(lambda t: t > 1, periods, message)
     return periods
 
 
@@ -102,6 +110,8 @@ def exceedance(fitted: Estimate, kind: str, x: Array) -> Array:
     y = fitted.reduce(x)
     if not fitted.form.has_rate:
         p = fitted.form.law.sf(y)
-        return p if fitted.zeros is None else fitted.zeros.overall(p, x, fitted.form.minima) + 0 * p
+        return fitted.form.of_a_year(
+            p if fitted.zeros is None else fitted.zeros.overall(p, x, fitted.form.minima) + 0 * p
+        )
     y = jnp.where(y < 0, jnp.nan, y) - fitted.log_rate()
     return BlockMaximum.sf(y) if kind.startswith("annual") else jnp.exp(-y)

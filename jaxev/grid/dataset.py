@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from jaxev import __version__
 from jaxev.distributions import FAMILIES, Params
 from jaxev.estimators.presets import name_of
 from jaxev.grid.maxima import NOTE
 from jaxev.grid.recipe import Recipe
 from jaxev.models.status import Status
+from jaxev.version import VERSION
 from jaxev.wording import counted
 
-FORMAT, VERSION = "jaxev_format_version", 1
+FORMAT, _FORMAT_VERSION = "jaxev_format_version", 1
 _LONG_NAMES = {"loc": "location", "scale": "scale", "shape": "shape", "return_level": "return level"}
 
 
@@ -91,8 +91,8 @@ def _sign(recipe: Recipe) -> str:
 def _global_attributes(data: xr.DataArray, dim: Hashable, recipe: Recipe) -> dict[str, Any]:
     attrs = {
         "Conventions": "CF-1.11",
-        "source": f"jaxev {__version__}",
-        FORMAT: VERSION,
+        "source": f"jaxev {VERSION}",
+        FORMAT: _FORMAT_VERSION,
         "family": recipe.family,
         "method": name_of(recipe.method),
         "extremes": "minima" if recipe.minima else "maxima",

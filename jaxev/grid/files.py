@@ -11,7 +11,6 @@ import jax
 import numpy as np
 import xarray as xr
 
-from jaxev import __version__
 from jaxev.grid.cluster import connect
 from jaxev.grid.dataset import summary
 from jaxev.grid.fitting import fit
@@ -26,6 +25,7 @@ from jaxev.models.dates import describe
 from jaxev.models.doubts import KIND
 from jaxev.models.inputs import dimension_labels
 from jaxev.records.covariate import read_covariate, value_in
+from jaxev.version import VERSION
 from jaxev.wording import counted, quoted, spans, warn
 
 
@@ -51,6 +51,8 @@ class Settings:
     covariate_column: str | None = None
     covariate_on: Sequence[str] = ()
     at: float | None = None
+    duration: str | None = None
+    statistic: str | None = None
 
 
 def fit_files(
@@ -80,7 +82,7 @@ def fit_files(
                 note("The scheduler has no workers yet; waiting for one.")
             if output.suffix.lower() == ".zarr":
                 state = {
-                    "jaxev_version": __version__,
+                    "jaxev_version": VERSION,
                     "input": hashlib.sha256(repr(list(stamps(inputs))).encode()).hexdigest(),
                     **asdict(settings),
                     "zeros": settings.zeros or None,  # as a state that does not have it is read
@@ -99,17 +101,24 @@ def fit_files(
 def _annual(source: Source, settings: Settings, note: Callable[[str], None]) -> xr.DataArray:
     data, dim = source.data, source.dim
     dates = dates_of(data[dim])
+    if settings.statistic is not None and settings.duration is None:
+        raise ValueError("--statistic needs --duration")
     if dates is not None and dates.within_years:
         coverage = 0.9 if settings.min_coverage is None else settings.min_coverage
+        rules = {name: getattr(settings, name) for name in ("season", "minima", "duration")}
         data = block_maxima(
-            data, settings.year_start, coverage, dim=dim, season=settings.season, minima=settings.minima
+            data, settings.year_start, coverage, dim=dim, statistic=settings.statistic or "total", **rules
         )
         note(f"{data.name} is {describe(dates.step)}. {data.attrs[NOTE]}")
         return data
     if dates is None:
         _require_years(data[dim])
-    if any(rule is not None for rule in (settings.year_start, settings.season, settings.min_coverage)):
-        raise ValueError(f"{data.name} has one value a year; leave out --year-start, --season and --min-coverage")
+    if any(
+        rule is not None for rule in (settings.year_start, settings.season, settings.min_coverage, settings.duration)
+    ):
+        raise ValueError(
+            f"{data.name} has one value a year; leave out --year-start, --season, --min-coverage and --duration"
+        )
     kind = "minima" if settings.minima else "maxima"
     if data.attrs.get(KIND, kind) != kind:
         raise ValueError(f"{data.name} holds {data.attrs[KIND]}; {'leave out' if settings.minima else 'pass'} --minima")

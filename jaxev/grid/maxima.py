@@ -1,6 +1,6 @@
 """A grid of daily or hourly values into the maximum or minimum of each year or season."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from itertools import pairwise
 from typing import Any
 
@@ -10,12 +10,14 @@ import numpy as np
 import xarray as xr
 
 from jaxev.grid.packing import unpacked
+from jaxev.grid.running import running, signed_cells
 from jaxev.grid.times import dates_of, month_starts, time_dimension, with_dates
 from jaxev.models.dates import SECOND, Dates
 from jaxev.models.doubts import KIND
+from jaxev.records.extremes.running import in_words, window_length
 from jaxev.records.observed import Observed
 from jaxev.records.years import Blocks, is_covered, mostly_missing, none_covered, only_bounds, shares
-from jaxev.wording import Caution, FitWarning, counted, listed, warn
+from jaxev.wording import Caution, FitWarning, counted, listed, require_choice, warn
 
 NOTE = "jaxev_blocks"
 _FAN_IN = 8  # the partial results that one task combines, which bounds its memory
@@ -29,6 +31,8 @@ def block_maxima(
     dim: Hashable | None = None,
     season: str | None = None,
     minima: bool = False,
+    duration: int | str | None = None,
+    statistic: str = "total",
 ) -> xr.DataArray:
     """The largest value of each year in each cell, by the rules of `jaxev.block_maxima`. Dask input stays lazy.
 
@@ -39,6 +43,8 @@ def block_maxima(
         dim: The time dimension, if it is not the only one with dates.
         season: Only these months of each year, such as "DJF", "nov-mar" or "jul".
         minima: Take the smallest value instead.
+        duration, statistic: Take the extreme of the running "total" or "mean" over this many days, or over a time
+            such as "6h".
 
     Returns:
         The same dimensions. `dim` holds the start of each block, and the coordinate `year` its name. A year that the
@@ -50,6 +56,7 @@ def block_maxima(
     >>> maxima.year.values, maxima.values
     (array([2000, 2001], dtype=int32), array([359., 719.]))
     """
+    require_choice("statistic", statistic, ("total", "mean"))
     dim, blocks = time_dimension(data, dim), Blocks.parse(year_start, season)
     data, dates = _in_order(unpacked(with_dates(data, dim)), dim)
     # A run is a block, or the months between two seasons.
@@ -73,13 +80,26 @@ def block_maxima(
         ]
     warn(*cautions)
     ordered = data.transpose(dim, ...)
-    runs = _reduce_runs(ordered.data, run, weight, np.fmin if minima else np.fmax)[np.flatnonzero(kept)]
-    covered = is_covered(runs["observed"], length[kept].reshape(-1, *[1] * (data.ndim - 1)), min_coverage)  # type: ignore[arg-type]
-    kind = "minima" if minima else "maxima"
-    note = f"Took the {kind} of {counted(kept.sum(), 'year')}, in {blocks} that are {min_coverage:.0%} observed."
+
+    def reduced(values: Any) -> Any:
+        return _reduce_runs(values, run, weight, np.fmin if minima else np.fmax)[np.flatnonzero(kept)]
+
+    if duration is None:
+        runs = reduced(ordered.data)
+        extremes, seen = runs["extreme"], runs["observed"]
+    else:
+        window = window_length(duration, observed, 1)
+        extremes, seen = _of_windows(ordered.data, reduced, observed, window, statistic == "mean", minima)
+    covered = is_covered(seen, length[kept].reshape(-1, *[1] * (data.ndim - 1)), min_coverage)  # type: ignore[arg-type]
+    kind, of = "minima" if minima else "maxima", "" if duration is None else f" of {in_words(duration, statistic)}"
+    note = f"Took the {kind}{of} of {counted(kept.sum(), 'year')}, in {blocks} that are {min_coverage:.0%} observed."
     if short:
         note += f" Left out {counted(len(short), 'year')} under {min_coverage:.0%} observed: {listed(short)}."
-    methods = f"{data.attrs.get('cell_methods', '')} {dim}: {'minimum' if minima else 'maximum'}".strip()
+    if duration is not None and statistic == "total" and not minima:
+        note += " Where values are never negative, a gap counts as zero, and a total that spans one is a lower bound."
+        note += f" The totals are sums of values in {data.attrs['units']}." if data.attrs.get("units") else ""
+    earlier = "" if duration is None else f" {dim}: {'mean' if statistic == 'mean' else 'sum'} (comment:{of[3:]})"
+    methods = f"{data.attrs.get('cell_methods', '')}{earlier} {dim}: {'minimum' if minima else 'maximum'}".strip()
     coords: dict[Hashable, Any] = {name: c.variable for name, c in data.coords.items() if dim not in c.dims}
     coords["year"] = (dim, years[kept].astype(np.int32), {"long_name": "year in which the block ends"})
     coords[dim] = (
@@ -89,11 +109,24 @@ def block_maxima(
     )
     attrs = data.attrs | {"cell_methods": methods, KIND: kind, NOTE: note}
     values = (
-        _where_covered(runs["extreme"], covered)
+        _where_covered(extremes, covered)
         if data.chunks is None
-        else da.map_blocks(_where_covered, runs["extreme"], covered, meta=runs["extreme"]._meta)
+        else da.map_blocks(_where_covered, extremes, covered, meta=extremes._meta)
     )
     return xr.DataArray(values, coords, ordered.dims, data.name, attrs).transpose(*data.dims)
+
+
+def _of_windows(
+    values: Any, reduced: Callable[[Any], Any], observed: Observed, length: int, mean: bool, minima: bool
+) -> tuple[Any, Any]:
+    """The extreme of each block, and the time observed in it."""
+    neutral = np.inf if minima else -np.inf
+    whole = reduced(running(values, observed, length, mean, neutral))
+    extremes, seen = np.where(whole["extreme"] == neutral, np.nan, whole["extreme"]), whole["observed"]
+    if mean or minima:
+        return extremes, seen
+    signed, measured = signed_cells(values), reduced(running(values, observed, length, False, None))
+    return np.where(signed, extremes, measured["extreme"]), np.where(signed, seen, reduced(values)["observed"])
 
 
 def _where_covered(extremes: np.ndarray, covered: np.ndarray) -> np.ndarray:

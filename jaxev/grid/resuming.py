@@ -23,6 +23,7 @@ from jaxev.grid.writing import Block, Progress, Values, blocks_of, compute_block
 from jaxev.records.atomic import naming_failures, sync
 
 _VERSION = 1
+_ALIKE = {"0.1.0", "0.2.0"}  # releases whose blocks may stand in one result
 _RUN = "jaxev_run"
 _CONTENTS = {"lock", "state.json", "state.new", "done", "draft", "group", "previous"}
 
@@ -120,6 +121,8 @@ def _require_same(stored: str, state: dict[str, Any]) -> Any:
     except (ValueError, TypeError):
         raise _cannot_resume("the saved state is damaged") from None
     for name, value in state.items():
+        if name == "jaxev_version" and {earlier.get(name), value} <= _ALIKE:
+            continue
         if earlier.get(name) != value and name != "blocks":
             change = "has changed" if name in ("input", "covariate") else f"was {earlier.get(name)} and is now {value}"
             raise _cannot_resume(f"the {name.replace('_', ' ')} {change}")

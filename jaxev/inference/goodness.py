@@ -1,5 +1,6 @@
 """How well a fit matches its data."""
 
+import math
 from typing import Any, NamedTuple
 
 import jax
@@ -14,6 +15,7 @@ from jaxev.inference.question import map_fit, require_fit
 from jaxev.inference.resampling import map_refits, replicate
 from jaxev.models import Censored, Peaks
 from jaxev.models.model import Model
+from jaxev.models.tabular import Sheet, Tabular, figure
 from jaxev.numerics.ranks import ranked
 from jaxev.numerics.seeds import Seeds
 from jaxev.numerics.tree import MOST_DRAWS, whole_number
@@ -46,7 +48,7 @@ class Distances(NamedTuple):
     anderson_darling: Array
 
 
-class GoodnessOfFit(NamedTuple):
+class _GoodnessOfFit(NamedTuple):
     ks: Array
     cvm: Array
     anderson_darling: Array
@@ -59,6 +61,26 @@ class GoodnessOfFit(NamedTuple):
     tail: Errors
     p_values: Distances | None
     n_failed: Array | None
+
+
+class GoodnessOfFit(Tabular, _GoodnessOfFit):
+    def _columns(self) -> dict[str, Any]:
+        columns = dict(zip(self._fields[:8], self, strict=False))
+        for form, part in (("{}_p_value", self.p_values), ("body_{}", self.body), ("tail_{}", self.tail)):
+            columns |= {form.format(name): a for name, a in part._asdict().items()} if part else {}
+        return columns | ({} if self.n_failed is None else {"n_failed": self.n_failed})
+
+    def _sheet(self) -> Sheet:
+        columns, tested = self._columns(), self.p_values is not None
+        above = ["Goodness of fit" + ", with p-values by the parametric bootstrap" * tested]
+        if self.ks.ndim:
+            shown = ["ks", "cvm", "anderson_darling", "anderson_darling_p_value" if tested else "asae"]
+            return self._listing(above, {name: columns[name] for name in shown}, [])
+        rows = [
+            [name, *(figure(float(columns.get(name + end, math.nan))) for end in ("", "_p_value")[: 1 + tested])]
+            for name in self._fields[:8]
+        ]
+        return Sheet(above, ["", "statistic", *["p-value"] * tested], rows, [])
 
 
 def plotting_position(i: Any, n: Any, positions: str = "cunnane") -> Any:
@@ -155,7 +177,7 @@ def goodness_of_fit(fit: Fit, key: Any = None, *, resamples: int = 999, position
     estimates = sample._replace(method=None, fitted=sample.fitted._replace(chosen=None))
     found = map_fit(_assess, estimates, options=(positions,))
     if seeds is None:
-        return found
+        return found._keyed(fit._keys)
     arguments, fits = (sample, Distances(*found[:3]), seeds), resamples * sample.cost()
     p_values, n_failed = map_fit(_p_values, *arguments, options=(resamples,), fits=fits, what="a p-value")
-    return found._replace(p_values=p_values, n_failed=n_failed)
+    return found._replace(p_values=p_values, n_failed=n_failed)._keyed(fit._keys)

@@ -11,14 +11,31 @@ from jax import Array
 from jaxev.estimators.contract import Quantity, Result, Sample
 from jaxev.inference.question import Question, map_fit, shared, values_of
 from jaxev.inference.resampling import map_refits
+from jaxev.models.tabular import Tabular
 from jaxev.numerics.batching import on_host
 from jaxev.numerics.seeds import Seeds
 from jaxev.numerics.tree import namespace
 
 
-class Influence(NamedTuple):
+class _Influence(NamedTuple):
     derivative: Array
     leave_one_out: Array
+
+
+class Influence(Tabular, _Influence):
+    _LAST_AXES = ("row",)
+
+    def _title(self) -> str:
+        return "Influence of each observation"
+
+    def _columns(self) -> dict[str, Any]:
+        """Where a row has several values, each has a derivative."""
+        columns: dict[str, Any] = {}
+        for path, own in jax.tree.leaves_with_path(self.derivative):
+            name = "_".join(["derivative", *(jax.tree_util.keystr((part,), simple=True) for part in path)])
+            several = own.ndim > self.leave_one_out.ndim
+            columns |= {f"{name}_{i + 1}": own[..., i] for i in range(own.shape[-1])} if several else {name: own}
+        return columns | {"leave_one_out": self.leave_one_out}
 
 
 def _after(sample: Sample, targets: Quantity, seeds: Seeds | None, model: Any) -> Array:
@@ -61,7 +78,7 @@ def influence(fit: Result, return_period: Any = 100, *, key: Any = None, paramet
     if parameter is None and (isinstance(named, str) or callable(named)):
         parameter = return_period
     question = Question(fit, parameter, return_period if parameter is None else None)
-    return Influence(_for_each_row(_derivative, question, key, 1), leave_one_out(question, key))
+    return Influence(_for_each_row(_derivative, question, key, 1), leave_one_out(question, key))._keyed(question.keys)
 
 
 def leave_one_out(question: Question, key: Any) -> Array:

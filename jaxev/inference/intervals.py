@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +22,7 @@ from jaxev.inference.resampling import RESAMPLES, bootstrap_limits, is_parametri
 from jaxev.inference.walk import walk
 from jaxev.inference.zeros import involves_zeros, with_zeros
 from jaxev.models.status import Status
+from jaxev.models.tabular import Batched, Keys, Sheet, Tabular
 from jaxev.numerics.batching import broadcast_map, on_host
 from jaxev.numerics.implicit import not_differentiable
 from jaxev.numerics.seeds import Seeds
@@ -30,11 +31,20 @@ from jaxev.wording import option, warn
 
 KINDS = ("auto", "wald", "profile", "rstar", "inversion", "bootstrap", "bayes")
 RANDOM_KINDS = ("bootstrap", "bayes")
+KIND_NAMES = {
+    "wald": "Wald",
+    "profile": "profile likelihood",
+    "rstar": "modified likelihood root r*",
+    "inversion": "inversion of the estimator",
+    "bootstrap": "bootstrap",
+    "bayes": "Bayesian credible",
+    "bulletin17c": "the Bulletin's confidence limits",
+}
 _FEW = 512  # samples
 Parameter = str | tuple[str, int | str] | Callable[[Any], Any]
 
 
-class Interval(Node):
+class Interval(Batched, Node):
     """Limits, shaped as the batch and then as the return periods or as a function's value.
 
     An end that the data do not bound is infinite. Without an interval the limits are NaN, and `status` is the fit's
@@ -53,12 +63,37 @@ class Interval(Node):
     n_failed: Array
     kind: str = static()
 
+    _level: ClassVar[float | None] = None  # like `_keys`, it is no part of the pytree
 
-class Profile(NamedTuple):
-    """Values of the target, and twice the fall of the penalised log-likelihood when it is held at each."""
+    def _of(self, keys: Keys, level: Any) -> Self:
+        return self._replace(_keys=keys, _level=None if is_traced(level) else float(level))
 
+    def _columns(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("estimate", "lower", "upper", "se", "n_failed", "status")}
+
+    def _sheet(self) -> Sheet:
+        level = "Interval" if self._level is None else f"{100 * self._level:.10g}% interval"
+        columns = {name: a for name, a in self._columns().items() if name != "n_failed" or np.any(a)}
+        return self._listing(
+            [f"{level}{'s' * (np.size(self.status) != 1)} ({KIND_NAMES.get(self.kind, self.kind)})"], columns, []
+        )
+
+
+class _Profile(NamedTuple):
     values: Array
     deviance: Array
+
+
+class Profile(Tabular, _Profile):
+    """Values of the target, and twice the fall of the penalised log-likelihood when it is held at each."""
+
+    _LAST_AXES = ("point",)
+
+    def _title(self) -> str:
+        return "Profile likelihood"
+
+    def _columns(self) -> dict[str, Any]:
+        return self._asdict()
 
 
 def interval(
@@ -129,8 +164,9 @@ def interval_quietly(
     kind = choose_kind(result, kind, resampling=bool(bca) or parametric is not None or resamples != RESAMPLES)
     options = (key, fixed_rate, resamples, parametric, bca)
     if kind != "bootstrap" and involves_zeros(question):  # the bootstrap draws the zeros too
-        return with_zeros(question, level, lambda question, level: _of_kind(question, kind, level, *options))
-    return _of_kind(question, kind, level, *options)
+        found = with_zeros(question, level, lambda question, level: _of_kind(question, kind, level, *options))
+        return found._of(question.keys, level)
+    return _of_kind(question, kind, level, *options)._of(question.keys, level)
 
 
 def checked_level(level: Any) -> Any:
@@ -312,4 +348,4 @@ def profile(
         xp = namespace(curve)
         order = xp.argsort(curve.values, axis=-1, stable=True)
         curve = Profile(*(xp.take_along_axis(a, order, axis=-1) for a in curve))
-    return question.restore(curve)
+    return question.restore(curve)._keyed(question.keys)

@@ -9,14 +9,23 @@ from jax.scipy.special import gammaincc
 
 from jaxev.estimators.contract import Result, Sample
 from jaxev.inference.question import map_fit, require_result
+from jaxev.models.tabular import Tabular, keys_after
 from jaxev.numerics.linalg import inverse, product
 from jaxev.numerics.tree import equal
 
 
-class LikelihoodRatio(NamedTuple):
+class _LikelihoodRatio(NamedTuple):
     statistic: Array
     df: int
     p_value: Array
+
+
+class LikelihoodRatio(Tabular, _LikelihoodRatio):
+    def _title(self) -> str:
+        return "Likelihood-ratio test of the smaller model"
+
+    def _columns(self) -> dict[str, Any]:
+        return self._asdict()
 
 
 def likelihood_ratio(small: Result, large: Result) -> LikelihoodRatio:
@@ -52,7 +61,8 @@ def likelihood_ratio(small: Result, large: Result) -> LikelihoodRatio:
         if type(small) is not type(large) or small.status.shape != large.status.shape:
             raise ValueError("with groups, make both fits by the same function, and of the same batch")
         statistic *= df / map_fit(_tested_inflation, large._sample(), large._directions_of(small))
-    return LikelihoodRatio(statistic, df + extra, gammaincc((df + extra) / 2, statistic / 2))
+    keys = keys_after(large._keys, statistic.ndim - large.status.ndim)
+    return LikelihoodRatio(statistic, df + extra, gammaincc((df + extra) / 2, statistic / 2))._keyed(keys)
 
 
 def _tested_inflation(sample: Sample, directions: Array) -> Array:

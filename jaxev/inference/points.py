@@ -56,7 +56,7 @@ def row_bounds(fit: Fit) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         lower = data.values
         if isinstance(data, Largest):
             lower = (np.fmin if fit.minima else np.fmax).reduce(lower, axis=-1)
-        upper, count = lower, lower > data.threshold if isinstance(data, Peaks) else 1.0
+        upper, count = lower, data._passed() if isinstance(data, Peaks) else 1.0
     absent = np.isnan(lower)
     for x in fit._model.covariates.values():
         absent |= np.isnan(x).any(axis=-1)
@@ -165,12 +165,11 @@ def residual_at(fit: Fit, beyond: np.ndarray) -> np.ndarray:
 
 def periods_of(fit: Fit, beyond: np.ndarray) -> np.ndarray:
     """The return periods, as `fit.return_level` defines them, of plotting positions."""
-    data = fit._model.data
-    if fit._model.form.zeros:
-        share = float(fit.zero_share)
-        return 1 / (share * fit.minima + (1 - share) * beyond)
+    data, form = fit._model.data, fit._model.form
+    if form.zeros:
+        beyond = float(fit.zero_share) * fit.minima + (1 - float(fit.zero_share)) * beyond
     if not isinstance(data, Peaks):
-        return 1 / beyond
+        return 1 / form.of_a_year(beyond)
     if fit._model.form.has_rate:
         return 1 / (float(fit.rate) * beyond)
     rate = np.exp(-float(fit._estimate.reduce(data.threshold)))
@@ -180,7 +179,7 @@ def periods_of(fit: Fit, beyond: np.ndarray) -> np.ndarray:
 def periods_of_zeros(fit: Fit, points: Points) -> np.ndarray:
     """Each at the middle of its own part of their share."""
     below = (np.arange(points.zeros) + 0.5) / (points.zeros + len(points.value))
-    return 1 / (below if fit.minima else 1 - below)
+    return 1 / fit._model.form.of_a_year(below if fit.minima else 1 - below)
 
 
 def period_grid(fit: Fit, longest: float, count: int) -> np.ndarray:

@@ -78,7 +78,7 @@ def pool_shape(sites: Any, family: str = "gev", *, minima: bool = False) -> Beta
     >>> round(float(jaxev.pool_shape(sites).mean), 1)
     -0.2
     """
-    data = observations(sites)
+    data = observations(sites, any_blocks=True)
     warn_of_doubts(sites, data, minima)
     model, batch = align(not_differentiable(Model.build(data, family, None, minima), "pool_shape"))
     if not model.form.law.has_shape or math.prod(batch) < 2:

@@ -8,6 +8,7 @@ import jax
 
 from jaxev.estimators.contract import Function, PerSample, Quantity, Result, Sample
 from jaxev.estimators.result import Fit
+from jaxev.models.tabular import along
 from jaxev.numerics.batching import WithOptions, insert_axes, map_samples, reshape, to_device
 from jaxev.numerics.compilation import ordinary_jax
 from jaxev.numerics.implicit import not_differentiable
@@ -70,6 +71,15 @@ class Question:
         else:
             result, target = result._named(parameter)
         self.result, self.shape, self.count = result, target.elements(), math.prod(target.elements())
+        name = (
+            parameter
+            if isinstance(parameter, str)
+            else ": ".join(map(str, parameter))
+            if isinstance(parameter, tuple)
+            else None
+        )
+        title, own = ("parameter", name) if return_period is None else ("return_period", return_period)
+        self.keys = (*result._keys, *along(title, own, result.status.ndim))
         self.target = target._replace(argument=jax.tree.map(lambda a: a.reshape(-1), target.argument))
 
     @classmethod

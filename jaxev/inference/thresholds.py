@@ -6,14 +6,15 @@ import numpy as np
 
 from jaxev.estimators.fitting import fit_quietly
 from jaxev.models import Peaks
-from jaxev.models.inputs import by_time, is_record
+from jaxev.models.inputs import Labelled, by_time
+from jaxev.models.tabular import Sheet, Tabular, keys_of
 from jaxev.numerics.tree import as_float
 
 _THRESHOLDS = 25
 _FEWEST_PEAKS = 10
 
 
-class ThresholdDiagnostics(NamedTuple):
+class _Diagnostics(NamedTuple):
     threshold: np.ndarray
     n_obs: np.ndarray
     mean_excess: np.ndarray
@@ -25,11 +26,22 @@ class ThresholdDiagnostics(NamedTuple):
     status: np.ndarray
 
 
+class ThresholdDiagnostics(Tabular, _Diagnostics):
+    _LAST_AXES = ("position",)
+
+    def _columns(self) -> dict[str, Any]:
+        return self._asdict()
+
+    def _sheet(self) -> Sheet:
+        columns = {name: a for name, a in self._columns().items() if not name.endswith("_se")}
+        return self._listing(["Pareto fits by threshold"], columns, [])
+
+
 def threshold_diagnostics(x: Any, thresholds: Any = None) -> ThresholdDiagnostics:
     """The mean excess and the Pareto's maximum-likelihood parameters at each threshold, fitted as one batch.
 
     Above a threshold that is high enough, the mean excess is linear in the threshold, and the shape and the modified
-    scale (scale - shape * threshold) are constant.
+    scale (scale - shape * threshold) are constant. For troughs, these are of the negated values.
 
     Args:
         x: values (..., n), a `Record`, or `Peaks`. The standard errors take the values as independent, so decluster a
@@ -46,25 +58,27 @@ def threshold_diagnostics(x: Any, thresholds: Any = None) -> ThresholdDiagnostic
     ([37, 25], [29.4, 31.2])
     """
     lowest = np.asarray(x.threshold) if getattr(x, "threshold", None) is not None else None
-    values = np.asarray(by_time(x.values if isinstance(x, Peaks) or is_record(x) else x, "x").values)
+    given, axes = Labelled(x.values, x._axes) if isinstance(x, Peaks) else by_time(x, "x")
+    values = np.asarray(given)
     if values.ndim == 0 or np.isinf(values).any():
         raise ValueError("the values must be finite, with observations on a last axis; mark missing ones with NaN")
-    descending = -np.sort(-values, axis=-1)
-    levels = _spread_of_thresholds(descending, lowest) if thresholds is None else _checked(thresholds, lowest)
+    sign = -1 if isinstance(x, Peaks) and x.minima else 1
+    descending, lowest = -np.sort(-sign * values, axis=-1), None if lowest is None else sign * lowest
+    levels = _spread_of_thresholds(descending, lowest) if thresholds is None else _checked(thresholds, lowest, sign)
     most = np.max(np.sum(descending > levels.min(axis=-1, keepdims=True), axis=-1), initial=1)
     top = descending[..., None, :most]
     fit = fit_quietly(Peaks(top, levels, years=1.0, trials=np.inf, notes=()), "gpd")
     (_, scale, shape), cov = map(np.asarray, fit.params), np.asarray(fit.cov)
     variance = cov[..., 1, 1] - 2 * levels * cov[..., 1, 2] + levels**2 * cov[..., 2, 2]
     return ThresholdDiagnostics(
-        np.broadcast_to(levels, shape.shape),
+        np.broadcast_to(sign * levels, shape.shape),
         *_mean_excess(top - levels[..., None]),
         shape,
         np.sqrt(cov[..., 2, 2]),
         scale - shape * levels,
         np.sqrt(variance),
         np.asarray(fit.status),
-    )
+    )._keyed(keys_of(axes, shape.ndim - 1))
 
 
 def _mean_excess(excess: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -76,12 +90,16 @@ def _mean_excess(excess: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray
         return count, mean, np.sqrt(squares / (count * (count - 1)))
 
 
-def _checked(thresholds: Any, lowest: np.ndarray | None) -> np.ndarray:
-    levels = np.atleast_1d(np.asarray(as_float(thresholds, "thresholds")))
+def _checked(thresholds: Any, lowest: np.ndarray | None, sign: int) -> np.ndarray:
+    levels = sign * np.atleast_1d(np.asarray(as_float(thresholds, "thresholds")))
     if not levels.size or not np.isfinite(levels).all():
         raise ValueError("thresholds must be one or more finite numbers")
     if lowest is not None and np.any(levels < lowest[..., None]):
-        raise ValueError("a threshold is under that of the peaks, below which values are missing; raise it")
+        raise ValueError(
+            "a threshold is under that of the peaks, below which values are missing; raise it"
+            if sign > 0
+            else "a threshold is over that of the troughs, above which values are missing; lower it"
+        )
     return levels
 
 

@@ -19,6 +19,7 @@ _SHARED = (
     "own",
     "peaks",
     "status",
+    "tabular",
     "weighting",
     "zeros",
 )

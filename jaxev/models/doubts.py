@@ -25,7 +25,7 @@ def about_spacing(rows: Labels) -> Iterator[str]:
         yield (
             f"This is {describe(None if rows.dates is None else rows.dates.step)}, so return periods count its values"
             " and not years. For levels by the year, fit jaxev.block_maxima of it, or jaxev.peaks_over_threshold. If"
-            " this is meant, pass the values as a plain array."
+            " these are maxima already, give blocks_per_year; to count in their own steps, pass a plain array."
         )
     elif (step := years_apart(rows.keys["year"])) > 1:
         yield sparse_years(step)
@@ -47,16 +47,25 @@ def about_codes(values: np.ndarray) -> Iterator[str]:
         yield f"The data hold {in_words(sure)}, which was fitted as a measurement. If it means missing, make it NaN."
 
 
-def about_rounding(values: np.ndarray, threshold: float) -> Iterator[Caution]:
-    """Values (n,) that were rounded to the lowest one above the threshold came from half a step below it upward."""
-    peaks = values[values > threshold]
+def off_the_grid(values: np.ndarray, threshold: float, minima: bool) -> tuple[float, float] | None:
+    """A better threshold and the step of the rounding, if one is needed.
+
+    Values (n,) that were rounded to the lowest one above the threshold came from half a step below it upward.
+    """
+    sign = -1 if minima else 1
+    peaks, level = sign * values[sign * values > sign * threshold], sign * threshold
     distinct, counts = np.unique(peaks, return_counts=True)
     if len(distinct) < 3 or np.mean(counts[:5]) < 2.5:
-        return
+        return None
     step = float(np.median(np.diff(distinct[:6])))
     middle = distinct[0] - step / 2
-    if 0.03 * (peaks.mean() - threshold) < abs(threshold - middle) < step:
-        better = float(f"{middle:.6g}")
+    biased = 0.03 * (peaks.mean() - level) < abs(level - middle) < step
+    return (float(f"{sign * middle:.6g}"), step) if biased else None
+
+
+def about_rounding(values: np.ndarray, threshold: float, minima: bool) -> Iterator[Caution]:
+    if (found := off_the_grid(values, threshold, minima)) is not None:
+        better, step = found
         yield Caution(
             f"The values are rounded to steps of {step:.3g}, and the threshold {threshold:g} lies on or near that grid,"
             f" which biases the shape. Take {either('the threshold', '--threshold')} {better:g}, halfway between two"

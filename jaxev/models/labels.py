@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -27,10 +27,15 @@ class Labels:
     dates: Dates | None = None
     numbered: bool = False
     resorted: bool = False  # they are in order now, but were not in their source
+    given: Any = None  # as the user has them
 
     @classmethod
     def of(cls, index: Any, name: Any = None) -> Self:
         """Of a pandas index, or of any labels (n,)."""
+        return replace(cls._of(index, name), given=index)
+
+    @classmethod
+    def _of(cls, index: Any, name: Any) -> Self:
         size, name = len(index), getattr(index, "name", None) or name
         if getattr(index, "nlevels", 1) > 1:
             levels = [cls.of(index.get_level_values(level)) for level in range(index.nlevels)]

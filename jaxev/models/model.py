@@ -37,6 +37,14 @@ class Form(Node):
     layout: Layout = static()
     zeros: bool = static(default=False)  # they are a share of their own
     smooths: tuple[SplineTerm, ...] = static(default=())
+    per_year: float = static(default=1.0)  # how many blocks
+
+    def of_a_block(self, p: Any) -> Any:
+        """The chance that a block passes a level which a year passes with chance p."""
+        return p if self.per_year == 1 else _of_any(p, 1 / self.per_year)
+
+    def of_a_year(self, p: Any) -> Any:
+        return p if self.per_year == 1 else _of_any(p, self.per_year)
 
     def wiggles(self) -> np.ndarray:
         """Which coefficients each spline penalises, (m, p)."""
@@ -94,6 +102,11 @@ class Form(Node):
     @property
     def sign(self) -> int:
         return -1 if self.minima else 1
+
+
+def _of_any(p: Any, count: float) -> Any:
+    xp, sure = namespace(p), p >= 1
+    return xp.where(sure, 1, -xp.expm1(count * xp.log1p(-xp.where(sure, 0, p))))
 
 
 class Likelihood(Node):
@@ -225,28 +238,38 @@ class Model(Node):
         groups: Any = None,
         zeros: bool = False,
         smooths: tuple[SplineTerm, ...] = (),
+        per_year: float | None = None,
     ) -> Self:
         if not (isinstance(family, type) and issubclass(family, Distribution)):
             if not isinstance(family, str) or family not in FAMILIES:
                 raise ValueError(f"unknown family {family!r}; choose one of {', '.join(FAMILIES)}")
             family = FAMILIES[family]
-        data, law = observations(x), family._law
+        data, law, per_year = observations(x, any_blocks=True), family._law, _blocks_per_year(x, per_year)
         data = data._replace(notes=()) if isinstance(data, Peaks) else data
         if not data._suits(law):
             what = "values over a threshold" if isinstance(data, Peaks) else "block maxima"
             raise ValueError(f"{type(data).__name__} data are {what}; use the family {families_that(data._suits)}")
         layout, columns = covariates_.gather(covariates, data._length(), data._axes)
         form = Form(family, bool(minima), isinstance(data, Peaks) and law.of_excesses, layout, bool(zeros), smooths)
-        model = cls(form, data, columns, Weighting.gather(weights, groups, data._length(), data._axes))
+        model = cls(
+            form._replace(per_year=per_year),
+            data,
+            columns,
+            Weighting.gather(weights, groups, data._length(), data._axes),
+        )
         model._check()
         return model
 
     def _check(self) -> None:
         form, data = self.form, self.data
-        if isinstance(data, Peaks) and form.minima:
+        if isinstance(data, Peaks) and form.minima != data.minima:
             raise ValueError(
-                "Peaks are values above a threshold; for low extremes, negate the values and the threshold"
+                "these are troughs under a threshold; pass minima=True"
+                if data.minima
+                else "these Peaks are values above a threshold; for troughs, take or build them with minima=True too"
             )
+        if isinstance(data, Peaks) and form.per_year != 1:
+            raise ValueError("Peaks have no blocks, and count their own years; leave out blocks_per_year")
         if form.zeros and not isinstance(data, Values):
             what = "censored or historical values" if isinstance(data, Censored) else type(data).__name__
             raise ValueError(
@@ -267,7 +290,7 @@ class Model(Node):
         if not self.covariates and self.weighting.groups is None:
             return
         point_process = isinstance(data, Peaks) and not form.has_rate and not is_traced(data)
-        if point_process and not np.any(np.asarray(data.values) <= np.asarray(data.threshold)[..., None]):  # type: ignore[attr-defined]
+        if point_process and np.all(np.asarray(data._passed()) | np.isnan(data._values())):  # type: ignore[attr-defined]
             raise ValueError(
                 "a point process with covariates or groups needs their values at all times, and not only at the peaks; "
                 + either("give Peaks the whole series, or use the family gpd", "use --family gpd, and --scale")
@@ -304,7 +327,7 @@ class Model(Node):
         data = self.data
         if not isinstance(data, Peaks) or self.covariates or self.weighting or namespace(data) is not np:
             return None
-        other = ~(data.values > data.threshold[..., None])
+        other = ~data._passed()
         return np.argsort(other, axis=-1, kind="stable")[..., : np.max(np.sum(~other, axis=-1), initial=0)]
 
     def compact(self) -> Self:
@@ -397,9 +420,22 @@ def _standardize(design: Array, used: Array) -> tuple[Array, Array, Array]:
     return center, spread, centred * jnp.where(varies, 1 / spread, 0)[None, :]
 
 
-def observations(x: Any) -> Observations:
-    """Any data that `fit` takes."""
+def _blocks_per_year(x: Any, given: Any) -> float:
+    own = x.blocks_per_year if is_record(x) else 1.0
+    if given is None:
+        return own
+    if not (isinstance(given, int | float | np.number) and 0 < given < np.inf):
+        raise ValueError("blocks_per_year must be one positive number, such as 12 for monthly maxima")
+    if own not in (1, given):
+        raise ValueError(f"this record has {own:.6g} blocks a year; leave out blocks_per_year")
+    return float(given)
+
+
+def observations(x: Any, any_blocks: bool = False) -> Observations:
+    """Any data that `fit` takes. A caller that counts in years alone gets no record of other blocks."""
     if is_record(x):
+        if not any_blocks:
+            x._require_annual()
         return _of_record(x)
     if isinstance(x, Observations):
         return x

@@ -91,6 +91,10 @@ class Observations(Node):
     def _standardized(self, origin: Array | float, unit: Array | float) -> Self:
         return self._replace(**{name: (getattr(self, name) - origin) / unit for name in self._LEVELS})
 
+    def _restored(self, standard: Self, origin: Array, unit: Array) -> Self:
+        """Other data in the units to which these were `_standardized`, back in their own."""
+        return standard._standardized(-origin / unit, 1 / unit)
+
     def _on_levels(self, change: Callable[[Array], Array]) -> Self:
         """For a change that keeps their order."""
         return self._replace(**{name: change(getattr(self, name)) for name in self._LEVELS})

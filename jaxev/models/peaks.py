@@ -24,7 +24,8 @@ class Peaks(Observations):
     Family "gpd" fits the excesses and a yearly rate; "gev" fits the point process, whose parameters are those of the
     annual maximum. `threshold` and `years` are scalars or have the batch's shape. Give `rate`, the peaks a year, in
     place of `years` to set it yourself. The number of peaks is Poisson, or binomial out of `trials` observations;
-    where `values` is a whole daily or finer series, that is its length.
+    where `values` is a whole daily or finer series, that is its length. With `minima=True` they are troughs:
+    the values under the threshold are fitted, by `fit(..., minima=True)`.
 
     >>> float(jaxev.Peaks([31.0, 45.2, 12.0, 38.5], threshold=30, rate=1.5).years)
     2.0
@@ -36,6 +37,7 @@ class Peaks(Observations):
     rate: dataclasses.InitVar[Any] = dataclasses.field(default=None, kw_only=True)
     trials: Any = dataclasses.field(default=None, kw_only=True)
     notes: tuple[str, ...] = static(default=(), kw_only=True)
+    minima: bool = static(default=False, kw_only=True)
 
     _LEVELS = ("values", "threshold")
 
@@ -50,7 +52,9 @@ class Peaks(Observations):
         xp = namespace(values, threshold, self.years, rate)
         exposure = along_batch(self.years if rate is None else rate, axes, "years")
         require(lambda a: (a > 0) & np.isfinite(a), exposure, "years and rate must be positive and finite")
-        years = exposure if rate is None else xp.maximum(_above(values, threshold), 1) / exposure
+        years = (
+            exposure if rate is None else xp.maximum(xp.sum(_beyond(values, threshold, self.minima), -1), 1) / exposure
+        )
         seen = xp.sum(~xp.isnan(values), axis=-1)
         trials = xp.where(seen >= _DAILY * years, seen, np.inf) if self.trials is None else self.trials
         trials = along_batch(trials, axes, "trials")
@@ -58,6 +62,17 @@ class Peaks(Observations):
 
     def _suits(self, law: type[Law]) -> bool:
         return law.of_excesses or law.of_process
+
+    def _passed(self) -> Any:
+        """Which values are beyond the threshold, for a sample or a batch."""
+        return _beyond(self.values, self.threshold, self.minima)
+
+    def _standardized(self, origin: Array | float, unit: Array | float) -> Self:
+        """The unit of troughs is negative, which makes them peaks."""
+        return super()._standardized(origin, unit)._replace(minima=False)
+
+    def _restored(self, standard: Self, origin: Array, unit: Array) -> Self:
+        return super()._restored(standard, origin, unit)._replace(minima=self.minima)
 
     def _nll(self, law: type[Law], row: Row) -> Array:
         peaks = self._typical()
@@ -105,7 +120,7 @@ class Peaks(Observations):
         return ~(jnp.isfinite(self.threshold) & jnp.isfinite(self.years) & (self.years > 0))
 
     def _typical(self) -> Array:
-        return jnp.where(self.values > self.threshold, self.values, jnp.nan)
+        return jnp.where(self._passed(), self.values, jnp.nan)
 
     def _present(self) -> Array:
         return ~jnp.isnan(self.values)
@@ -128,13 +143,13 @@ class Peaks(Observations):
 
 
 # Set here, because in the class body the name is taken by the argument.
-Peaks.rate = property(lambda self: _above(self.values, self.threshold) / self.years, doc="The peaks a year.")  # type: ignore[attr-defined]
+Peaks.rate = property(lambda self: self._passed().sum(axis=-1) / self.years, doc="The peaks a year.")  # type: ignore[attr-defined]
 
 
-def _above(values: Any, threshold: Any) -> Any:
+def _beyond(values: Any, threshold: Any, minima: bool) -> Any:
     xp = namespace(values, threshold)
     values, threshold = xp.broadcast_arrays(values, threshold[..., None])
-    return xp.sum(values > threshold, axis=-1)
+    return values < threshold if minima else values > threshold
 
 
 def _yearly_rate(row: Row, threshold: Array) -> Array:

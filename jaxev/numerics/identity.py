@@ -67,7 +67,7 @@ def _words(item: Any) -> Iterator[str]:
     if item is OrderedDict:
         yield "OrderedDict"
     elif isinstance(item, type | FunctionType):
-        if item.__module__.partition(".")[0] not in ("jaxev", "builtins") or "<" in item.__qualname__:
+        if str(item.__module__).partition(".")[0] not in ("jaxev", "builtins") or "<" in item.__qualname__:
             raise _NotOurs
         yield f"{item.__module__}.{item.__qualname__}"
     elif item is None or type(item) in (bool, int, float, str) or isinstance(item, np.dtype | np.generic):

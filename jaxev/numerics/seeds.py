@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from jaxev.numerics.tree import Node, static
+from jaxev.wording import spelt
 
 
 class Seeds(Node):
@@ -40,3 +41,10 @@ class Seeds(Node):
 
     def _event_ndims(self) -> Self:
         return self._replace(data=1, index=0)
+
+
+def check_seed(seed: int, wide: bool = False) -> None:
+    """The studies take any that JAX does."""
+    least, most = (-(2**63), 2**63 - 1) if wide else (0, 2**32 - 1)
+    if not (isinstance(seed, int | np.integer) and least <= seed <= most):
+        raise ValueError(f"{spelt('seed')} must be a whole number from {least} to {most}")

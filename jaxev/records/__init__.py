@@ -19,6 +19,7 @@ _SHARED = (
     "formula",
     "observed",
     "rainfall",
+    "memory",
     "reading",
     "record",
     "tables",

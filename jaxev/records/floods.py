@@ -42,6 +42,7 @@ class FloodYears(Node):
     @classmethod
     def of_record(cls, record: Record) -> Self:
         """A peak that is only known to be less than its value could not have been measured under it, and so on."""
+        record._require_annual()
         data: Any = record.observations()
         n = record.values.shape[-1]
         years = np.full(record.values.shape, np.nan) if record.years is None else record.years

@@ -217,6 +217,7 @@ def fit_formula(
     weights: Any = None,
     groups: Any = None,
     zeros: bool = False,
+    blocks_per_year: float | None = None,
 ) -> Fit:
     """`fit` with covariates from formulas over a frame's columns, such as `loc="year + soi"`.
 
@@ -239,7 +240,7 @@ def fit_formula(
     formulas = {name: text for name, text in {"loc": loc, "scale": scale, "shape": shape}.items() if text is not None}
     x = frame[response] if isinstance(response, str) else response
     design = Formulas(formulas, _with_index(frame), x.notna().to_numpy() if isinstance(response, str) else True)
-    data = observations(x)
+    data = observations(x, any_blocks=True)
     index = _index(frame, data._axes[-1].labels) if data._axes else None
 
     def labelled(table: Any) -> Any:
@@ -247,7 +248,13 @@ def fit_formula(
 
     columns = {name: labelled(table) for name, table in design.columns.items()}
     weights, groups = (labelled(frame[given]) if isinstance(given, str) else given for given in (weights, groups))
-    options = {"minima": minima, "weights": weights, "groups": groups, "zeros": zeros}
+    options = {
+        "minima": minima,
+        "weights": weights,
+        "groups": groups,
+        "zeros": zeros,
+        "blocks_per_year": blocks_per_year,
+    }
     result = fit_quietly(x, family, method, covariates=columns, formulas=design if design.specs else None, **options)
     warn_of_doubts(x, _dated(data, frame), minima, result)
     warn_of_failures(result.status, result._failures)

@@ -121,10 +121,15 @@ class Observed:
         so_far = np.append(0, np.cumsum(np.bincount(month - first.min(), self.schedule.share(day, place))))
         return _DAY * (so_far[last - first.min()] - so_far[first - first.min()])
 
-    def label(self, blocks: Blocks) -> np.ndarray:
-        """Each value's block (n,), NaN out of season."""
-        year, month = self.months // 12, self.months % 12 + 1
-        return np.where(blocks.contains(month), blocks.label(year, month), np.nan)
+    def scheduled_between(self, opens: np.ndarray, closes: np.ndarray) -> np.ndarray:
+        """The same for times in milliseconds, which may reach beyond the record."""
+        margin = int(max(self.start[0] - opens.min(), closes.max() - self.start[-1], 0) // (28 * _DAY)) + 1
+        day, _, place = self._days(int(self.months[0]) - margin, int(self.months[-1]) + margin + 1)
+        edges, so_far = np.append(day, day[-1] + 1), np.append(0, np.cumsum(self.schedule.share(day, place)))
+        return _DAY * (np.interp(closes / _DAY, edges, so_far) - np.interp(opens / _DAY, edges, so_far))
+
+    def within(self, season: Blocks) -> np.ndarray:
+        return season.contains(self.months % 12 + 1)
 
     @cached_property
     def _by_month(self) -> tuple[np.ndarray, np.ndarray]:
@@ -139,6 +144,13 @@ class Observed:
         observed, typical = self._by_month
         whole = self.weight is self.span and self.schedule.daily_share == 1
         return float(observed.sum() / (self.year if whole else typical.sum()))
+
+    def years_of(self, season: Blocks, counted: np.ndarray) -> float:
+        """How many such seasons the counted values (n,) make."""
+        if season.length == 12:
+            return self.years * float(self.weight[counted].sum() / max(self.weight.sum(), 1))
+        whole = self._by_month[1][season.contains(np.arange(1, 13))].sum()
+        return float(self.weight[counted & self.within(season)].sum() / max(whole, 1))
 
     def years_in_season_of(self, events: np.ndarray) -> float:
         """The length of the record in the months in which the values at these positions tend to come."""
@@ -199,9 +211,7 @@ class Observed:
             opens, closes = (np.flatnonzero(seen & ~np.roll(seen, shift)) for shift in (1, -1))
             parts = [(MONTHS[a], MONTHS[closes[np.argmin((closes - a) % 12)]]) for a in opens]
             when = listed(f"{a} to {b}" if a != b else a for a, b in parts) or "a part of each year"
-            season = (
-                "-".join(name[:3].lower() for name in parts[0]) if len(parts) == 1 and "peaks" not in what else None
-            )
+            season = "-".join(name[:3].lower() for name in parts[0]) if len(parts) == 1 else None
             advice = f" To say that this season is meant, pass {option('season', season)}." if season else ""
             yield Caution(f"Limited season: only {when} is observed, so for the whole year {what}.{advice}")
         never = [f"on {_WEEKDAYS[i]}s" for i in (4, 5, 6, 0, 1, 2, 3) if not schedule.weekdays[i]]

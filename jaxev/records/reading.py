@@ -12,7 +12,7 @@ from jaxev.records.source import Source, load, to_utf8
 from jaxev.records.tables.cells import Cells
 from jaxev.records.tables.intervals import is_interval_layout, read_intervals
 from jaxev.records.tables.layout import find_layout
-from jaxev.records.tables.plain import read_columns
+from jaxev.records.tables.plain import read_columns, read_sound_stations
 from jaxev.records.tables.splitting import read_table
 from jaxev.records.tables.summaries import IsSummary, is_summary, read_summary
 from jaxev.records.tables.units import note_factor, rescaled
@@ -100,9 +100,13 @@ def read_with(
     units: str | None = None,
     rescale: bool = False,
     arrange: Callable[[list[Cells], Options], tuple[list[Cells], Options]] | None = None,
+    failed: dict[str, str] | None = None,
     **choices: Any,
 ) -> Record:
-    """`read` with any of `Options`. A caller that knows what a plain table's columns are can first `arrange` them."""
+    """`read` with any of `Options`. A caller that knows what a plain table's columns are can first `arrange` them.
+
+    Given `failed`, a table's stations that cannot be read are left out, and put there with the cause.
+    """
     marks = tuple(map(str, [missing] if isinstance(missing, str | int | float) else missing))
     options = Options(delimiter=_NAMED_DELIMITERS.get(delimiter, delimiter), missing=marks, **choices)
     notes: list[str] = []
@@ -134,6 +138,8 @@ def read_with(
             raise IsSummary(read_summary(columns, delimiter, options, notes))
         if is_interval_layout(names):
             record = read_intervals(columns, delimiter, options, notes)
+        elif failed is not None and (options.wide or options.by is not None):
+            record = read_sound_stations(columns, delimiter, layout.preamble, options, notes, failed)
         else:
             record = read_columns(columns, delimiter, layout.preamble, options, notes)
     record = record if units is None else replace(record, units=units, station_units=())

@@ -50,6 +50,7 @@ class Record:
         flags: Like `values`: why the source doubts each, or "". None if it doubts none.
         calendar: The CF name of the calendar. In `times`, a month too long for the usual one is squeezed to fit.
         station_units: Each station's units, where they differ.
+        blocks_per_year: For maxima or minima of blocks other than a year, how many make one.
         ranges: From a table of flow intervals, like `values` with a last axis of 4: the flow's lower and upper ends,
             and those of its perception range. `values` then has an interval's geometric middle. Otherwise None.
 
@@ -81,6 +82,7 @@ class Record:
     calendar: str = GREGORIAN
     station_units: tuple[str, ...] = ()
     ranges: np.ndarray | None = None
+    blocks_per_year: float = 1.0
     # What tells an outage from a season or a quiet spell: how many rows each station had with no value, and the times
     # of the values that were dropped for their flags.
     _n_missing: np.ndarray | int = 0
@@ -134,6 +136,13 @@ class Record:
             np.concatenate([np.where(censored > 0, np.inf, upper), level], -1),
             np.concatenate([np.ones(values.shape), np.where(count > 0, count, 1)], -1),
         )
+
+    def _require_annual(self) -> None:
+        if self.blocks_per_year != 1:
+            raise ValueError(
+                f"this takes one value a year, and the record has {self.blocks_per_year:.6g}; drop {option('block')}"
+                + either(", or pass its .values to count periods in blocks", "")
+            )
 
     def station(self, name: str) -> Record:
         """One station of a record of many, without its padding."""
@@ -226,6 +235,20 @@ def station_at(record: Record, row: int) -> Record:
         station_units=(),
         _n_missing=int(np.broadcast_to(record._n_missing, len(record.stations))[row]),
         notes=tuple(note for note in record.notes if getattr(note, "station", None) in (None, record.stations[row])),
+    )
+
+
+def some_stations(record: Record, rows: list[int]) -> Record:
+    names = tuple(record.stations[row] for row in rows)
+    arrays = ("values", "times", "years", "censored", "historic", "perception", "flags", "ranges")
+    return replace(
+        record,
+        **{name: array[rows] for name in arrays if (array := getattr(record, name)) is not None},
+        columns={name: column[rows] for name, column in record.columns.items()},
+        stations=names,
+        station_units=tuple(record.station_units[row] for row in rows if record.station_units),
+        _n_missing=np.broadcast_to(record._n_missing, len(record.stations))[rows],
+        notes=tuple(note for note in record.notes if getattr(note, "station", None) in (None, *names)),
     )
 
 

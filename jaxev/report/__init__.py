@@ -1,4 +1,4 @@
-"""Plots of fits. Each takes and returns matplotlib axes, and matplotlib loads when the first one is asked for."""
+"""Plots, which take and return matplotlib axes, and the HTML report. matplotlib loads when one is asked for."""
 
 import importlib
 from typing import Any
@@ -21,11 +21,12 @@ _MODULES = {
     "plot_status_map": "maps",
     "plot_thresholds": "series",
     "plot_trend": "trends",
+    "write_page": "saving",
 }
 
 __all__ = [*_MODULES]
 # The modules that other folders may import from.
-_SHARED = ("model_tables", "region_tables", "studies", "tables")
+_SHARED = ("model_tables", "procedures", "region_tables", "saving", "studies", "tables")
 
 
 def __getattr__(name: str) -> Any:

@@ -5,15 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
-from scipy.special import ndtr, ndtri
 
 from jaxev.analysis.text import percent, with_units
 from jaxev.procedures.bulletin.positions import perception_periods
 from jaxev.procedures.bulletin.result import FloodFrequency, in_words, interval_quietly, year_table
 from jaxev.report import style
+from jaxev.report.paper import Paper, rule
 
-_TICKS = (99, 90, 50, 10, 1, 0.1, 0.01, 0.001)  # percent
 _NAMED = 3  # thresholds, up to which each has its own entry in the legend
 _PERIOD: dict[str, Any] = {"color": "#009E73", "linewidth": 1.3}
 
@@ -35,9 +33,10 @@ def plot_bulletin17c(
     rows, floods = year_table(flood), flood.plotting_positions()
     if np.any(flood.status):
         raise ValueError(f"this fit has no estimate to plot: {in_words(flood.status)}")
-    ax, x = style.axes(ax), -ndtri(floods["exceedance"].to_numpy())
-    grid = np.linspace(min(x.min(), -2.4), max(x.max(), -ndtri(1 / max(longest, 10))) + 0.1, 32)
-    found = interval_quietly(flood, 1 / ndtr(-grid), level)
+    ax, x, paper = style.axes(ax), 1 / floods["exceedance"].to_numpy(), Paper("normal")
+    ends = paper.variate(np.array([min(x.min(), 1.008), max(x.max(), longest, 10)]))
+    grid = paper.period(np.linspace(ends[0] - 0.05, ends[1] + 0.1, 32))
+    found = interval_quietly(flood, grid, level)
     curve, lower, upper = (np.ravel(a) for a in (found.estimate, found.lower, found.upper))
     ax.plot(grid, curve, label="Fitted", **style.FITTED)
     ax.fill_between(grid, lower, upper, label=f"{percent(level)} limits", **style.BAND)
@@ -50,10 +49,8 @@ def plot_bulletin17c(
     shown = np.concatenate([floods["lower"], floods["upper"], periods["seen_from"], curve[-1:]])
     shown = shown[(shown > 0) & np.isfinite(shown)]
     ax.set_ylim(shown.min() / 1.5, 1.2 * max(shown.max(), np.fmin(upper[-1], 5 * shown.max())))
-    ticks = [p for p in _TICKS if grid[0] <= -ndtri(p / 100) <= grid[-1]]
-    ax.set_xlim(grid[0], grid[-1])
-    style.finish(ax, "Annual exceedance probability (%)", with_units("Peak flow", units), "above")
-    ax.set_xticks(-ndtri(np.array(ticks) / 100), [f"{p:g}" for p in ticks])
+    style.finish(ax, "Return period (years)", with_units("Peak flow", units), "below")
+    rule(ax, paper, grid[0], grid[-1], minima=False)
     return _in_logs(ax)
 
 
@@ -106,8 +103,5 @@ def _in_logs(ax: Axes) -> Axes:
     limits = ax.get_ylim()
     ax.set_yscale("log")
     ax.set_ylim(limits)
-    decades = np.ptp(np.log10(limits))
-    ax.yaxis.set_major_locator(LogLocator(subs=(1,) if decades > 2.5 else (1, 2, 5) if decades > 0.8 else range(1, 10)))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda flow, _: f"{flow:,.10g}"))
-    ax.yaxis.set_minor_formatter(NullFormatter())
+    style.in_logs(ax.yaxis)
     return ax

@@ -1,14 +1,14 @@
 """Plots of return levels against the return period."""
 
+import re
 from collections.abc import Mapping
-from functools import partial
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxev.analysis.text import percent, printable
+from jaxev.analysis.text import percent
 from jaxev.analysis.uncertainty import level_intervals
 from jaxev.estimators.facts import facts
 from jaxev.estimators.fitting import without_prior
@@ -16,9 +16,11 @@ from jaxev.estimators.result import Fit
 from jaxev.inference import Interval
 from jaxev.inference.points import Points, observed_points, one_sample, period_grid, periods_of, periods_of_zeros
 from jaxev.report import style
-from jaxev.wording import warn
+from jaxev.report.paper import PAPERS, Paper, rule
+from jaxev.wording import printable, require_choice, warn
 
 _CURVE, _BAND = 128, 32  # points
+_DEGREES = re.compile(r"°|\bdeg|^[CF]$|celsius|fahrenheit", re.IGNORECASE)
 
 
 def plot_return_levels(
@@ -30,11 +32,16 @@ def plot_return_levels(
     level: float = 0.95,
     key: Any = None,
     longest: float = 200,
+    paper: bool | str = False,
+    log: bool = False,
 ) -> Axes:
     """The fitted levels of one sample against the period, with a band of intervals and the observations.
 
     `kind`, `level` and `key` are as for `jaxev.interval`, and `kind=None` draws no band. The axis runs to `longest`
     years, or to the rarest observation. Where an interval is very wide or unbounded, the band leaves the plot.
+
+    `paper=True` rules the axis as the probability paper that suits the family, with the annual probability above it;
+    or name one: "gumbel", "logistic" or "normal". The axis is still in years. `log=True` is for the levels.
 
     A penalised fit also gets the levels and the interval without its prior, and a `FitWarning` if those levels leave
     the band.
@@ -45,21 +52,56 @@ def plot_return_levels(
     >>> ax.get_ylabel()
     'Return level (m)'
     """
-    given, fit = fit, one_sample(fit)
-    where = " at the covariates' means" * facts(given).at_means
-    points = observed_points(fit)
-    longest = _longest(fit, points, longest)
-    periods, marks = period_grid(fit, longest, _CURVE), period_grid(fit, longest, _BAND)
-    band = None if kind is None else level_intervals(fit, marks, kind, level, key)
-    ax = style.axes(ax)
+    one, ruled = one_sample(fit), paper_for(fit, paper)
+    marks = period_grid(one, reach(one, longest), _BAND)
+    band = None if kind is None else level_intervals(one, marks, kind, level, key)
+    return draw_levels(fit, ax, marks, band, level=level, units=units, paper=ruled, log=log)
+
+
+def paper_for(fit: Fit, paper: bool | str) -> Paper | None:
+    if isinstance(paper, str):
+        require_choice("paper", paper, PAPERS)
+    if not paper:
+        return None
+    if hasattr(fit, "rate"):
+        if isinstance(paper, str):
+            raise ValueError(
+                "the periods of Pareto peaks are mean intervals, which have their own paper; pass paper=True"
+            )
+        return Paper("exponential")
+    return Paper(paper if isinstance(paper, str) else facts(fit).law.paper)
+
+
+def draw_levels(
+    given: Fit,
+    ax: Axes | None,
+    marks: np.ndarray,
+    band: Interval | None,
+    *,
+    level: float,
+    units: str,
+    paper: Paper | None,
+    log: bool | None,
+) -> Axes:
+    """`band` is at the periods `marks`, to the last of which the curve runs. With `log=None` the data decide."""
+    fit, where = one_sample(given), " at the covariates' means" * facts(given).at_means
+    points, periods = observed_points(fit), period_grid(fit, marks[-1], _CURVE)
     curve = np.asarray(fit.return_level(periods))
+    log = _suits_logs(fit, points, curve[-1], units) if log is None else log
+    if log and not np.any(points.value > 0):
+        raise ValueError("a logarithmic axis needs values above 0; drop log=True")
+    ax = style.axes(ax)
     ax.plot(periods, curve, label=f"Fitted{where}", **style.FITTED)
-    _draw_observations(ax, fit, points)
+    _draw_observations(ax, fit, points, log)
+    seen = _scaled(np.concatenate([curve if not log else curve[curve > points.value.min() / 3], points.value]), log)
+    low, high = np.min(seen[np.isfinite(seen)]), np.max(seen[np.isfinite(seen)])
+    span, ends = high - low, np.empty(0)
+
+    def near(limits: Any) -> np.ndarray:
+        far = np.array([low, high]) + (3 if log else 100) * span * np.array([-1, 1])
+        return np.clip(limits, *(np.exp(far) if log else far))
+
     if band is not None:
-        seen = np.concatenate([curve, points.value])
-        low, high = np.min(seen[np.isfinite(seen)]), np.max(seen[np.isfinite(seen)])
-        span = high - low
-        near = partial(np.clip, a_min=low - 100 * span, a_max=high + 100 * span)
         ends = near([band.lower, band.upper])
         ax.fill_between(marks, *ends, label=f"{percent(level)} interval", **style.BAND)
         if (plain := _without_prior(fit, marks, band, level)) is not None:
@@ -68,10 +110,31 @@ def plot_return_levels(
             ax.plot(
                 marks, ends[2:].T, label=[f"Its {percent(level)} interval", "_"], linestyle=":", **style.UNPENALISED
             )
-        bottom = max(np.fmin.reduce(ends, None, initial=low), low - span)
-        top = min(np.fmax.reduce(ends, None, initial=high), high + span)
-        ax.set_ylim(bottom - 0.03 * span, top + 0.03 * span)
-    return style.finish_periods(ax, units, fit.minima)
+    if log:
+        ax.set_yscale("log")
+        style.in_logs(ax.yaxis)
+    if band is not None or log:
+        bottom = max(np.fmin.reduce(_scaled(ends, log), None, initial=low), low - span * (0.2 if log else 1))
+        top = min(np.fmax.reduce(_scaled(ends, log), None, initial=high), high + span * (0.5 if log else 1))
+        limits = np.array([bottom - 0.03 * span, top + 0.03 * span])
+        ax.set_ylim(*(np.exp(limits) if log else limits))
+    style.finish_periods(ax, units, fit.minima)
+    if paper is not None:
+        first = np.min(periods_of(fit, points.beyond), initial=periods[0])
+        shortest = paper.period(max(paper.variate(first), paper.variate(periods[0]) - 0.8) - 0.1)
+        rule(ax, paper, shortest, paper.period(paper.variate(periods[-1]) + 0.05), fit.minima)
+    return ax
+
+
+def _scaled(values: np.ndarray, log: bool) -> np.ndarray:
+    return np.log(np.where(values > 0, values, np.nan)) if log else values
+
+
+def _suits_logs(fit: Fit, points: Points, rarest: float, units: str) -> bool:
+    """As flows do: they are positive, and the large ones are several times the small."""
+    if points.zeros or not len(points.value) or min(points.value.min(), rarest) <= 0 or _DEGREES.search(units):
+        return False
+    return bool(facts(fit).law.of_logs or points.value.max() > 4 * points.value.min())
 
 
 def _without_prior(fit: Fit, periods: np.ndarray, band: Interval, level: float) -> Interval | None:
@@ -104,29 +167,34 @@ def plot_methods(fits: Mapping[str, Fit], ax: Axes | None = None, *, units: str 
         raise ValueError("none of the fits has an estimate to plot")
     first = next(iter(usable.values()))
     points, ax = observed_points(first), style.axes(ax)
+    longest = reach(first, longest)
     for name, colour, dashes in zip(fits, cycle(style.COLOURS), cycle(style.DASHES)):
         label = printable(str(name))
         label = " " * label.startswith("_") + label  # matplotlib hides a label that starts with an underscore
         if name not in usable:
             ax.plot([], [], linestyle="none", label=f"{label}: no estimate")
             continue
-        periods = period_grid(usable[name], _longest(first, points, longest), _CURVE)
+        periods = period_grid(usable[name], longest, _CURVE)
         levels = np.asarray(usable[name].return_level(periods))
         ax.plot(periods, levels, color=colour, linestyle=dashes, linewidth=1.6, label=label)
     _draw_observations(ax, first, points)
     return style.finish_periods(ax, units, first.minima)
 
 
-def _longest(fit: Fit, points: Points, longest: float) -> float:
+def reach(fit: Fit, longest: float) -> float:
+    """The period to which a plot runs: that one, or the rarest observation's."""
+    points = observed_points(fit)
     if not 1.5 < longest < np.inf:
         raise ValueError("longest must be a return period of 2 years or more")
     return float(np.max(np.append(periods_of(fit, points.beyond), periods_of_zeros(fit, points)), initial=longest))
 
 
-def _draw_observations(ax: Axes, fit: Fit, points: Points) -> None:
+def _draw_observations(ax: Axes, fit: Fit, points: Points, log: bool = False) -> None:
     periods, ranged = periods_of(fit, points.beyond), points.ends[0] != points.ends[1]
     label = "Observed, adjusted for covariates" if facts(fit).has_covariates else "Observed"
-    if points.zeros:
+    if log and (unseen := points.zeros + np.count_nonzero(points.value <= 0)):
+        label += f"\n({unseen:,} of 0 or less not shown)"
+    elif points.zeros:
         style.dots(ax, periods_of_zeros(fit, points), np.zeros(points.zeros), "Zeros", "s")
     style.dots(ax, periods, points.value, label + f"\n({points.hidden:,} censored not shown)" * bool(points.hidden))
     if ranged.any():

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch, Rectangle
 
-from jaxev.analysis.text import printable
 from jaxev.models.status import Status
 from jaxev.report.style import axes
+from jaxev.wording import printable
 
 if TYPE_CHECKING:
     import xarray as xr

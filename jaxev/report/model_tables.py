@@ -9,10 +9,11 @@ import pandas as pd
 from jaxev.analysis.attribution import AttributionAnalysis
 from jaxev.analysis.rainfall import RainfallAnalysis
 from jaxev.analysis.text import number, percent, with_units
-from jaxev.analysis.uncertainty import KIND_NAMES
+from jaxev.inference.intervals import KIND_NAMES
 from jaxev.procedures.attribution.models import QUANTITIES
 from jaxev.procedures.attribution.words import figure
 from jaxev.records.durations import label
+from jaxev.report.tables import with_limits
 
 Section = tuple[str, str, pd.DataFrame]
 
@@ -35,7 +36,7 @@ def _of_attribution(analysis: AttributionAnalysis) -> Iterator[Section]:
     if analysis.many:
         rows = [
             {"station": case.name, "n": str(case.n_obs), "event": number(case.event)}
-            | {title: _with_limits(*map(figure, case.found[name])) for name, title in titles.items()}
+            | {title: with_limits(*map(figure, case.found[name])) for name, title in titles.items()}
             | {"status": case.status.name.lower()}
             for case in analysis.cases
         ]
@@ -57,14 +58,10 @@ def _of_rainfall(analysis: RainfallAnalysis) -> Iterator[Section]:
         for level in analysis.levels:
             cells = (number(level[name + end], 3) for end in ("", "_lower", "_upper"))
             row = rows.setdefault(level["duration"], {"duration": label(level["duration"])})
-            row[f"{level['period']:.10g}-year"] = _with_limits(*cells)
+            row[f"{level['period']:.10g}-year"] = with_limits(*cells)
         caption = f"{with_units(title, units)}, with {percent(analysis.level)} intervals ({kind})"
         yield title, caption, pd.DataFrame(rows.values())
     yield "Parameters", "Parameters, with standard errors from the sandwich over years", _parameters(analysis)
-
-
-def _with_limits(estimate: str, lower: str, upper: str) -> str:
-    return estimate if lower == "-" else f"{estimate} ({lower}, {upper})"
 
 
 def _parameters(found: Any) -> pd.DataFrame:

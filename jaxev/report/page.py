@@ -8,13 +8,13 @@ from typing import Any
 import jax
 import jinja2
 
-from jaxev import __version__
 from jaxev.analysis import text
 from jaxev.analysis.comparison import Comparison
 from jaxev.analysis.results import Analysis
-from jaxev.analysis.review import review
 from jaxev.inference.promise import PRIOR
 from jaxev.report import figures, tables
+from jaxev.version import VERSION
+from jaxev.wording import printable
 
 
 def page(template: str, command: str, **values: Any) -> str:
@@ -24,10 +24,10 @@ def page(template: str, command: str, **values: Any) -> str:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        finalize=lambda value: text.printable(value) if type(value) is str else value,
+        finalize=lambda value: printable(value) if type(value) is str else value,
     )
     environment.globals |= {"tables": tables, "text": text}
-    versions = {"jaxev": __version__, "jax": jax.__version__}
+    versions = {"jaxev": VERSION, "jax": jax.__version__}
     return environment.get_template(f"{template}.html").render(command=command, versions=versions, **values)
 
 
@@ -37,14 +37,13 @@ def about(analysis: Analysis | Comparison) -> dict[str, Any]:
 
 
 def fit_page(analysis: Analysis, command: str) -> str:
-    """It makes the checks that cost further fits, which add to the analysis's warnings."""
-    found = review(analysis)
+    """Of one station, with its review."""
     images = {
-        "lead": figures.lead_figure(found),
-        "trends": figures.trend_figures(found),
-        "checks": figures.check_figures(found),
-        "methods": figures.methods_figure(found),
+        "lead": figures.lead_figure(analysis),
+        "trends": figures.trend_figures(analysis),
+        "checks": figures.check_figures(analysis),
+        "thresholds": figures.threshold_figures(analysis),
+        "methods": figures.methods_figure(analysis),
     }
-    return page(
-        "fit", command, **about(analysis), **images, found=found, result=analysis.results[0], about_the_prior=PRIOR
-    )
+    found, result = analysis.review, analysis.results[0]
+    return page("fit", command, **about(analysis), **images, found=found, result=result, about_the_prior=PRIOR)

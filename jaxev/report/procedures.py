@@ -23,7 +23,7 @@ _DIAGRAM = "L-moment ratio diagram"
 
 def bulletin_page(analysis: FloodAnalysis, command: str) -> str:
     (result,), flood, units = analysis.results, analysis.fit, analysis.subject.record.units
-    longest = max(500, *(level.period for level in result.levels))
+    longest = figures.longest_of(analysis, 500)
     curve = partial(plot_bulletin17c, flood, units=units, level=analysis.level, longest=longest)
     caption = "Normal probability paper, with the floods at Hirsch and Stedinger's positions."
     caption += " Low outliers count only as under their threshold." * bool(result.details["low_outliers"])
@@ -32,15 +32,12 @@ def bulletin_page(analysis: FloodAnalysis, command: str) -> str:
         "In a shaded period, only a flood above the shading would be known.",
         partial(draw_years, flood, units=units),
     )
-    images = [render(drawing, wide=True, tall=True) for drawing in (("Frequency curve", caption, curve), years)]
+    images = [render(drawing, wide=True, taller=1.2) for drawing in (("Frequency curve", caption, curve), years)]
     return page("bulletin", command, **about(analysis), result=result, images=images, unofficial=UNOFFICIAL)
 
 
 def comparison_page(comparison: Comparison, command: str) -> str:
-    subject, longest = (
-        comparison.subject,
-        max(100, *(level.period for level in comparison.stations[0][0].result.levels)),
-    )
+    subject, longest = comparison.subject, figures.longest_of(comparison)
     draw = partial(plot_methods, comparison.shown, units=subject.record.units, longest=longest)
     drawings: list[figures.Drawing] = [("Return levels", "The curves part where the data say least.", draw)]
     if (
@@ -50,12 +47,12 @@ def comparison_page(comparison: Comparison, command: str) -> str:
         caption = "A family suits a sample that lies near its curve. One short record scatters widely about it."
         drawings.append((_DIAGRAM, caption, partial(plot_lmoment_ratios, subject.fitted_values, minima=subject.minima)))
     return page(
-        "comparison", command, **about(comparison), images=[render(own, wide=True, tall=True) for own in drawings]
+        "comparison", command, **about(comparison), images=[render(own, wide=True, taller=1.2) for own in drawings]
     )
 
 
 def region_page(analysis: RegionalAnalysis, command: str) -> str:
-    region, longest = analysis.region, max(100, *(level.period for level in analysis.growth))
+    region, longest = analysis.region, max(100, *(2.5 * level.period for level in analysis.growth))
     growth = (
         "Growth curve",
         "A site's level is its mean times this.",
@@ -66,14 +63,14 @@ def region_page(analysis: RegionalAnalysis, command: str) -> str:
         "A family suits the region if its curve passes near the weighted mean.",
         partial(plot_lmoment_ratios, region),
     )
-    images = {"Growth curve": render(growth, wide=True), "Families": render(diagram, wide=True, tall=True)}
+    images = {"Growth curve": render(growth, wide=True), "Families": render(diagram, wide=True, taller=1.2)}
     sections = reversed(list(region_tables.sections(analysis)))
     return page("sections", command, name=analysis.name, analysis=analysis, lead=[], images=images, sections=sections)
 
 
 def model_page(analysis: AttributionAnalysis | RainfallAnalysis, command: str) -> str:
     sections, lead = list(model_tables.sections(analysis)), model_tables.lead(analysis)
-    images = {sections[0][0]: render(_drawing(analysis), wide=True, tall=True)}
+    images = {sections[0][0]: render(_drawing(analysis), wide=True, taller=1.2)}
     return page("sections", command, name=analysis.name, analysis=analysis, lead=lead, images=images, sections=sections)
 
 

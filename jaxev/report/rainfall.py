@@ -1,20 +1,21 @@
 """The chart of intensity, duration and frequency."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import cycle
 
 import jax
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, NullLocator
+from matplotlib.ticker import FuncFormatter
 
 from jaxev.analysis.text import percent, with_units
 from jaxev.procedures.rainfall.result import Curves
 from jaxev.records.durations import label
 from jaxev.report import style
+from jaxev.report.ticks import Ranked, these
 
 _CURVE, _BAND = 100, 12  # points
-_MOST_TICKS = 7
 
 
 def plot_idf(
@@ -49,18 +50,12 @@ def plot_idf(
     d, intensity = np.broadcast_arrays(durations, np.asarray(curves.depths) / durations)
     ax.plot(d[intensity > 0], intensity[intensity > 0], "_", color=style.GREY, alpha=0.6, label="Annual maxima")
     ax.set(xscale="log", yscale="log")
-    ticks = _apart(durations)
-    ax.set_xticks(ticks, [label(tick).replace("min", " min").replace("h", " h") for tick in ticks])
-    ax.xaxis.set_minor_locator(NullLocator())
-    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    ax.yaxis.set_minor_formatter(NullFormatter())
+    style.in_logs(ax.xaxis)
+    style.in_logs(ax.yaxis)
+    ax.xaxis.set_major_locator(Ranked(partial(these, [durations[-1], *durations[:-1]]), _time))
+    ax.xaxis.set_major_formatter(FuncFormatter(_time))
     return style.finish(ax, "Duration", with_units("Intensity", f"{units}/h" if units else "per hour"), "upper right")
 
 
-def _apart(durations: np.ndarray) -> list[float]:
-    """Those whose labels have room, from the longest down."""
-    ticks, least = [durations[-1]], (durations[-1] / durations[0]) ** (1 / _MOST_TICKS)
-    for duration in durations[-2::-1]:
-        ticks += [duration] * bool(ticks[-1] / duration >= least)
-    return ticks[::-1]
+def _time(hours: float, _: object = None) -> str:
+    return label(hours).replace("min", " min").replace("h", " h")

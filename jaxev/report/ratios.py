@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from jaxev.analysis.text import percent, printable
+from jaxev.analysis.text import percent
 from jaxev.estimators.lmoments import sample_lmoments
 from jaxev.inference.ratios import WITH_CURVES, l_kurtosis
 from jaxev.models.model import observations
 from jaxev.procedures.regions.result import Region
 from jaxev.report import style
+from jaxev.wording import printable
 
 _GUMBEL = (np.log2(9 / 8), 16 - 10 * np.log2(3))
 
@@ -27,7 +28,7 @@ def plot_lmoment_ratios(sites: Any, ax: Axes | None = None, *, minima: bool = Fa
     if isinstance(sites, Region):
         n, (t3, t4) = np.asarray(sites.n_obs), np.asarray(sites.lmoments)[:, 2:].T
     else:
-        data = observations(sites)
+        data = observations(sites, any_blocks=True)
         _, l2, l3, l4 = np.asarray(sample_lmoments(data)).reshape(-1, 4).T
         with np.errstate(all="ignore"):
             n, t3, t4 = np.sum(~np.isnan(data._values()), axis=-1).ravel(), l3 / l2, l4 / l2

@@ -64,11 +64,16 @@ def _as_years(times: Any) -> np.ndarray:
 
 
 def plot_thresholds(
-    diagnostics: ThresholdDiagnostics, ax: Axes | None = None, *, quantity: str = "mean_excess", units: str = ""
+    diagnostics: ThresholdDiagnostics,
+    ax: Axes | None = None,
+    *,
+    quantity: str = "mean_excess",
+    units: str = "",
+    threshold: float | None = None,
 ) -> Axes:
     """One sample's `jaxev.threshold_diagnostics` against the threshold, with a 95% Wald band.
 
-    `quantity` is "mean_excess", "shape" or "modified_scale".
+    `quantity` is "mean_excess", "shape" or "modified_scale". A line marks the `threshold` that was chosen.
 
     >>> found = jaxev.threshold_diagnostics(jaxev.example("saskatchewan"))
     >>> jaxev.report.plot_thresholds(found, quantity="shape").get_ylabel()
@@ -83,5 +88,7 @@ def plot_thresholds(
     ax, margin = style.axes(ax), NormalDist().inv_cdf(0.975) * se
     ax.plot(x, y, marker="o", markersize=3, label="Estimate", **style.FITTED)
     ax.fill_between(x, y - margin, y + margin, label="95% interval", **style.BAND)
+    if threshold is not None:
+        ax.axvline(threshold, label="Chosen", **style.GUIDE)
     label = with_units(_QUANTITIES[quantity], units * (quantity != "shape"))
     return style.finish(ax, with_units("Threshold", units), label)

@@ -2,11 +2,14 @@
 
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.axis import Axis
+from matplotlib.ticker import AutoLocator, NullFormatter, NullLocator
+from matplotlib.transforms import ScaledTranslation
 
-from jaxev.analysis.text import printable, with_units
+from jaxev.analysis.text import with_units
+from jaxev.report.ticks import Even, Plain, Ranked, labels_of, of_logs
+from jaxev.wording import printable
 
 # Okabe and Ito's colours, which stay apart for colour-blind eyes.
 BLUE, ORANGE, BLACK, GREY = "#0072B2", "#D55E00", "#1a1a1a", "#6b6b6b"
@@ -16,7 +19,7 @@ FITTED: dict[str, Any] = {"color": BLUE, "linewidth": 1.8}
 BAND: dict[str, Any] = {"color": BLUE, "alpha": 0.17, "linewidth": 0}
 UNPENALISED: dict[str, Any] = {"color": ORANGE, "linewidth": 1.4}
 GUIDE: dict[str, Any] = {"color": GREY, "linewidth": 1, "linestyle": "--"}
-_ABOVE = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 2, "borderaxespad": 0}  # where data fill the axes
+_OUTSIDE = {"above": ("lower left", 1, 0), "below": ("upper left", 0, -38)}  # for a legend, where data fill the axes
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -46,23 +49,42 @@ def finish(ax: Axes, x: str, y: str, legend: str | None = "best") -> Axes:
     ax.grid(color="#e3e3e3", linewidth=0.6)
     ax.set_axisbelow(True)
     ax.spines[["top", "right"]].set_visible(False)
-    if ax.get_yscale() == "linear":
-        ax.ticklabel_format(axis="y", useOffset=False)
-    if ax.get_xscale() == "linear":
-        ax.ticklabel_format(axis="x", useOffset=False)
+    for axis in (ax.xaxis, ax.yaxis):
+        if axis.get_scale() == "linear" and isinstance(axis.get_major_locator(), AutoLocator):
+            axis.set_major_locator(Even())
+            axis.set_major_formatter(Plain())
     if legend and ax.get_legend_handles_labels()[0]:
-        place: dict[str, Any] = _ABOVE if legend == "above" else {"loc": legend}
+        place: dict[str, Any] = {"loc": legend}
+        if legend in _OUTSIDE:
+            corner, side, points = _OUTSIDE[legend]
+            beside = ax.transAxes + ScaledTranslation(0, points / 72, ax.figure.dpi_scale_trans)
+            place = {
+                "loc": corner,
+                "bbox_to_anchor": (0, side),
+                "bbox_transform": beside,
+                "ncols": 2,
+                "borderaxespad": 0,
+            }
         for text in ax.legend(fontsize="small", frameon=False, **place).get_texts():
             text.update(literal)
     return ax
 
 
+def in_logs(axis: Axis) -> None:
+    """Plain numbers on an axis whose scale is logarithmic."""
+    axis.set_major_locator(Ranked(of_logs, _label))
+    axis.set_major_formatter(Plain(alike=False))
+    axis.set_minor_locator(NullLocator())
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _label(value: float) -> str:
+    return labels_of([value], alike=False)[0]
+
+
 def finish_periods(ax: Axes, units: str, minima: bool) -> Axes:
     """For return levels against a logarithmic axis of periods."""
     ax.set_xscale("log")
-    wide = np.ptp(np.log10(ax.get_xlim())) > 3.5
-    ax.xaxis.set_major_locator(LogLocator(subs=(1,) if wide else (1, 2, 5)))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda period, _: f"{period:g}"))
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    in_logs(ax.xaxis)
     corner = "upper right" if minima else "upper left"
     return finish(ax, "Return period (years)", with_units("Return level", units), corner)

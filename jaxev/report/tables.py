@@ -1,17 +1,17 @@
 """Results for people: tables of text, rounded to what the spread of the data supports, and their captions."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import pandas as pd
 
-from jaxev.analysis.bulletin import FloodAnalysis, record_details
+from jaxev.analysis.bulletin import UNOFFICIAL, FloodAnalysis, record_details
 from jaxev.analysis.comparison import Comparison
-from jaxev.analysis.results import Analysis, Result, in_units
-from jaxev.analysis.text import decimals, number, percent
-from jaxev.analysis.uncertainty import KIND_NAMES
-from jaxev.inference.intervals import RESAMPLES
+from jaxev.analysis.outcome import LEFT_OUT, Outcome
+from jaxev.analysis.results import Analysis, Level, Result, in_units
+from jaxev.analysis.text import decimals, number, percent, supported
+from jaxev.inference.intervals import KIND_NAMES, RESAMPLES
 from jaxev.models import Censored
 
 _STATISTICS = {"ks": "KS", "cvm": "CvM", "anderson_darling": "A-D", "asae": "ASAE"}
@@ -88,36 +88,64 @@ def perception_table(analysis: FloodAnalysis) -> pd.DataFrame:
     )
 
 
-def levels_table(result: Result) -> pd.DataFrame:
-    names = {"level": "estimate", "lower": "lower", "upper": "upper", "se": "se"}
+def to_quote(level: Level, result: Result) -> tuple[str, ...]:
+    """The level and its limits, to the digits that those support."""
+    return supported(level.estimate, level.lower, level.upper, result.spread(level.estimate))
+
+
+def to_compare(level: Level, result: Result) -> tuple[str, ...]:
+    """The same, to the digits of the data's own spread."""
+    return tuple(in_units(value, result) for value in (level.estimate, level.lower, level.upper))
+
+
+def with_limits(estimate: str, lower: str, upper: str) -> str:
+    return estimate if lower == "-" else f"{estimate} ({lower}{' to' if ',' in lower + upper else ','} {upper})"
+
+
+def levels_table(result: Result, quoted: bool = False) -> pd.DataFrame:
+    def se(level: Level) -> str:
+        return supported(level.se, 0, 0, level.se)[0] if quoted else in_units(level.se, result)
+
     return pd.DataFrame(
-        {"years": f"{level.period:.10g}"}
-        | {title: in_units(getattr(level, name), result) for title, name in names.items()}
-        for level in result.levels
+        [(f"{own.period:.10g}", *(to_quote if quoted else to_compare)(own, result), se(own)) for own in result.levels],
+        columns=["years", "level", "lower", "upper", "se"],
     )
 
 
-def periods_table(analysis: Analysis) -> pd.DataFrame:
+def conventions(analyses: Sequence[Analysis]) -> list[str]:
+    texts = [analysis.subject.definition for analysis in analyses]
+    if isinstance(first := analyses[0], FloodAnalysis):
+        texts += [first.about_the_skew, outliers_caption(first), UNOFFICIAL]
+    return list(dict.fromkeys(texts))
+
+
+def periods_table(results: Sequence[Result], named: bool = False) -> pd.DataFrame:
     def years(period: float) -> str:
         return "unbounded" if math.isinf(period) else f"{period:.2e}" if period >= 1e7 else number(period, 3)
 
     return pd.DataFrame(
-        ({"station": result.name} if analysis.subject.record.stations else {})
+        ({"station": result.name} if named else {})
         | {"value": f"{value:.10g}", "years": years(estimate), "lower": years(lower), "upper": years(upper)}
-        for result in analysis.results
+        for result in results
         for value, estimate, lower, upper in result.periods
     )
 
 
-def without_prior_tables(analysis: Analysis) -> Iterator[tuple[str, pd.DataFrame]]:
+def without_prior_tables(
+    analyses: Sequence[Analysis], many: bool = False, quoted: bool = False
+) -> Iterator[tuple[str, pd.DataFrame]]:
     """With their captions: those of the levels and of any periods, for the stations that each method answers."""
-    found = [plain for plain in analysis.without_prior if plain.result.converged]
+    found = [plain for analysis in analyses for plain in analysis.without_prior if plain.result.converged]
     for method, kind in dict.fromkeys(plain[:2] for plain in found):
-        own = replace(analysis, interval=kind, results=[plain.result for plain in found if plain.method == method])
-        levels = stations_table(own) if analysis.subject.record.stations else levels_table(own.results[0])
+        own, results = (
+            replace(analyses[0], interval=kind),
+            [plain.result for plain in found if plain[:2] == (method, kind)],
+        )
+        levels = pd.DataFrame(_station(own, result) for result in results) if many else levels_table(results[0], quoted)
         yield levels_caption(own, f"Without the prior, by {method}: return levels"), levels
-        if own.results[0].periods:
-            yield levels_caption(own, f"Without the prior, by {method}: return periods in years"), periods_table(own)
+        if results[0].periods:
+            caption = levels_caption(own, f"Without the prior, by {method}: return periods in years")
+            yield caption, periods_table(results, many)
 
 
 def parameters_table(analysis: Analysis, result: Result) -> pd.DataFrame:
@@ -131,10 +159,16 @@ def parameters_table(analysis: Analysis, result: Result) -> pd.DataFrame:
     if not math.isnan(share := result.zero_share):
         rows.append(("share of zeros", decimals(share, 3), decimals(math.sqrt(share * (1 - share) / result.n_obs), 3)))
     if not math.isnan(result.rate):
-        rows.append(("peaks a year", number(result.rate, 3), number(math.nan)))
+        rows.append((f"{analysis.subject.noun}s a year", number(result.rate, 3), number(math.nan)))
     for parameter, term, estimate, se in result.coefficients:
         rows.append((f"{parameter.replace('_', ' ')}: {term}", number(estimate, beside=se), number(se, 3)))
     return pd.DataFrame(rows, columns=["parameter", "estimate", "se"])
+
+
+def parameters_line(result: Result) -> str:
+    extras = {"a year": result.rate, "are zero": result.zero_share}
+    words = [f"{name} {text}" for name, text in _parameters(result).items()]
+    return ", ".join([*words, *(f"{value:.3g} {name}" for name, value in extras.items() if not math.isnan(value))])
 
 
 def about_the_splines(result: Result) -> str:
@@ -149,19 +183,22 @@ def about_the_splines(result: Result) -> str:
     )
 
 
-def stations_table(analysis: Analysis) -> pd.DataFrame:
-    rows = []
-    for result in analysis.results:
-        row = {"station": result.name, "n": str(result.n_obs), **_parameters(result)}
-        row |= {"zeros": decimals(result.zero_share, 3)} if analysis.subject.zeros else {}
-        splines = analysis.subject.design and analysis.subject.design.smooths
-        row |= {"effective parameters": decimals(result.effective_parameters, 2)} if splines else {}
-        row |= {"low outliers": str(result.details["low_outliers"])} if result.details else {}
-        for level in result.levels:
-            estimate, lower, upper = (in_units(value, result) for value in (level.estimate, level.lower, level.upper))
-            row[f"{level.period:.10g}-year"] = estimate if math.isnan(level.lower) else f"{estimate} ({lower}, {upper})"
-        rows.append(row | {"status": result.status.name.lower()})
-    return pd.DataFrame(rows)
+def network_table(outcome: Outcome) -> pd.DataFrame:
+    stations = list(outcome._stations())
+    rows = [_station(station.part.analysis, station.result) for station in stations]
+    if len({station.units for station in stations}) > 1 or (outcome._parts[0].file and stations[0].units):
+        rows = [row | {"units": station.units or "-"} for row, station in zip(rows, stations, strict=True)]
+    return pd.DataFrame([*rows, *({"station": own.name, "status": LEFT_OUT} for own in outcome._failed)]).fillna("-")
+
+
+def _station(analysis: Analysis, result: Result) -> dict[str, str]:
+    row = {"station": result.name, "n": str(result.n_obs), **_parameters(result)}
+    row |= {"zeros": decimals(result.zero_share, 3)} if analysis.subject.zeros else {}
+    splines = analysis.subject.design and analysis.subject.design.smooths
+    row |= {"effective parameters": decimals(result.effective_parameters, 2)} if splines else {}
+    row |= {"low outliers": str(result.details["low_outliers"])} if result.details else {}
+    row |= {f"{level.period:.10g}-year": with_limits(*to_compare(level, result)) for level in result.levels}
+    return row | {"status": result.status.name.lower()}
 
 
 def comparison_table(comparison: Comparison) -> pd.DataFrame:

@@ -51,11 +51,21 @@ class Study:
         return pd.DataFrame(list(self._rows))
 
     def __repr__(self) -> str:
+        title, shown = self._shown()
+        return f"{title}\n{shown.to_string(index=False, max_rows=60, float_format='{:.4g}'.format)}"
+
+    def _repr_html_(self) -> str:
+        title, shown = self._shown()
+        return (
+            f"<div><p><b>{title}</b></p>{shown.to_html(index=False, max_rows=60, float_format='{:.4g}'.format)}</div>"
+        )
+
+    def _shown(self) -> tuple[str, "pd.DataFrame"]:
         frame = self.to_frame()
         design = [name for name in frame.loc[:, :"family"] if frame[name].nunique() > 1]
         shown = frame[[*design, "method", "quantity", *STATISTICS, "n_failed"]]
         title = f"{'Relative' if frame['relative'][0] else 'Absolute'} errors in {frame['replicates'][0]} replicates"
-        return f"{title}\n{shown.to_string(index=False, max_rows=60, float_format='{:.4g}'.format)}"
+        return title, shown
 
 
 def simulate(

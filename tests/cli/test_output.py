@@ -8,8 +8,10 @@ import pandas as pd
 import pytest
 
 import jaxev
-from jaxev.cli.output import note, print_csv, print_json, print_table, progress
+from jaxev.analysis.progress import progress
+from jaxev.cli.output import note, print_csv, print_json, print_table
 from jaxev.records.atomic import check_output, replacing
+from jaxev.wording import in_the_command
 
 
 def test_json_is_strict(capsys):
@@ -36,7 +38,7 @@ def test_the_terminal_gets_text_literally_and_uncut(capsys):
 @pytest.mark.parametrize("terminal", [False, True])
 def test_progress_keeps_off_standard_output(capsys, monkeypatch, terminal):
     monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
-    with progress("Working [/x]") as update:
+    with in_the_command(), progress("Working [/x]") as update:
         for done in range(1, 1001):
             update(done, 1000)
     out, err = capsys.readouterr()

@@ -25,7 +25,7 @@ def test_every_output_has_the_interval_without_the_prior(run):
     assert_allclose(limits(without), limits(plain))
     assert without["return_periods"] == plain["return_periods"]
     assert outcome.json["warnings"][0].startswith("The prior overrules the data: without it, the level for 100 years")
-    assert "Without the prior it is 243.9, from 135.1 to\n766.6" in page and "<li>The prior overrules" in page
+    assert "Without the prior it is 240, from 140 to 770" in page and "<li>The prior overrules" in page
     text = run(f"{words} --method gml")
     assert "766.6" in text.out and "only on average" in text.out and "overrules" in text.err
     table = pd.read_csv(io.StringIO(run(f"{words} --method gml --csv").out))

@@ -110,7 +110,7 @@ def test_agrees_with_scipy(ours, name):
 
 
 def test_what_scipy_lacks_is_refused():
-    with pytest.raises(ValueError, match="every shape to be positive"):
+    with pytest.raises(ValueError, match="shapes of one sign"):
         jaxev.GLO(0, 1, [0.1, -0.1]).to_scipy()
     with pytest.raises(ValueError, match="logarithms have a PearsonIII"):
         jaxev.LogPearsonIII().to_scipy()

@@ -375,3 +375,23 @@ def test_a_covariate_is_matched_by_year_and_a_run_resumes_only_with_its_values(r
     assert main(["grid", "in.nc", "out.zarr", "--covariate", "other.csv", "--return-periods", "100", "--resume"]) == 2
     code, _, err = run("in.nc out.nc --covariate short.csv")
     assert code == 2 and "does not cover the grid: it has no value for 1990" in err
+
+
+def test_running_totals_from_file_to_file(run):
+    rain = daily(shape=(2, 2))
+    rain.to_netcdf("daily.nc", engine="h5netcdf")
+    assert run("daily.nc out.nc --duration 5")[0] == 0
+    maxima = rain[:, 1, 1].to_series().rolling(5).sum().resample("YS").max()
+    expected = jaxev.fit(maxima, method="lmom").return_level(100)
+    np.testing.assert_allclose(load("out.nc").return_level[0, 1, 1], expected)
+    assert "one value a year" in run("in.nc other.nc --duration 5")[2]
+
+
+def test_a_run_of_the_first_release_resumes(run, interrupted):
+    assert interrupted("in.nc out.zarr") == 130
+    with open("out.zarr.partial/state.json") as file:
+        state = json.load(file) | {"jaxev_version": "0.1.0"}
+    with open("out.zarr.partial/state.json", "w") as file:
+        json.dump({name: state[name] for name in state.keys() - {"duration", "statistic", "covariate", "at"}}, file)
+    code, _, err = run("in.nc out.zarr --resume")
+    assert code == 0 and "Resuming" in err

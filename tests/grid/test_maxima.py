@@ -137,3 +137,16 @@ def test_years_are_those_of_the_clock_in_the_units(decoded, zone):
     )
     maxima = jaxev.grid.block_maxima((xr.decode_cf(grid) if decoded else grid).pr, min_coverage=1)
     np.testing.assert_array_equal([maxima.year, maxima], [[2001, 2002], [5, 9]])
+
+
+@pytest.mark.filterwarnings("ignore::jaxev.FitWarning")
+@pytest.mark.parametrize("rule", [{}, {"statistic": "mean"}, {"minima": True, "season": "DJF"}])
+def test_running_totals_and_means_are_those_of_each_cells_series(rule):
+    grid = daily(end="1999-12-31", shape=(1, 4)).drop_isel(time=[*range(700, 760), 1500])
+    grid[:, 0, 1:3] = grid[:, 0, 1:3].where(np.random.default_rng(0).random((grid.time.size, 2)) > 0.015)
+    grid[:, 0, 2:] -= 3
+    for data in (grid, grid.chunk(time=(2, 360, 3, grid.time.size - 365), lon=3)):
+        found = jaxev.grid.block_maxima(data, duration=5, **rule).swap_dims(time="year").compute()
+        for i in range(4):
+            expected, cell = jaxev.block_maxima(grid[:, 0, i], duration=5, **rule), found[:, 0, i].dropna("year")
+            np.testing.assert_allclose([cell.year, cell], [expected.years, expected.values], atol=1e-9)

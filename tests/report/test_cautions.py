@@ -7,7 +7,7 @@ import jaxev
 from jaxev.analysis.cautions import add_cautions
 from jaxev.analysis.export import fit_document
 from jaxev.analysis.extremes import History, take_extremes
-from jaxev.analysis.results import Level, analyse
+from jaxev.analysis.results import Level, analyse_subject
 from jaxev.analysis.subject import Subject
 from jaxev.report.tables import levels_table
 
@@ -15,7 +15,7 @@ from jaxev.report.tables import levels_table
 @pytest.fixture
 def analysis():
     subject = Subject(take_extremes(jaxev.example("portpirie"), False, {}, History()))
-    return analyse(subject, "mle", [100.0], "auto", 0.95, 0)
+    return analyse_subject(subject, "mle", [100.0], "auto", 0.95, 0)
 
 
 @pytest.mark.parametrize(

@@ -29,6 +29,7 @@ from jaxev.models import Censored
 from jaxev.models.doubts import about_codes
 from jaxev.models.inputs import is_record
 from jaxev.models.own import OwnModel, Rows, log_terms
+from jaxev.models.tabular import keys_of
 from jaxev.models.weighting import Weighting
 from jaxev.numerics.batching import align, map_samples, on_host
 from jaxev.numerics.compilation import ordinary_jax
@@ -137,9 +138,8 @@ def _run(
     model, search = _first_that_traces(build, Whole.choices(rows))
     (model, search), batch = align(on_host((model, search._replace(procedure=procedure))))
     found = map_samples(find, (model, search), batch, cost_of(model))
-    return Maximum(
-        model, search, found, function if is_model and model.distribution is None else None, column_names(covariates)
-    )
+    kept = function if is_model and model.distribution is None else None
+    return Maximum(model, search, found, kept, column_names(covariates))._keyed(keys_of(axes, len(batch)))
 
 
 def _with_warnings(x: Any, result: Maximum) -> Maximum:

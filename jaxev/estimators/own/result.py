@@ -1,7 +1,6 @@
 """The result of `maximize` and `fit_model`."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any, Self
 
 import jax
@@ -13,11 +12,13 @@ from jaxev.distributions import Distribution
 from jaxev.estimators.contract import Function, Quantity, Result, standard_error
 from jaxev.estimators.own.sample import Coordinate, OwnSample, View
 from jaxev.estimators.own.search import Found, Search
-from jaxev.estimators.summary import describe
+from jaxev.estimators.summary import Term, columns, describe
+from jaxev.estimators.target import checked_periods
 from jaxev.models import Censored
 from jaxev.models.inputs import by_name
 from jaxev.models.own import OwnModel
 from jaxev.models.status import failures
+from jaxev.models.tabular import Sheet
 from jaxev.numerics.batching import WithOptions, broadcast_map, insert_axes
 from jaxev.numerics.tree import as_float, require, static
 from jaxev.wording import listed
@@ -34,7 +35,7 @@ class Maximum(Result):
     _method: Search
     _estimate: Found
     _function: Any = static(default=None)  # the model, if what it returns cannot pass through JAX
-    _columns: tuple[tuple[str, ...] | None, ...] = static(default=())  # of each covariate that was a data frame
+    _column_names: tuple[tuple[str, ...] | None, ...] = static(default=())  # of each covariate that was a data frame
 
     @property
     def params(self) -> dict[str, Array]:
@@ -101,8 +102,8 @@ class Maximum(Result):
         wanted, structure = jax.tree.flatten(row)
         parts, shapes = [], []
         values = [given[name] for name in sorted(row)] if isinstance(row, Mapping) else [given][: len(wanted)]
-        for value, one, columns in zip(values, wanted, self._columns, strict=True):
-            value = by_name(value, columns, "the covariates") if columns else as_float(value, "the covariates")
+        for value, one, names in zip(values, wanted, self._column_names, strict=True):
+            value = by_name(value, names, "the covariates") if names else as_float(value, "the covariates")
             value = value[..., None] if one.shape == (1,) and value.shape[-1:] != (1,) else value
             if one.shape and value.shape[-1:] != one.shape:
                 raise ValueError(
@@ -115,16 +116,25 @@ class Maximum(Result):
             structure, [jnp.broadcast_to(a, points + b.shape) for a, b in zip(parts, wanted, strict=True)]
         ), points
 
-    def __repr__(self) -> str:
-        if not self._is_printable():
-            return "Maximum(traced)"
-        join, held = partial(self._model.parameters.join, xp=np), np.asarray(self._estimate.on_bound)
-        point = np.moveaxis(np.asarray(self._estimate.point), -1, 0)
-        rows = zip(self.names, point, point if self.status.ndim else join(self.se), strict=True)
-        lines = describe("Maximum likelihood" + ", penalised" * (self._method.penalty is not None), self, list(rows))
-        for name, count in zip(self.names, held.reshape(-1, len(self.names)).sum(axis=0), strict=True):
-            lines += [f"{name} is on a bound" + f" in {count} samples" * bool(self.status.ndim)] * bool(count)
-        return "\n".join(lines)
+    def _terms(self) -> list[Term]:
+        point, cov, held = (np.asarray(a) for a in (self._estimate.point, self.cov, self._estimate.on_bound))
+        with np.errstate(invalid="ignore"):
+            se = np.where(held, np.nan, np.sqrt(np.diagonal(cov, axis1=-2, axis2=-1)))
+        return [Term(name, point[..., i], se[..., i]) for i, name in enumerate(self.names)]
+
+    def _columns(self) -> dict[str, Any]:
+        return columns(self, self._terms())
+
+    def _sheet(self) -> Sheet:
+        counts = np.reshape(self._estimate.on_bound, (-1, len(self.names))).sum(axis=0)
+        held = [
+            f"{name} is on a bound" + f" in {count} samples" * bool(self.status.ndim)
+            for name, count in zip(self.names, counts, strict=True)
+            if count
+        ]
+        return describe(
+            "Maximum likelihood" + ", penalised" * (self._method.penalty is not None), self, self._terms(), held
+        )
 
     def _sample(self, fixed_rate: bool = False) -> OwnSample:
         return OwnSample(self._model, self._method, self._estimate)
@@ -156,8 +166,7 @@ class Maximum(Result):
                 "name a parameter or a function of the result; for the 100-year level of a model that is"
                 " lambda found: found.distribution_at(covariates).quantile(0.99)"
             )
-        period = as_float(return_period, "the return period")
-        require(lambda t: t > 1, period, "a return period must be more than 1 year; the 100-year level has 100")
+        period = checked_periods(return_period)
         p = 1 / period if program.output.minima else 1 - 1 / period
         return Function.trace(lambda found: found.distribution_at().quantile(p), self)
 

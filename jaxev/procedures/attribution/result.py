@@ -21,6 +21,7 @@ from jaxev.inference.intervals import (
 from jaxev.inference.question import Question
 from jaxev.models.inputs import along_batch
 from jaxev.models.status import Status
+from jaxev.models.tabular import Batched, Keys, Sheet, keys_after, keys_of
 from jaxev.numerics.batching import on_host, picked, to_device
 from jaxev.numerics.seeds import Seeds
 from jaxev.numerics.tree import Node, as_float, is_traced, namespace, require, static
@@ -30,7 +31,7 @@ from jaxev.procedures.attribution.models import CONTINUED, MODELS, QUANTITIES, C
 from jaxev.wording import option, require_choice, warn
 
 
-class Attribution(Node):
+class Attribution(Batched, Node):
     """How an event differs between two climates. Made by `jaxev.attribute`.
 
     Each interval is worked out when it is first asked for. It has the shape to which the batch, the event and the
@@ -71,14 +72,35 @@ class Attribution(Node):
         fit = self.fit._spread_to(self._batch())[index]
         return Attribution(fit, *own, self.origin, self.level, self._key, self.model, self.minima, self.kind)  # type: ignore[return-value]
 
-    def __repr__(self) -> str:
-        if not self.fit._is_printable() or is_traced(self):
-            return "Attribution(traced)"
+    def _is_printable(self) -> bool:
+        return self.fit._is_printable() and not is_traced(self)
+
+    @property
+    def _keys(self) -> Keys:  # type: ignore[override]
+        return keys_after(self.fit._keys, len(self._batch()) - self.fit.status.ndim)
+
+    def _columns(self) -> dict[str, Any]:
+        ends = {"": "estimate", "_lower": "lower", "_upper": "upper"}
+        found = {
+            name + suffix: getattr(self._interval(name), end) for name in QUANTITIES for suffix, end in ends.items()
+        }
+        return {"event": self._own()[0]} | found | {"n_obs": self.fit.n_obs, "status": self.fit.status}
+
+    def _sheet(self) -> Sheet:
+        """A batch has its estimates alone, since its intervals may take long."""
         size = f"{np.prod(self._batch())} cases" if self._batch() else f"an event of {float(self.event):.6g}"
-        title = f"Attribution of {size} by the {MODELS[self.model]} model"
-        if self._batch() or self.fit.status:
-            return f"{title}\n{self.fit}"
-        return "\n".join([title, *self._in_words()])
+        above = [f"Attribution of {size} by the {MODELS[self.model]} model"]
+        above += filter(None, [self.fit._failures(np.asarray(self.fit.status))])
+        if self._batch():
+            quick = self._replace(kind="wald", _known={})
+            estimates = {name: quick._interval(name).estimate for name in QUANTITIES}
+            return self._listing(above, {"event": self._own()[0]} | estimates | {"status": self.fit.status}, [])
+        if self.fit.status:
+            return Sheet(above, [], [], [])
+        rows = [
+            [name.replace("_", " "), *map(words.figure, words.Limits.of(self._interval(name)))] for name in QUANTITIES
+        ]
+        return Sheet(above, ["", *words.Limits._fields], rows, self._in_words())
 
     def _in_words(self, units: str = "") -> list[str]:
         found = (words.Limits.of(self._interval(name)) for name in QUANTITIES)
@@ -130,6 +152,7 @@ class Attribution(Node):
         else:
             found = ask(QUANTITIES.index(name), self.kind)
         found = found if name == "intensity_change" else _exponential(found, 1 if name == "return_period" else 0)
+        found = found._of(self._keys, self.level)
         return found if is_traced(found) else known.setdefault(name, found)
 
 
@@ -225,7 +248,7 @@ def attribute_quietly(
         penalty = partial(normal_prior, sd)
     distribution, start = partial(climate.distribution, origin), partial(climate.start, origin)
     fit = fit_procedure(climate, distribution, start, data.values, columns, penalty=penalty)
-    kind = choose_kind(fit, kind)
+    fit, kind = fit._keyed(keys_of(data._axes, fit.status.ndim)), choose_kind(fit, kind)
     change = Attribution(fit, *to_device((event, now, then, origin, level)), key, model, bool(minima), kind)
     batch = change._batch()
     if kind in RANDOM_KINDS:

@@ -14,10 +14,11 @@ from jaxev.estimators.fitting import warn_of_doubts, warn_of_failures
 from jaxev.estimators.target import checked_periods
 from jaxev.inference import Interval
 from jaxev.inference.intervals import checked_level
-from jaxev.models.inputs import is_frame
+from jaxev.models.inputs import is_frame, record_axes
 from jaxev.models.model import observations
 from jaxev.models.observations import Values
 from jaxev.models.status import Status, failures
+from jaxev.models.tabular import Batched, Sheet, along, figure, keys_of, keys_picked
 from jaxev.numerics.batching import (
     WithOptions,
     align,
@@ -54,7 +55,7 @@ ROUGH = "the search for the parameters' covariance did not converge, as on short
 _COST = 64  # values that are worked on for each year
 
 
-class FloodFrequency(Node):
+class FloodFrequency(Batched, Node):
     """The curves of one gauge or a batch. Made by `jaxev.bulletin17c`.
 
     Every attribute has the batch's shape, and is NaN for a gauge that did not converge. `flood[i]` picks gauges.
@@ -148,26 +149,29 @@ class FloodFrequency(Node):
         one = picked(self, self.status.shape, index)
         named = self.status.shape == (len(self.stations),) and one.status.ndim == 1
         return one._replace(
-            _fitted=to_device(one._fitted), stations=tuple(np.array(self.stations)[index].tolist()) if named else ()
+            _keys=keys_picked(self._keys, self.status.shape, index),
+            _fitted=to_device(one._fitted),
+            stations=tuple(np.array(self.stations)[index].tolist()) if named else (),
         )
 
-    def __repr__(self) -> str:
-        if is_traced(self) or not isinstance(self.status, jax.Array | np.ndarray):
-            return "Bulletin 17C fit, traced"
-        status, head = (
-            np.asarray(self.status),
-            f"Bulletin 17C fit, {self.weighting} {'skew' if self.weighting == 'station' else 'weighting'}",
+    def _columns(self) -> dict[str, Any]:
+        names = ("station_skew", "station_mse", "low_outliers", "low_threshold", "n_obs", "status")
+        return self.params._asdict() | {name: getattr(self, name) for name in names}
+
+    def _sheet(self) -> Sheet:
+        status, columns = np.asarray(self.status), self._columns()
+        size = f"{status.size} gauges, {np.sum(status == 0)} converged" if status.ndim else f"{self.n_obs} years"
+        head = f"Bulletin 17C fit, {self.weighting} {'skew' if self.weighting == 'station' else 'weighting'}: {size}"
+        above, below = (
+            [head, *filter(None, [in_words(status)])],
+            ["loc, scale and shape are the mean, sd and skew of log10 flow"],
         )
-        if status.ndim or status:
-            size = f"{status.size} gauges, {np.sum(status == 0)} converged" if status.ndim else f"{self.n_obs} years"
-            return "\n".join(filter(None, [f"{head}: {size}", in_words(status)]))
-        mean, sd, skew = self.params
-        low = f" under {self.low_threshold:.6g}" if self.low_outliers else ""
-        return (
-            f"{head}: {self.n_obs} years, {self.low_outliers} low outliers{low}\n"
-            f"log10 flow: mean {mean:.4f}, sd {sd:.4f}, skew {skew:.3f}\n"
-            f"station skew {self.station_skew:.3f}, with mean square error {self.station_mse:.3f}"
-        )
+        if status.ndim:
+            return self._listing(
+                above, {name: columns[name] for name in ("n_obs", *Params._fields, "low_outliers", "status")}, below
+            )
+        rows = [[name.replace("_", " "), figure(a.item())] for name, a in columns.items()][:-2]
+        return Sheet(above, [], [], []) if status else Sheet(above, ["", "estimate"], rows, below)
 
 
 @kept()
@@ -230,7 +234,8 @@ def interval_quietly(flood: FloodFrequency, years: Numbers, level: Any) -> Inter
     found = map_samples(
         limits, not_differentiable(arguments, "a confidence limit"), batch, _cost(batch, 72 * len(flat))
     )
-    return to_device(jax.tree.map(lambda a: a[..., : periods.size].reshape(batch + periods.shape), on_host(found)))
+    found = to_device(jax.tree.map(lambda a: a[..., : periods.size].reshape(batch + periods.shape), on_host(found)))
+    return found._of((*flood._keys, *along("return_period", years, len(batch))), level)
 
 
 def bulletin17c(
@@ -268,7 +273,8 @@ def bulletin17c(
             warn(*(Caution(text).of(name) for text in FloodYears.of_record(own).doubts()))
     if regional_skew is not None and not is_traced(flood) and is_rough(flood).any():
         warn(f"{ROUGH}, so the error of the station skew, and with it the weighted skew, is rough")
-    return flood._replace(stations=getattr(record, "stations", ()))
+    keys = keys_of(record_axes(data) if isinstance(data, Record) else data._axes, flood.status.ndim)
+    return flood._replace(stations=getattr(record, "stations", ()), _keys=keys)
 
 
 def _years_of(data: Any) -> FloodYears:

@@ -14,6 +14,7 @@ from jaxev.inference.intervals import Interval, interval_quietly, warn_of_losses
 from jaxev.inference.question import Question
 from jaxev.models.doubts import about_codes
 from jaxev.models.inputs import is_record
+from jaxev.models.tabular import Batched, Keys, Sheet, along, keys_of
 from jaxev.numerics.batching import on_host, picked, to_device
 from jaxev.numerics.tree import Node, is_traced, namespace, static
 from jaxev.procedures.rainfall import models
@@ -22,15 +23,16 @@ from jaxev.procedures.rainfall.table import Table
 from jaxev.records.durations import hours, label
 from jaxev.wording import counted, listed, option, require_choice, warn
 
-_CHECKED_PERIODS = np.array([2.0, 10.0, 100.0])
+_USUAL_PERIODS = np.array([2.0, 10.0, 50.0, 100.0])
 _CHECKED_DURATIONS = 17
 
 
-class Curves(Node):
+class Curves(Batched, Node):
     """Intensity-duration-frequency curves. Made by `jaxev.idf`.
 
     A duration is in hours, or a time such as "30min". It broadcasts against the years, and results have the batch's
-    shape and then theirs. `curves[i]` picks samples from a batch.
+    shape and then theirs. `curves[i]` picks samples from a batch. `to_frame()` has the intensity and the depth of
+    each fitted duration for 2, 10, 50 and 100 years.
     """
 
     fit: Maximum
@@ -59,13 +61,35 @@ class Curves(Node):
         depths = picked(self.depths, self.fit.status.shape, index)
         return self._replace(fit=self.fit[index], depths=depths, warnings=())
 
-    def __repr__(self) -> str:
-        durations = listed(map(label, self.durations))
-        return "\n".join([f"IDF curves, {self.model}, for {durations}", repr(self.fit), *self.warnings])
+    def _batch(self) -> tuple[int, ...]:
+        return self.fit.status.shape
+
+    def _is_printable(self) -> bool:
+        return self.fit._is_printable()
+
+    def _columns(self) -> dict[str, Any]:
+        d = np.array(self.durations)[:, None]
+        intensity = np.asarray(self.intensity(d, _USUAL_PERIODS))
+        return {"intensity": intensity, "depth": intensity * d, "status": np.asarray(self.fit.status)[..., None, None]}
+
+    @property
+    def _keys(self) -> Keys:  # type: ignore[override]
+        return self._keys_for(np.array(self.durations)[:, None], _USUAL_PERIODS[None])
+
+    def _keys_for(self, d: Any, periods: Any) -> Keys:
+        return (
+            *self.fit._keys,
+            *along("duration", d, self.fit.status.ndim),
+            *along("return_period", periods, self.fit.status.ndim),
+        )
+
+    def _sheet(self) -> Sheet:
+        fit, title = self.fit._sheet(), f"IDF curves, {self.model}, for {listed(map(label, self.durations))}"
+        return fit._replace(above=[title, *fit.above], below=[*fit.below, *self.warnings])
 
     def _interval(self, duration: Any, years: Any, kind: str, level: Any, key: Any) -> Interval:
-        target = Applied.trace(models.level, self.fit, _asked(duration, years), None, flat=False)
-        return interval_quietly(Question(self.fit, target), kind, level, key)
+        target = Applied.trace(models.level, self.fit, asked := _asked(duration, years), None, flat=False)
+        return interval_quietly(Question(self.fit, target), kind, level, key)._keyed(self._keys_for(*asked))
 
 
 def _asked(duration: Any, years: Any) -> tuple[Any, Any]:
@@ -120,14 +144,19 @@ def idf_quietly(table: Table, model: str) -> Curves:
     intensities = (table.depths / table.durations.reshape((1,) * len(batch) + (1, k))).reshape(*batch, n * k)
     d, year = np.tile(table.durations, n), np.repeat(np.arange(n), k)
     fit = fit_procedure(form, models.distribution, form.start, intensities, d, bounds=form.bounds, groups=year)
-    curves = Curves(fit, to_device(table.depths), tuple(table.durations.tolist()), model)
+    curves = Curves(
+        fit._keyed(keys_of(table.axes[:-1], len(batch))),
+        to_device(table.depths),
+        tuple(table.durations.tolist()),
+        model,
+    )
     return curves if is_traced(curves) else curves._replace(warnings=(*table.doubts(), *_falling(curves, observed)))
 
 
 def _falling(curves: Curves, observed: np.ndarray) -> list[str]:
     """Where a design depth falls as the duration grows. Nothing in the model forbids it."""
     d = np.geomspace(observed[0], observed[-1], _CHECKED_DURATIONS)
-    depths = np.asarray(curves.intensity(d[:, None], _CHECKED_PERIODS)) * d[:, None]
+    depths = np.asarray(curves.intensity(d[:, None], _USUAL_PERIODS)) * d[:, None]
     falls = (np.diff(depths, axis=-2) < 0).any(axis=-1)
     if not falls.any():
         return []

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from jaxev.models.inputs import by_time, is_frame, is_record, is_xarray
+from jaxev.models.inputs import Axis, by_time, is_frame, is_record, is_xarray
 from jaxev.models.labels import is_time_name
 from jaxev.numerics.batching import on_host
 from jaxev.numerics.tree import as_float, is_traced
@@ -17,10 +17,11 @@ class Table(NamedTuple):
     depths: Any  # (..., years, durations)
     durations: np.ndarray  # in hours, rising
     years: np.ndarray | None
+    axes: tuple[Axis, ...]
 
     @classmethod
     def of(cls, depths: Any, durations: Any) -> Self:
-        values, years, headings = _of_record(depths) if is_record(depths) else _of_array(depths)
+        values, years, headings, axes = (*_of_record(depths), ()) if is_record(depths) else _of_array(depths)
         if durations is None or isinstance(durations, Mapping):
             if headings is None:
                 raise ValueError('give the durations, in hours or as in ["10min", "1h"], one for each column')
@@ -40,7 +41,7 @@ class Table(NamedTuple):
         order = np.argsort(found)
         if (repeated := found[order][1:][np.diff(found[order]) == 0]).size:
             raise ValueError(f"two columns have the duration {label(repeated[0])}; keep one")
-        return cls(on_host(values)[..., order], found[order], years)
+        return cls(on_host(values)[..., order], found[order], years, axes)
 
     def observed(self) -> np.ndarray:
         """The durations that have any value."""
@@ -65,7 +66,7 @@ class Table(NamedTuple):
             )
 
 
-def _of_array(depths: Any) -> tuple[Any, np.ndarray | None, list[Any] | None]:
+def _of_array(depths: Any) -> tuple[Any, np.ndarray | None, list[Any] | None, tuple[Axis, ...]]:
     if is_frame(depths) and (named := [name for name in depths.columns if is_time_name(name)]):
         depths = depths.set_index(named[0])
     if is_xarray(depths) and "duration" in depths.dims:
@@ -76,7 +77,7 @@ def _of_array(depths: Any) -> tuple[Any, np.ndarray | None, list[Any] | None]:
             f"the depths need a row for each year and a column for each duration, not shape {values.shape}"
         )
     if not axes:
-        return values, None, None
+        return values, None, None, ()
     rows = axes[-2].labels
     years = rows.keys.get("year")
     if values.ndim == 2 and years is not None and len(np.unique(years)) < len(years):
@@ -85,9 +86,9 @@ def _of_array(depths: Any) -> tuple[Any, np.ndarray | None, list[Any] | None]:
             " each duration"
         )
     if is_frame(depths):
-        return values, years, list(depths.columns if depths.shape == values.shape else depths.index)
+        return values, years, list(depths.columns if depths.shape == values.shape else depths.index), axes
     headings = depths[axes[-1].name].to_index() if axes[-1].name in depths.coords else None
-    return values, years, None if headings is None else list(headings)
+    return values, years, None if headings is None else list(headings), axes
 
 
 def _of_record(record: Any) -> tuple[Any, np.ndarray | None, list[Any]]:
@@ -97,6 +98,7 @@ def _of_record(record: Any) -> tuple[Any, np.ndarray | None, list[Any]]:
             "a record for idf has annual maxima in a column for each duration, read with wide=True; of a"
             " series, take block_maxima with each duration"
         )
+    record._require_annual()
     if record.censored.any():
         raise ValueError("some depths are only bounds, which the curves cannot use; make them exact or missing")
     present = ~np.isnan(record.values)

@@ -13,10 +13,11 @@ from jaxev.inference import Interval
 from jaxev.inference.intervals import checked_level
 from jaxev.inference.ratios import WITH_CURVES, l_kurtosis
 from jaxev.models.status import Status
+from jaxev.models.tabular import Batched, Keys, Sheet, along
 from jaxev.numerics.batching import on_host, to_device
 from jaxev.numerics.compilation import kept
 from jaxev.numerics.seeds import Seeds
-from jaxev.numerics.tree import Node, Numbers, as_float, is_traced, namespace, require, static, whole_number
+from jaxev.numerics.tree import Node, Numbers, as_float, namespace, require, static, whole_number
 from jaxev.procedures.regions import draws
 from jaxev.procedures.regions.kappa import fit_kappa
 from jaxev.procedures.regions.sites import (
@@ -38,7 +39,7 @@ KIND = "simulation"
 _CORRELATED = 0.2
 
 
-class Region(Node):
+class Region(Batched, Node):
     """A regional analysis. Made by `jaxev.regional`. A site that was left out has a `status`, and NaN.
 
     Attributes:
@@ -113,17 +114,24 @@ class Region(Node):
         found = (lower, upper, estimate * xp.sqrt(xp.nanmean((ratio - 1) ** 2, axis=0)))
         lower, upper, se = (xp.where(status == 0, a, np.nan) for a in found)
         counts = (xp.broadcast_to(a, estimate.shape).astype(np.int32) for a in (status, failed))
-        return to_device(Interval(estimate, lower, upper, se, *counts, kind=KIND))  # type: ignore[misc]
+        keys = (*(self._keys if of_sites else ()), *along("return_period", years, int(of_sites)))
+        return to_device(Interval(estimate, lower, upper, se, *counts, kind=KIND))._of(keys, level)  # type: ignore[misc]
 
-    def __repr__(self) -> str:
-        if is_traced(self) or not isinstance(self.status, jax.Array | np.ndarray):
-            return "Region, traced"
-        lines = [
+    @property
+    def _keys(self) -> Keys:  # type: ignore[override]
+        return along("station", np.array(self.stations, object), 0)
+
+    def _columns(self) -> dict[str, Any]:
+        moments = dict(zip(("mean", "t", "t3", "t4"), np.asarray(self.lmoments).T, strict=True))
+        return {"n_obs": self.n_obs} | moments | {"discordancy": self.discordancy, "status": self.status}
+
+    def _sheet(self) -> Sheet:
+        above = [
             f"Region of {np.sum(np.asarray(self.status) == 0)} sites, with a {self.family} growth curve",
             "H: " + ", ".join(f"{h:.2f}" for h in self.heterogeneity),
             "Z: " + ", ".join(f"{name} {self.z[name]:.2f}" for name in WITH_CURVES),
         ]
-        return "\n".join([*lines, *self.warnings])
+        return self._listing(above, self._columns(), list(self.warnings))
 
 
 @kept(2)

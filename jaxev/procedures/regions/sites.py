@@ -10,6 +10,7 @@ from scipy import special
 from jaxev.estimators.fitting import warn_of_doubts
 from jaxev.estimators.lmoments import sample_lmoments
 from jaxev.models.inputs import is_frame
+from jaxev.models.labels import Labels
 from jaxev.models.model import observations
 from jaxev.models.observations import Values
 from jaxev.models.status import Status
@@ -53,8 +54,8 @@ def gather(given: Any, minima: bool) -> Sites:
     if is_traced(data):
         raise ValueError("regional cannot run under jit, vmap or grad, since the sites' lengths shape its simulation")
     warn_of_doubts(given, data, minima)
-    names = data._axes[0].labels.keys.get("name", ()) if len(data._axes) == 2 else ()
-    return _of_values(np.asarray(data.values), tuple(map(str, names)))
+    labels = data._axes[0].labels if len(data._axes) == 2 else Labels(0)
+    return _of_values(np.asarray(data.values), tuple(map(str, labels.given if labels.keys else ())))
 
 
 def of_record(record: Record, minima: bool) -> Sites:
@@ -62,6 +63,7 @@ def of_record(record: Record, minima: bool) -> Sites:
         raise ValueError(
             f"this record holds {'a series' if record.kind == 'series' else record.kind}; take block_maxima of it first"
         )
+    record._require_annual()
     if record.kind == "minima" and not minima:
         raise ValueError(f"this record holds minima; pass {option('minima', True)}")
     sites = _of_values(np.where(record.historic, np.nan, record.values), record.stations)

@@ -6,9 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from jaxev.models.dates import MILLISECOND, month_start
-from jaxev.records.extremes.running import Timeline, Windows, measured_totals, whole_windows, window_length
-from jaxev.records.extremes.series import Series, as_series, observed_time, require_per_year, warned_of
+from jaxev.records.extremes.cuts import Size
+from jaxev.records.extremes.running import (
+    Timeline,
+    Windows,
+    in_words,
+    measured_totals,
+    needs_whole_windows,
+    whole_windows,
+    window_length,
+)
+from jaxev.records.extremes.series import Series, as_series, observed_time, require_per_year, rows_at, warned_of
 from jaxev.records.record import Record, each_station, flagged_extremes, identity, is_list_of_events
 from jaxev.records.rows import Rows
 from jaxev.records.years import Blocks, is_covered, mostly_missing, none_covered, only_bounds, shares
@@ -25,6 +33,7 @@ def block_maxima(
     duration: int | str | None = None,
     statistic: str = "total",
     per_year: float | None = None,
+    block: str | None = None,
 ) -> Record:
     """The largest value of each year of a series. A year with too little data is left out, and noted.
 
@@ -42,6 +51,8 @@ def block_maxima(
             gap counts as zero; otherwise a window with a gap is not used, and does not count as observed.
         statistic: "total" or "mean", for `duration`.
         per_year: For a series with no dates, the number of values in a year, counted from its first value.
+        block: In place of a year: "month", some months or years such as "3M" or "2Y", or a time such as "30D". The
+            record says how many make a year, so the return periods of its fit are still in years.
 
     Returns:
         A record with values of shape (years,) or (stations, years), and the time at which each occurred. A
@@ -59,12 +70,13 @@ def block_maxima(
         remedy = f"fit it as it is, or read it with {option('kind', 'series')}"
         raise ValueError(f"the record holds {record.kind} already; {remedy}")
     blocks = Blocks.parse(year_start, season, record.year_start)
-    what = str(blocks)
+    size = Size.parse(block, blocks)
+    what, noun = str(size), "year" if size.is_annual else "block"
     if record.times is None:
         if year_start is not None or season is not None:
             raise ValueError("the series has no dates, so it has no water years or seasons; add a column of dates")
-        what = f"blocks of {require_per_year(per_year):g} values"
-    rule = _Rule(blocks, min_coverage, minima, duration, statistic == "mean", float(per_year or 1))
+        what = f"blocks of {require_per_year(per_year) / size.per_year():g} values"
+    rule = _Rule(size, min_coverage, minima, duration, statistic == "mean", float(per_year or 1))
     stations = [_Station(station, rule) for station in each_station(record)]
     rows = Rows.of_stations([station.rows for station in stations], record.stations)
     names = record.stations or (None,)
@@ -73,21 +85,22 @@ def block_maxima(
     ]
     if not len(rows.values):
         raise _no_year(stations, dropped, rule)
-    of = "" if duration is None else f" of {statistic}s over {duration}{' days' if str(duration).isdecimal() else ''}"
+    of = "" if duration is None else f" of {in_words(duration, statistic)}"
     notes = [f"Took {len(rows.values):,} {'minima' if minima else 'maxima'}{of} in {what}."]
     if dropped:
         why = "in whole windows" if any(station.needs_whole_windows for station in stations) else "observed"
-        notes.append(f"Left out {counted(len(dropped), 'year')} under {min_coverage:.0%} {why}: {listed(dropped)}.")
+        notes.append(f"Left out {counted(len(dropped), noun)} under {min_coverage:.0%} {why}: {listed(dropped)}.")
     if duration is not None and record.censored.any():
         notes.append(f"Censored values entered the {statistic}s at the figure given.")
     notes += [text.of(name) for name, station in zip(names, stations, strict=True) for text in station.cautions()]
     taken = rows.to_record("minima" if minima else "maxima", year_start=blocks.start, **identity(record))
+    taken = replace(taken, blocks_per_year=size.per_year(next(filter(None, (s.observed for s in stations)), None)))
     return warned_of(replace(taken, notes=(*record.notes, *notes, *flagged_extremes(taken))))
 
 
 @dataclass(frozen=True)
 class _Rule:
-    blocks: Blocks
+    size: Size
     min_coverage: float
     minima: bool
     duration: int | str | None
@@ -100,65 +113,48 @@ class _Station:
 
     def __init__(self, series: Record, rule: _Rule) -> None:
         self.series, self.rule, self.observed = series, rule, observed_time(series)
-        line = self._timeline()
-        inside = ~np.isnan(line.block)
-        labels = line.block[inside].astype(int)
-        self.years = np.arange(labels.min(), labels.max() + 1) if len(labels) else labels
-        # A gap leaves a largest total too small, which is a bound. It leaves anything else unknown.
-        self.needs_whole_windows = rule.duration is not None and (rule.mean or rule.minima or _is_signed(line.values))
-        found, self.coverage = Windows.of_one_value(line), np.zeros(0)
-        if len(labels):
-            found, counts = (found, True) if rule.duration is None else self._running(line, rule.duration)
+        cuts = rule.size.cut(self.observed, len(series.values), rule.per_year)
+        line, self.years = Timeline.of(series.values, self.observed, cuts.of_value), cuts.years
+        self.needs_whole_windows = rule.duration is not None and needs_whole_windows(
+            line.values, rule.mean, rule.minima
+        )
+        found, self.coverage, inside = Windows.of_one_value(line), np.zeros(0), ~np.isnan(line.block)
+        if inside.any():
+            found, counts = (found, True) if rule.duration is None else self._running(line, rule.duration, cuts.opens)
             weight = counts * (line.span if self.observed is None else self.observed.weight)
-            self.coverage = np.bincount(labels - self.years[0], weight[inside]) / np.maximum(self._expected(), 1)
-        self.rows, self.spans_a_gap = self._extremes(found, self.years[is_covered(self.coverage, 1, rule.min_coverage)])
-        self.kept = np.isin(self.years, [] if self.rows.years is None else self.rows.years)
-        self.dropped = shares(self.years[~self.kept], self.coverage[~self.kept])
+            self.coverage = np.bincount(line.block[inside].astype(int), weight[inside]) / np.maximum(cuts.expected, 1)
+        self.rows, taken, self.spans_a_gap = self._extremes(found, is_covered(self.coverage, 1, rule.min_coverage))
+        self.kept = np.isin(np.arange(len(self.years)), taken)
+        self.dropped = shares(cuts.names[~self.kept], self.coverage[~self.kept])
 
-    def _timeline(self) -> Timeline:
-        values, observed = self.series.values, self.observed
-        if observed is not None:
-            return Timeline(values, observed.start, observed.span, observed.label(self.rule.blocks))
-        position = np.arange(len(values))
-        return Timeline(values, position, (~np.isnan(values)).astype(np.int64), position // self.rule.per_year + 1)
-
-    def _expected(self) -> np.ndarray:
-        if self.observed is None:
-            return np.floor(np.array(self.rule.per_year))
-        return self.observed.scheduled(*self.rule.blocks.bounds(self.years))
-
-    def _running(self, line: Timeline, duration: int | str) -> tuple[Windows, np.ndarray]:
+    def _running(self, line: Timeline, duration: int | str, opens: np.ndarray | None) -> tuple[Windows, np.ndarray]:
         """The windows, and whether each value (n,) counts as observed."""
-        observed, length = self.observed, window_length(duration, self.observed, self.rule.per_year)
+        length = window_length(duration, self.observed, self.rule.per_year)
         if self.needs_whole_windows:
-            # A window that is short only by the schedule, or as the record begins, shows no outage.
-            due = np.minimum(line.start + 1, length) if observed is None else observed.due(length)
-            return whole_windows(line, length, self.rule.mean, due)
-        first_months = self.rule.blocks.bounds(self.years)[0]
-        opens = None if observed is None else month_start(first_months, observed.calendar) // MILLISECOND
-        return measured_totals(line, length, self.years, opens), line.span <= length
+            return whole_windows(line, length, self.rule.mean, self.observed)
+        return measured_totals(line, length, opens), line.span <= length
 
-    def _extremes(self, found: Windows, years: np.ndarray) -> tuple[Rows, np.ndarray]:
-        """With the years in which the extreme spans a gap."""
-        series, usable = self.series, np.flatnonzero(~np.isnan(found.values) & np.isin(found.block, years))
+    def _extremes(self, found: Windows, covered: np.ndarray) -> tuple[Rows, np.ndarray, np.ndarray]:
+        """With their blocks, and the years in which the extreme spans a gap."""
+        series = self.series
+        usable = np.flatnonzero(~np.isnan(found.values) & np.isin(found.block, np.flatnonzero(covered)))
         if not found.whole.all():  # of equal totals, a whole one is taken
             usable = usable[np.argsort(~found.whole[usable], kind="stable")]
         groups = pd.Series(found.values[usable], usable).groupby(found.block[usable])
         best = (groups.idxmin() if self.rule.minima else groups.idxmax()).to_numpy(int)
         values, block, first, at, whole = (array[best] for array in found)
-        rows = Rows(values, at, None if series.times is None else series.times[at], block)
+        years = self.years[block.astype(int)].astype(float)
+        rows = rows_at(series, values, first, at, years)
         rows.censored = series.censored[at] * (self.rule.duration is None)
-        rows.columns = {name: column[at] for name, column in series.columns.items()}
-        if series.flags is not None:
-            rows.flags = np.array([max(series.flags[a : b + 1]) for a, b in zip(first, at, strict=True)], object)
-        return rows, block[~whole]
+        return rows, block, years[~whole]
 
     def cautions(self) -> Iterator[Caution]:
         if not self.kept.any():
             return
         bound = only_bounds(self.rule.minima)
         if self.observed is not None:
-            yield from self.observed.cautions(self.rule.blocks, bound)
+            yield from self.observed.cautions(self.rule.size.year, bound)
+            yield from self._of_the_seasons() if self.rule.size.per_year() > 1 else ()
             yield from self.observed.about_steps() if self.rule.duration is None else ()
         yield from mostly_missing(self.years[self.kept], self.coverage[self.kept], bound)
         if gappy := len(self.spans_a_gap):
@@ -169,11 +165,20 @@ class _Station:
         elif self.rule.duration is not None and not self.needs_whole_windows and self.coverage[self.kept].mean() < 0.99:
             yield Caution("Gaps: none of the largest totals spans a gap, but one that does could have been larger.")
 
+    def _of_the_seasons(self) -> Iterator[Caution]:
+        """Kruskal and Wallis's test of the extremes against their month."""
+        from scipy import stats
 
-def _is_signed(values: np.ndarray) -> bool:
-    """A few slips, or one code for a trace, leave rain a quantity that is never negative."""
-    negative = values[values < 0]
-    return len(negative) > 0.005 * len(values) and (negative != negative[0]).any()
+        if self.rows.times is None or len(np.unique(self.rows.values)) < 2:
+            return
+        by_month = pd.Series(self.rows.values).groupby(self.rows.times.astype("M8[M]").astype(int) % 12)
+        test = stats.kruskal(*(values for _, values in by_month)) if by_month.ngroups > 1 else None
+        # In a very long record even the lengths of the months show, so it must also explain 2% of the variance.
+        if test is not None and test.pvalue < 0.01 and test.statistic > 0.02 * len(self.rows.values):
+            yield Caution(
+                "Seasons: the blocks' extremes differ with the month, and a fit takes them all as alike, which biases"
+                f" its levels. Drop {option('block')}, or keep to one {option('season')}."
+            )
 
 
 def _no_year(stations: list[_Station], dropped: list[str], rule: _Rule) -> ValueError:

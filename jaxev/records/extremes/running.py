@@ -22,6 +22,12 @@ class Timeline(NamedTuple):
     span: np.ndarray
     block: np.ndarray
 
+    @classmethod
+    def of(cls, values: np.ndarray, observed: Observed | None, block: np.ndarray) -> Self:
+        if observed is not None:
+            return cls(values, observed.start, observed.span, block)
+        return cls(values, np.arange(len(values)), (~np.isnan(values)).astype(np.int64), block)
+
 
 class Windows(NamedTuple):
     """For each window (m,): its statistic or NaN, its block, the positions of its ends, and whether it has no gap."""
@@ -36,6 +42,21 @@ class Windows(NamedTuple):
     def of_one_value(cls, line: Timeline) -> Self:
         position = np.arange(len(line.values))
         return cls(line.values, line.block, position, position, np.ones(len(position), bool))
+
+
+def in_words(duration: int | str, statistic: str) -> str:
+    return f"{statistic}s over {duration}{' days' if str(duration).isdecimal() else ''}"
+
+
+def is_signed(count: Any, negatives: Any, differ: Any) -> Any:
+    """A few slips, or one code for a trace, leave rain a quantity that is never negative."""
+    return (negatives > 0.005 * count) & differ
+
+
+def needs_whole_windows(values: np.ndarray, mean: bool, minima: bool) -> bool:
+    """A gap leaves a largest total too small, which is a bound. It leaves anything else unknown."""
+    negative = values[values < 0]
+    return mean or minima or bool(is_signed(len(values), len(negative), (negative != negative[:1]).any()))
 
 
 def window_length(duration: int | str, observed: Observed | None, per_year: float) -> int:
@@ -55,8 +76,12 @@ def window_length(duration: int | str, observed: Observed | None, per_year: floa
     return units
 
 
-def whole_windows(line: Timeline, length: int, mean: bool, due: np.ndarray) -> tuple[Windows, np.ndarray]:
-    """Those with no gap, and whether each value's window (n,) holds all the time that was `due` in it."""
+def whole_windows(line: Timeline, length: int, mean: bool, observed: Observed | None) -> tuple[Windows, np.ndarray]:
+    """Those with no gap, and whether each value's window (n,) holds all the time that was due in it.
+
+    A window that is short only by the schedule, or as the record begins, shows no outage.
+    """
+    due = np.minimum(line.start + 1, length) if observed is None else observed.due(length)
     totals, first, measured = _sums(
         line.values * line.span if mean else line.values, line.start + line.span, line, length
     )
@@ -68,8 +93,8 @@ def whole_windows(line: Timeline, length: int, mean: bool, due: np.ndarray) -> t
     return found, sound
 
 
-def measured_totals(line: Timeline, length: int, blocks: np.ndarray, opens: np.ndarray | None) -> Windows:
-    """Windows in which a gap counts as nothing. `opens` has the start of each of the `blocks`, if there are dates."""
+def measured_totals(line: Timeline, length: int, opens: np.ndarray | None = None) -> Windows:
+    """Windows in which a gap counts as nothing. `opens` has the start of each block, if there are dates."""
     position, end = np.arange(len(line.values)), line.start + np.maximum(line.span, 1)
     if opens is not None:  # A block that opens in a gap has a window there too, with what was measured just before.
         after = np.searchsorted(line.start, opens)
@@ -78,7 +103,9 @@ def measured_totals(line: Timeline, length: int, blocks: np.ndarray, opens: np.n
         empty = (after > 0) & (slot < np.append(line.start, np.iinfo(np.int64).max)[after])
         at, moment = after[empty], (slot + step)[empty]
         position, end = np.insert(position, at, at - 1), np.insert(end, at, moment)
-        line = Timeline(*(np.insert(a, at, new) for a, new in zip(line, (0, moment, 0, blocks[empty]), strict=True)))
+        line = Timeline(
+            *(np.insert(a, at, new) for a, new in zip(line, (0, moment, 0, np.flatnonzero(empty)), strict=True))
+        )
     totals, first, measured = _sums(line.values, end, line, length)
     usable = (measured > 0) & (measured <= length)  # a value that lasts longer than the window is in none
     return Windows(np.where(usable, totals, np.nan), line.block, position[first], position, measured == length)

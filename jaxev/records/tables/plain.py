@@ -1,6 +1,6 @@
 """A table that follows no agency's format, from text or a workbook."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -65,6 +65,50 @@ def read_columns(
     if sideways:  # its rows were never in order of time
         notes[notes_before:] = [note for note in notes[notes_before:] if "out of order" not in note]
     return replace(record, units=units[0]) if len(set(units)) == 1 else replace(record, station_units=tuple(units))
+
+
+def read_sound_stations(
+    columns: list[Cells], delimiter: str, preamble: Preamble, options: Options, notes: list[str], failed: dict[str, str]
+) -> Record:
+    """`read_columns`, without the stations that cannot be read even alone. Those go into `failed`, with the cause."""
+
+    def read(own: list[Cells], options: Options) -> tuple[Record, list[str]]:
+        return read_columns(list(own), delimiter, preamble, options, found := list[str]()), found
+
+    try:
+        record, found = read(columns, options)
+    except ValueError:
+        columns, options = upright(columns, options, notes)
+        names, select = _by_station(columns, assign_roles(columns, options, preamble, []))
+        for i, name in enumerate(names):
+            try:
+                read(select([i]), options)
+            except ValueError as error:
+                failed[name or "(no name)"] = str(error)
+        if len(failed) in (0, len(names)):
+            raise
+        record, found = read(
+            select([i for i, name in enumerate(names) if (name or "(no name)") not in failed]), options
+        )
+    notes += found
+    return record
+
+
+def _by_station(columns: list[Cells], roles: Roles) -> tuple[Sequence[str], Callable[[list[int]], list[Cells]]]:
+    """Their names, and a function from some of their positions to the table of those."""
+    if roles.station is None:
+        others = [column for column in columns if column not in roles.values]
+        return [c.name for c in roles.values], lambda kept: [*others, *(roles.values[i] for i in kept)]
+    (codes, names), cells = roles.station.factorize(), [np.array(list(column), object) for column in columns]
+
+    def select(kept: list[int]) -> list[Cells]:
+        rows = np.isin(codes, kept)
+        return [
+            replace(Cells.of(c.name, a[rows], c.lines[rows]), units=c.units)
+            for c, a in zip(columns, cells, strict=True)
+        ]
+
+    return names, select
 
 
 def _labels(columns: Sequence[Cells], lines: np.ndarray) -> Iterator[tuple[str, np.ndarray, tuple[str, ...]]]:

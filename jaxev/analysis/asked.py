@@ -1,0 +1,187 @@
+"""From the options of an analysis to what is fitted. Each is a Python value, or the command's words."""
+
+import math
+import os
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from jaxev import records
+from jaxev.analysis.extremes import History, take_extremes
+from jaxev.analysis.subject import Subject
+from jaxev.records import Record
+from jaxev.records.memory import read_data
+from jaxev.records.reading import read_with
+from jaxev.wording import FitWarning, either, option, quoted, spelt
+
+
+def set_of(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Without those that were not given."""
+    return {
+        name: value
+        for name, value in options.items()
+        if value is not None and value is not False and not (isinstance(value, tuple | list) and not value)
+    }
+
+
+@contextmanager
+def kept_quiet() -> Iterator[None]:
+    """A record keeps its warnings, which are given with the others."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)
+        yield
+
+
+def check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise ValueError(f"{spelt('level')} must be between 0 and 1, such as 0.95, not {level:g}")
+
+
+def distinct_numbers(given: Any, name: str, what: str) -> list[float]:
+    numbers = np.ravel(given)
+    if numbers.dtype.kind not in "iuf" or not np.isfinite(numbers).all():
+        raise ValueError(f"{spelt(name)} must be finite numbers{what}")
+    return list(dict.fromkeys(map(float, numbers)))
+
+
+def checked_periods_asked(given: Any) -> list[float]:
+    periods = distinct_numbers(given, "return_periods", f" of years, such as {either('[10, 100]', '10 100')}")
+    if not periods:
+        raise ValueError(f"{spelt('return_periods')} needs at least one period, such as 100")
+    return periods
+
+
+def is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def record_of(source: Any, reading: Mapping[str, Any], failed: dict[str, str] | None = None, **further: Any) -> Record:
+    """`reading` has the options of `read` that were set, and any `example` and `station`."""
+    given = dict(reading)
+    example, station = given.pop("example", None), given.pop("station", None)
+    if (source is None) == (example is None):
+        raise ValueError(f"give either a file or an example, such as {option('example', 'saskatchewan')}")
+    if example is not None or isinstance(source, Record):
+        if others := sorted(set(given) - ({"column", "wide"} if example else {"units"})):
+            raise ValueError(
+                f"{spelt(others[0])} is for a file, and does not go with {spelt('example') if example else 'a record'}"
+            )
+        record = records.example(example, **given) if example else replace(source, **given)
+    elif is_path(source) or hasattr(type(source), "read"):
+        record = read_with(source, failed=failed, **given, **further)
+    else:
+        record = read_data(source, given, {} if failed is None else failed)
+    if station is None:
+        return record
+    if failed and (cause := failed.get(str(station))):
+        raise ValueError(cause)
+    (failed or {}).clear()
+    return record.station(station)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """What is fitted to any record. `series` has the options for taking its extremes that were set."""
+
+    series: Mapping[str, Any]
+    family: str | None
+    minima: bool
+    zeros: bool
+    formulas: Mapping[str, str]
+    at: Mapping[str, float]
+    history: History
+    notes: Sequence[str]
+
+    def subject(self, record: Record) -> Subject:
+        with kept_quiet():
+            extremes = take_extremes(record, self.minima, self.series, self.history)
+        subject = Subject(extremes, self.family, self.formulas, self.at, self.zeros)
+        subject.notes += self.notes
+        return subject
+
+
+def model_of(
+    series: Mapping[str, Any],
+    family: str | None = None,
+    minima: bool = False,
+    zeros: bool = False,
+    loc: str | None = None,
+    scale: str | None = None,
+    at: Any = None,
+    historical_periods: Any = None,
+    historical_floods: Any = None,
+) -> Model:
+    where = _once_each([_assignment(item, "at", "NAME=VALUE, such as year=2030") for item in _items(at)], "at")
+    if any(isinstance(value, tuple) for value in where.values()):
+        raise ValueError(f"{spelt('at')} takes one value for each name, such as year=2030")
+    (history, notes), formulas = _history(historical_periods, historical_floods), set_of({"loc": loc, "scale": scale})
+    choices: dict[str, Any] = {"family": family, "minima": bool(minima), "zeros": bool(zeros)}
+    return Model(series=series, **choices, formulas=formulas, at=where, history=history, notes=notes)
+
+
+def flood_files(floods: Any) -> list[Any]:
+    return [item for item in _items(floods) if is_path(item) and not (isinstance(item, str) and "=" in item)]
+
+
+def _items(given: Any) -> list[Any]:
+    if given is None or is_path(given):
+        return [given] * (given is not None)
+    return list(given.items() if hasattr(given, "items") else given)
+
+
+def _history(given_periods: Any, given_floods: Any) -> tuple[History, list[str]]:
+    floods: list[tuple[int, Any]] = []
+    periods, notes, items = [], [], _items(given_periods)
+    for item in [items] if items and isinstance(items[0], int | float) else items:
+        numbers = _numbers(item)
+        if len(numbers) != 3 or not (numbers[0].is_integer() and numbers[1].is_integer()):
+            form = either(
+                "a list of (first, last, level), such as [(1850, 1949, 800)]", "FIRST:LAST:LEVEL, such as 1850:1949:800"
+            )
+            raise ValueError(f"{spelt('historical_periods')} takes {form}, not {quoted(item)}")
+        periods.append((int(numbers[0]), int(numbers[1]), numbers[2]))
+    form = either("{year: value} or {year: (low, high)}", "YEAR=VALUE or YEAR=LOW:HIGH, such as 1890=900")
+    for item in _items(given_floods):
+        if flood_files([item]):
+            record = records.read(item)
+            if record.years is None or record.kind != "maxima" or record.stations or record.censored.any():
+                raise ValueError(f"the floods in {quoted(item)} need a year and an exact value each; or give {form}")
+            floods += zip(record.years.astype(int).tolist(), record.values.tolist(), strict=True)
+            notes += [f"Historical floods: {text}" for text in record.notes]
+            continue
+        year, size = _assignment(item, "historical_floods", form)
+        if not year.removesuffix(".0").isdecimal():
+            raise ValueError(f"{spelt('historical_floods')} takes {form}, not {quoted(item)}")
+        floods.append((int(float(year)), size))
+    if floods and not periods:
+        raise ValueError(
+            f"historical floods need {spelt('historical_periods')}, the years in which they would have been noticed"
+        )
+    return History(periods=periods, floods=_once_each(floods, "historical_floods")), notes
+
+
+def _numbers(given: Any) -> list[float]:
+    """Of a text, those between colons; none unless all are finite."""
+    try:
+        numbers = [float(part) for part in (given.split(":") if isinstance(given, str) else np.ravel(given))]
+    except (ValueError, TypeError):
+        return []
+    return numbers if all(map(math.isfinite, numbers)) else []
+
+
+def _assignment(item: Any, name: str, form: str) -> tuple[str, Any]:
+    key, value = item.partition("=")[::2] if isinstance(item, str) else item if isinstance(item, tuple) else (item, "")
+    if len(numbers := _numbers(value)) not in (1, 2):
+        raise ValueError(f"{spelt(name)} takes {form}, not {quoted(item)}")
+    return str(key).strip(), numbers[0] if len(numbers) == 1 else tuple(numbers)
+
+
+def _once_each(pairs: list[tuple[Any, Any]], name: str) -> dict[Any, Any]:
+    keys = [key for key, _ in pairs]
+    if repeated := [key for key in keys if keys.count(key) > 1]:
+        raise ValueError(f"{spelt(name)} gives {repeated[0]} twice; give it one value")
+    return dict(pairs)

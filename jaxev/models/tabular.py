@@ -1,0 +1,224 @@
+"""Results as tables: in print, in a notebook and as data frames, with the names that the input gave its samples."""
+
+import html
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+import jax
+import numpy as np
+
+from jaxev.models.inputs import Axis
+from jaxev.models.status import Status
+from jaxev.numerics.batching import picked
+from jaxev.numerics.tree import is_traced
+from jaxev.wording import printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ENDS = 6  # rows that are shown at each end of a long table
+
+
+class Key(NamedTuple):
+    """A level of a frame's index. `values` has an axis for each of the result's, or fewer, from the first on."""
+
+    name: str
+    values: np.ndarray
+
+
+Keys = tuple[Key, ...]
+
+
+def keys_of(axes: tuple[Axis, ...], rank: int) -> Keys:
+    """Of the data's axes before their rows, which are the last of a batch with so many axes."""
+    keys: list[Key] = []
+    for i, (name, labels) in enumerate(axes[:-1], rank - len(axes) + 1):
+        if (index := labels.given) is not None and not labels.numbered:
+            many = getattr(index, "nlevels", 1) > 1
+            for own in map(index.get_level_values, range(index.nlevels)) if many else [index]:
+                title = (own.name if many else name) or (
+                    "station" if len(axes) == 2 and not many else f"level_{len(keys)}"
+                )
+                keys.append(Key(str(title), np.array(own).reshape((1,) * i + (-1,))))
+    return tuple(keys)
+
+
+def along(name: str, values: Any, rank: int) -> Keys:
+    """For an argument whose axes come after `rank` others."""
+    if values is None or is_traced(values):
+        return ()
+    return (Key(name, np.array(values).reshape((1,) * rank + np.shape(values))),)
+
+
+def _completed(keys: Keys, shape: tuple[int, ...], last_names: tuple[str, ...] = ()) -> list[Key]:
+    """Each with an axis for each of `shape`, and with the positions along any axis that none tells apart."""
+    found = [Key(name, a.reshape(a.shape + (1,) * (len(shape) - a.ndim))) for name, a in keys]
+    names = dict(zip(range(len(shape))[::-1], last_names[::-1], strict=False))
+    for i, size in enumerate(shape):
+        if size != 1 and all(key.values.shape[i] == 1 for key in found):
+            positions = np.arange(size).reshape((1,) * i + (size,) + (1,) * (len(shape) - i - 1))
+            later = next((k for k, key in enumerate(found) if math.prod(key.values.shape[i:]) != 1), len(found))
+            found.insert(later, Key(names.get(i, f"axis_{i}" if i else "sample"), positions))
+    return found
+
+
+def keys_picked(keys: Keys, batch: tuple[int, ...], index: Any) -> Keys:
+    if not keys:
+        return ()
+    names, arrays = zip(*_completed(keys, batch), strict=True)
+    return tuple(map(Key, names, picked(arrays, batch, index)))
+
+
+def keys_after(keys: Keys, count: int) -> Keys:
+    """For a batch with so many more axes in front."""
+    return tuple(Key(name, values.reshape((1,) * count + values.shape)) for name, values in keys)
+
+
+class Sheet(NamedTuple):
+    """A short table in words. The first `n_labels` cells of a row name it."""
+
+    above: list[str]
+    header: list[str]
+    rows: list[list[str]]
+    below: list[str]
+    n_labels: int = 1
+
+    def text(self) -> str:
+        cells = [[printable(cell) for cell in row] for row in (self.header, *self.rows)] if self.rows else []
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines = (
+            "".join(
+                " " * 2 * bool(i) + cell.ljust(width) if i < self.n_labels else cell.rjust(max(width + 2, 12))
+                for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+            )
+            for row in cells
+        )
+        return "\n".join([*map(printable, self.above), *lines, *map(printable, self.below)])
+
+    def html(self) -> str:
+        def tag(name: str, text: str, style: str = "") -> str:
+            # A dollar sign would start a formula in a notebook.
+            safe = html.escape(printable(text)).replace("$", "<span>$</span>")
+            return f'<{name} style="text-align: {style}">{safe}</{name}>' if style else f"<{name}>{safe}</{name}>"
+
+        def row(cells: list[str], kind: str) -> str:
+            own = (tag("th", a, "left") if i < self.n_labels else tag(kind, a, "right") for i, a in enumerate(cells))
+            return f"<tr>{''.join(own)}</tr>"
+
+        title, *rest = self.above
+        body = "".join(row(cells, "td") for cells in self.rows)
+        table = f'<table class="dataframe"><thead>{row(self.header, "th")}</thead><tbody>{body}</tbody></table>'
+        above, below = ("".join(tag("p", line) for line in lines) for lines in (rest, self.below))
+        return f"<div><p>{tag('b', title)}</p>{above}{table * bool(self.rows)}{below}</div>"
+
+
+def figure(value: Any) -> str:
+    if isinstance(value, float | np.floating):
+        return "-" if math.isnan(value) else f"{value:.0f}" if 1e5 <= abs(float(value)) < 1e10 else f"{value:.5g}"
+    return str(value)
+
+
+def shortened(count: int, row: Callable[[int], list[str]]) -> list[list[str]]:
+    """The rows, or those at each end."""
+    if count <= 3 * _ENDS:
+        return [row(i) for i in range(count)]
+    first, last = ([row(i) for i in ends] for ends in (range(_ENDS), range(count - _ENDS, count)))
+    return [*first, ["..."] * len(first[0]), *last]
+
+
+class Shown:
+    """It prints as its `_sheet`, and shows as that in a notebook."""
+
+    def _sheet(self) -> Sheet:
+        raise NotImplementedError
+
+    def _is_printable(self) -> bool:
+        """Not under a transformation, nor after one has replaced the arrays by other things."""
+        arrays = all(isinstance(a, jax.Array | np.ndarray | np.generic | int) for a in jax.tree.leaves(self))
+        return arrays and bool(jax.tree.leaves(self)) and not is_traced(self)
+
+    def __repr__(self) -> str:
+        if self._is_printable():
+            return self._sheet().text()
+        fields = getattr(self, "_fields", None) or getattr(self, "__dataclass_fields__", ())
+        shown = ", ".join(f"{name}={getattr(self, name)!r}" for name in fields if not name.startswith("_"))
+        return f"{type(self).__name__}({shown or 'traced'})"
+
+    def _repr_html_(self) -> str | None:
+        return self._sheet().html() if self._is_printable() else None
+
+
+class Tabular(Shown):
+    """A result whose `_columns` broadcast to one shape, with a row for each element."""
+
+    # No part of the pytree: other names must not compile a caller's function again, or keep two results from stacking.
+    _keys: ClassVar[Keys] = ()
+    _LAST_AXES: ClassVar[tuple[str, ...]] = ()  # their names, where they have no key
+
+    def _columns(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def _title(self) -> str:
+        raise NotImplementedError
+
+    def _keyed(self, keys: Keys) -> Self:
+        """For a result that has just been made."""
+        self.__dict__["_keys"] = keys
+        return self
+
+    def _laid_out(self, columns: dict[str, Any]) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        """The index and the columns, as views of one shape."""
+        if not self._is_printable():
+            raise ValueError("a table needs known values; make it outside jit, vmap and grad")
+        arrays = np.broadcast_arrays(*map(np.asarray, columns.values()))
+        index: dict[str, np.ndarray] = {}
+        for name, values in _completed(self._keys, arrays[0].shape, self._LAST_AXES):
+            index[name + "_" * (name in index)] = np.broadcast_to(values, arrays[0].shape)
+        return index, dict(zip(columns, arrays, strict=True))
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each sample, and for each period or other target. The index has any names that the input had."""
+        import pandas as pd
+
+        index, columns = ({name: a.ravel() for name, a in part.items()} for part in self._laid_out(self._columns()))
+        if "status" in columns:
+            columns["status"] = _status_names(columns["status"])
+        levels = [pd.Index(values, name=name) for name, values in index.items()]
+        return pd.DataFrame(columns, pd.MultiIndex.from_arrays(levels) if levels[1:] else next(iter(levels), None))
+
+    def _listing(self, above: list[str], columns: dict[str, Any], below: list[str]) -> Sheet:
+        """A status is shown where one is a failure."""
+        index, columns = self._laid_out(columns)
+        if "status" in columns and not columns["status"].any():
+            del columns["status"]
+        cells = index | columns
+
+        def row(i: int) -> list[str]:
+            return [
+                str(_status_names(a.flat[i])) if name == "status" else figure(a.flat[i]) for name, a in cells.items()
+            ]
+
+        return Sheet(above, list(cells), shortened(next(iter(columns.values())).size, row), below, len(index))
+
+    def _sheet(self) -> Sheet:
+        return self._listing([self._title()], self._columns(), [])
+
+
+class Batched(Tabular):
+    """Its length is that of its first axis. It is true whatever its length."""
+
+    def _batch(self) -> tuple[int, ...]:
+        return np.shape(self.status)  # type: ignore[attr-defined]
+
+    def __len__(self) -> int:
+        if not (batch := self._batch()):
+            raise TypeError("this result is of one sample, and only a batch has a length")
+        return batch[0]
+
+    def __bool__(self) -> bool:
+        return True
+
+
+def _status_names(codes: Any) -> np.ndarray:
+    return np.array([Status(code).name.lower() for code in range(max(Status) + 1)], object)[codes]

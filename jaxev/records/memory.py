@@ -1,0 +1,103 @@
+"""A series, a frame or an array as a record, read as the same table would be from a file."""
+
+import io
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxev.models.inputs import by_time, is_xarray
+from jaxev.models.labels import Labels, is_time_name
+from jaxev.records.extremes.series import as_series
+from jaxev.records.reading import read_with
+from jaxev.records.record import Record
+from jaxev.wording import spelt
+
+_OF_TEXT = ("sheet", "encoding", "delimiter", "header")
+
+
+def read_data(data: Any, options: dict[str, Any], failed: dict[str, str]) -> Record:
+    """`options` are those of `read`. A frame that is indexed by time has a station in each column, unless they say."""
+    if unfit := [name for name in _OF_TEXT if name in options]:
+        raise ValueError(f"{spelt(unfit[0])} is for a file, and these data are in memory")
+    units = options.get("units", str(getattr(data, "attrs", {}).get("units", "")))
+    if set(options) <= {"units", "wide"} and _is_regular_series(data):
+        return replace(record := as_series(data), units=units, name=record.name or "data")
+    name = str(getattr(data, "name", None) or "data") if not isinstance(data, pd.DataFrame) else "data"
+    frame, alone = _as_frame(data, name)
+    table, timed = _with_labels(frame)
+    if alone and not options.get("wide"):
+        options = {"column": len(table.columns)} | options
+    elif (timed or not isinstance(data, pd.DataFrame)) and frame.shape[1] > 1 and not {"column", "by"} & set(options):
+        options = {"wide": True} | options
+    text = io.StringIO(table.to_csv(index=False, na_rep="NaN", lineterminator="\n"))
+    try:
+        record = read_with(
+            text, delimiter=",", header=1, failed=failed, **options | ({"units": units} if units else {})
+        )
+    except ValueError as error:
+        raise ValueError(_in_rows(str(error))) from None
+    failed |= {station: _in_rows(cause) for station, cause in failed.items()}
+    return replace(record, name=name)
+
+
+def _is_regular_series(data: Any) -> bool:
+    if isinstance(data, pd.DataFrame) and not data.select_dtypes(exclude="number").empty:
+        return False
+    if not (is_xarray(data) or isinstance(data, pd.DataFrame) or pd.api.types.is_numeric_dtype(data)):
+        return False
+    axes = by_time(data, "the data").axes
+    dates = axes[-1].labels.dates if axes else None
+    return dates is not None and dates.within_years and dates.step is not None
+
+
+def _as_frame(data: Any, name: str) -> tuple[pd.DataFrame, bool]:
+    """With the observations down its rows, and whether it is one sample."""
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return (data.to_frame(name), True) if data.ndim == 1 else (data, False)
+    if (not is_xarray(data) and np.asarray(data).dtype.kind not in "fiuO") or np.ndim(data) not in (1, 2):
+        raise ValueError(
+            f"cannot analyse this {type(data).__name__}; give a path, a list of paths, a record, a series, a frame, or"
+            " an array (n,) or (stations, n). For more dimensions use jaxev.grid, and for Peaks or Censored jaxev.fit"
+        )
+    values, axes = by_time(data, "the data", dtype=np.float64)
+    keys, index = axes[-1].labels.keys if axes else {}, None
+    if "year" in keys:
+        dates = axes[-1].labels.dates
+        index = (
+            dates.to_datetimes()
+            if dates is not None and dates.within_years
+            else pd.Index(keys["year"].astype(int), name="year")
+        )
+    if values.ndim == 1:
+        return pd.DataFrame({name: values}, index), True
+    names = axes[0].labels.given if axes and axes[0].labels.keys else [f"sample {i}" for i in range(len(values))]
+    return pd.DataFrame(np.asarray(values).T, index, names), False
+
+
+def _with_labels(frame: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
+    """With the levels of its index that say something as its first columns, and whether they are times alone."""
+    has_times = any(map(is_time_name, frame.columns)) or not frame.select_dtypes(["datetime", "datetimetz"]).empty
+    columns, timed = {}, []
+    for level in map(frame.index.get_level_values, range(frame.index.nlevels)):
+        labels = Labels.of(level)
+        if isinstance(level, pd.PeriodIndex):
+            level = pd.Index(level.year, name="year") if level.freqstr[0] in "YA" else level.to_timestamp()
+        usual = "date" if labels.dates is not None else "year" if labels.is_time else "station"
+        numbers = level.dtype.kind in "iuf"
+        if level.name is not None or not numbers or (labels.is_time and not has_times):
+            columns[usual if level.name is None else level.name] = level
+            timed.append(labels.is_time)
+    own = frame.reset_index(drop=True)
+    own.columns = [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in own.columns]
+    index = pd.DataFrame({name: level for name, level in columns.items() if name not in own}, own.index)
+    return pd.concat([index, own], axis=1), bool(timed) and all(timed)
+
+
+def _in_rows(message: str) -> str:
+    def counted_from_zero(match: re.Match[str]) -> str:
+        return f"row{match[1]} " + re.sub(r"\d+", lambda line: str(int(line[0]) - 2), match[2])
+
+    return re.sub(r"\bline(s?) (\d+(?: and \d+)?)", counted_from_zero, message)
