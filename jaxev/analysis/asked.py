@@ -59,7 +59,9 @@ def is_path(source: Any) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
-def record_of(source: Any, reading: Mapping[str, Any], failed: dict[str, str] | None = None, **further: Any) -> Record:
+def record_of(
+    source: Any, reading: Mapping[str, Any], failed: dict[str, str] | None = None, formulas: str = "", **further: Any
+) -> Record:
     """`reading` has the options of `read` that were set, and any `example` and `station`."""
     given = dict(reading)
     example, station = given.pop("example", None), given.pop("station", None)
@@ -74,7 +76,7 @@ def record_of(source: Any, reading: Mapping[str, Any], failed: dict[str, str] | 
     elif is_path(source) or hasattr(type(source), "read"):
         record = read_with(source, failed=failed, **given, **further)
     else:
-        record = read_data(source, given, {} if failed is None else failed)
+        record = read_data(source, given, {} if failed is None else failed, formulas)
     if station is None:
         return record
     if failed and (cause := failed.get(str(station))):

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -131,7 +130,7 @@ def analyse(
         return analysis
 
     several = isinstance(source, list | tuple) and all(map(is_path, source))
-    parts, failed = (_of_files if several else _of_one)(source, reading, partial(_of_record, model, fit))
+    parts, failed = (_of_files if several else _of_one)(source, reading, model, fit)
     files = [*filter(is_path, source if several else [source]), *asked.flood_files(historical_floods)]
     outcome = Outcome(tuple(parts), tuple(failed), _as_written(given), tuple(map(os.fspath, files)))
     outcome = outcome._reviewed() if checks else outcome
@@ -173,15 +172,17 @@ def _of_record(model: Model, fit: Run, record: Record, failed: dict[str, str]) -
     )
 
 
-def _of_one(source: Any, reading: dict[str, Any], run: Any) -> tuple[list[Part], list[Failure]]:
+def _of_one(source: Any, reading: dict[str, Any], model: Model, fit: Run) -> tuple[list[Part], list[Failure]]:
     failed: dict[str, str] = {}
     with asked.kept_quiet():
-        record = record_of(source, reading, failed)
-    analysis = run(record, failed)
+        record = record_of(source, reading, failed, " ".join(model.formulas.values()))
+    analysis = _of_record(model, fit, record, failed)
     return [Part("", analysis)], [Failure(name, "", cause) for name, cause in failed.items()]
 
 
-def _of_files(paths: Sequence[Any], reading: dict[str, Any], run: Any) -> tuple[list[Part], list[Failure]]:
+def _of_files(
+    paths: Sequence[Any], reading: dict[str, Any], model: Model, fit: Run
+) -> tuple[list[Part], list[Failure]]:
     """A file is known by its name, or where two share one, by its path from their common folder."""
     if not paths:
         raise ValueError("the list of files is empty; check the pattern that made it")
@@ -199,7 +200,7 @@ def _of_files(paths: Sequence[Any], reading: dict[str, Any], run: Any) -> tuple[
                     if record.name in taken or (alike and record.name == path.stem)
                     else record
                 )
-                parts.append(Part(file, run(record, failed)))
+                parts.append(Part(file, _of_record(model, fit, record, failed)))
                 taken.add(record.name)
                 failures += [Failure(name, file, cause) for name, cause in failed.items()]
             except (ValueError, OSError) as error:

@@ -49,7 +49,10 @@ def record_cautions(subject: Subject, results: list[Result], prescribed: bool = 
         [
             *of_the_data(subject, result),
             *about_the_length(
-                float(years), (level.period for level in result.levels), result.n_obs if subject.is_peaks else None
+                float(years),
+                (level.period for level in result.levels),
+                result.n_obs if subject.is_peaks else None,
+                subject.noun,
             ),
             *_covariate_cautions(subject, result),
             *(subject.flood_years(rows).doubts() if subject.has_history else ()),
@@ -125,9 +128,11 @@ def years_of(levels: Iterable[Level]) -> str:
     return f"{listed(f'{level.period:g}' for level in levels)} years"
 
 
-def about_the_length(years: float, periods: Iterable[float], peaks: int | None = None) -> Iterator[str]:
+def about_the_length(
+    years: float, periods: Iterable[float], peaks: int | None = None, noun: str = "peak"
+) -> Iterator[str]:
     if min(years, math.inf if peaks is None else peaks) < SHORT_RECORD:
-        size = counted(round(years), "year") if peaks is None else f"{counted(peaks, 'peak')} in {years:.1f} years"
+        size = counted(round(years), "year") if peaks is None else f"{counted(peaks, noun)} in {years:.1f} years"
         yield f"Short record: with only {size}, the estimates can change much as more are observed."
     if far := [f"{period:g}" for period in periods if period > EXTRAPOLATION * years]:
         yield (

@@ -1,15 +1,16 @@
 """Which extremes of a record are fitted: its maxima or minima, its peaks, or its floods joined with history."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
-from jaxev.models import Censored, Peaks
+from jaxev.inference.thresholds import ThresholdDiagnostics, threshold_diagnostics
+from jaxev.models import Censored
 from jaxev.records import Record, block_maxima
-from jaxev.records.extremes.peaks import Rule, peaks_and_rows
+from jaxev.records.extremes.peaks import Rule, at_other_thresholds, peaks_and_rows
 from jaxev.records.record import is_list_of_events
 from jaxev.wording import counted, listed, option, spelt
 
@@ -35,7 +36,7 @@ class Extremes(NamedTuple):
     row_years: np.ndarray | None
     step: np.timedelta64 | None = None  # of the series that they were taken from
     history: History = History()  # as the user gave it, with the floods of the file that it covers
-    wider: tuple[Record, Rule] | None = None  # what peaks were taken from, and how
+    taken_from: tuple[Record, Rule] | None = None  # for one station's peaks
 
 
 def take_extremes(record: Record, minima: bool, given: Mapping[str, Any], history: History) -> Extremes:
@@ -96,17 +97,14 @@ def _peaks(record: Record, minima: bool, given: Mapping[str, Any], of: str) -> E
         else "each station's threshold"
     )
     what = f"{given.get('season', '')} {rule.noun}s{of} {'under' if minima else 'over'} {level}".lstrip()
-    return Extremes(rows, peaks, minima, what, rows.years, wider=None if record.stations else (record, rule))
+    return Extremes(rows, peaks, minima, what, rows.years, taken_from=None if record.stations else (record, rule))
 
 
-def more_peaks(extremes: Extremes) -> Peaks:
-    """One station's, over a lower threshold if the record allows, so that diagnostics can look to both sides."""
-    for factor in (2, 1.3) if extremes.wider else ():
-        with suppress(ValueError):
-            assert extremes.wider is not None
-            record, rule = extremes.wider
-            return peaks_and_rows(record, f"{factor * float(extremes.data.rate):.6f}/year", rule)[0]
-    return extremes.data
+def by_threshold(extremes: Extremes) -> ThresholdDiagnostics:
+    """Of one station's peaks."""
+    assert extremes.taken_from is not None
+    peaks = at_other_thresholds(*extremes.taken_from, float(extremes.data.threshold))
+    return jax.tree.map(np.ravel, threshold_diagnostics(peaks, peaks.threshold[:, None]))
 
 
 def _with_history(record: Record, history: History, what: str) -> Extremes:

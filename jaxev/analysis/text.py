@@ -21,7 +21,7 @@ def number(value: Any, digits: int = 4, beside: float = math.nan) -> str:
     magnitude = math.floor(math.log10(abs(value)))
     if 0 < beside < math.inf:
         digits = min(max(magnitude - math.floor(math.log10(beside)) + 3, 1), 15)
-        value = round(value, digits - 1 - magnitude)
+        value = round(value, max(digits, 4) - 1 - magnitude)
     if not -5 <= magnitude < 12:
         return f"{value:.{digits - 1}e}"
     return f"{value:.{max(digits - 1 - magnitude, 0)}f}"

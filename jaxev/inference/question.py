@@ -71,15 +71,7 @@ class Question:
         else:
             result, target = result._named(parameter)
         self.result, self.shape, self.count = result, target.elements(), math.prod(target.elements())
-        name = (
-            parameter
-            if isinstance(parameter, str)
-            else ": ".join(map(str, parameter))
-            if isinstance(parameter, tuple)
-            else None
-        )
-        title, own = ("parameter", name) if return_period is None else ("return_period", return_period)
-        self.keys = (*result._keys, *along(title, own, result.status.ndim))
+        self.keys = (*result._keys, *along("return_period", return_period, result.status.ndim))
         self.target = target._replace(argument=jax.tree.map(lambda a: a.reshape(-1), target.argument))
 
     @classmethod

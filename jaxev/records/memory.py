@@ -13,25 +13,31 @@ from jaxev.models.labels import Labels, is_time_name
 from jaxev.records.extremes.series import as_series
 from jaxev.records.reading import read_with
 from jaxev.records.record import Record
+from jaxev.records.tables.names import key
 from jaxev.wording import spelt
 
 _OF_TEXT = ("sheet", "encoding", "delimiter", "header")
 
 
-def read_data(data: Any, options: dict[str, Any], failed: dict[str, str]) -> Record:
-    """`options` are those of `read`. A frame that is indexed by time has a station in each column, unless they say."""
+def read_data(data: Any, options: dict[str, Any], failed: dict[str, str], formulas: str = "") -> Record:
+    """`options` are those of `read`. A frame that is indexed by time has a station in each column, unless they say
+    otherwise or the `formulas` name one of its columns."""
     if unfit := [name for name in _OF_TEXT if name in options]:
         raise ValueError(f"{spelt(unfit[0])} is for a file, and these data are in memory")
+    variables = set(re.findall(r"\w+", formulas))
+    covariates = isinstance(data, pd.DataFrame) and any(key(str(name)) in variables for name in data)
     units = options.get("units", str(getattr(data, "attrs", {}).get("units", "")))
-    if set(options) <= {"units", "wide"} and _is_regular_series(data):
+    if set(options) <= {"units", "wide"} and not covariates and _is_regular_series(data):
         return replace(record := as_series(data), units=units, name=record.name or "data")
     name = str(getattr(data, "name", None) or "data") if not isinstance(data, pd.DataFrame) else "data"
     frame, alone = _as_frame(data, name)
+    if frame.empty:
+        raise ValueError("the data have no values; check how they were selected")
     table, timed = _with_labels(frame)
     if alone and not options.get("wide"):
         options = {"column": len(table.columns)} | options
     elif (timed or not isinstance(data, pd.DataFrame)) and frame.shape[1] > 1 and not {"column", "by"} & set(options):
-        options = {"wide": True} | options
+        options = {"wide": not covariates} | options
     text = io.StringIO(table.to_csv(index=False, na_rep="NaN", lineterminator="\n"))
     try:
         record = read_with(
@@ -55,8 +61,10 @@ def _is_regular_series(data: Any) -> bool:
 
 def _as_frame(data: Any, name: str) -> tuple[pd.DataFrame, bool]:
     """With the observations down its rows, and whether it is one sample."""
-    if isinstance(data, pd.DataFrame | pd.Series):
-        return (data.to_frame(name), True) if data.ndim == 1 else (data, False)
+    if isinstance(data, pd.Series):
+        return data.to_frame(name), True
+    if isinstance(data, pd.DataFrame):
+        return data.T if Labels.of(data.columns).is_time and not Labels.of(data.index).is_time else data, False
     if (not is_xarray(data) and np.asarray(data).dtype.kind not in "fiuO") or np.ndim(data) not in (1, 2):
         raise ValueError(
             f"cannot analyse this {type(data).__name__}; give a path, a list of paths, a record, a series, a frame, or"

@@ -192,7 +192,7 @@ def identity(record: Record) -> dict[str, Any]:
     return {name: getattr(record, name) for name in ("name", "units", "station_units", "calendar")}
 
 
-def flagged_extremes(record: Record) -> Iterator[Caution]:
+def flagged_extremes(record: Record, what: str = "") -> Iterator[Caution]:
     """For each station, the values that the source doubts."""
     for row, name in enumerate((record.stations or (None,)) if record.flags is not None else ()):
         flags, years, values = (
@@ -208,7 +208,7 @@ def flagged_extremes(record: Record) -> Iterator[Caution]:
             count = np.count_nonzero(flags != "")
             again = either("read it with ", "pass ") + option("drop_flagged", True)
             yield AboutMaxima(
-                f"Flagged: the source doubts {count:,} of the {record.kind}: {'; '.join(parts)}."
+                f"Flagged: the source doubts {count:,} of the {what or record.kind}: {'; '.join(parts)}."
                 f" Check them. To leave out every flagged value, {again}; that biases the fit if large values are the"
                 " likelier to be flagged."
             ).of(name)

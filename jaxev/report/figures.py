@@ -16,13 +16,12 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from jaxev.analysis.comparison import Comparison
-from jaxev.analysis.extremes import more_peaks
+from jaxev.analysis.extremes import by_threshold
 from jaxev.analysis.results import Analysis
 from jaxev.analysis.uncertainty import level_intervals
 from jaxev.estimators.facts import facts
 from jaxev.inference import Interval
 from jaxev.inference.points import one_sample, period_grid
-from jaxev.inference.thresholds import threshold_diagnostics
 from jaxev.report.diagnostics import plot_density, plot_probability, plot_quantiles
 from jaxev.report.levels import draw_levels, paper_for, plot_methods, reach
 from jaxev.report.sensitivity import draw_influence, plot_profile
@@ -122,7 +121,7 @@ def threshold_figures(analysis: Analysis) -> list[Image] | None:
     if not subject.is_peaks:
         return None
     try:
-        diagnostics = threshold_diagnostics(more_peaks(subject.extremes))
+        diagnostics = by_threshold(subject.extremes)
     except ValueError:
         return []
     draw = partial(plot_thresholds, diagnostics, units=subject.record.units, threshold=float(subject.data.threshold))

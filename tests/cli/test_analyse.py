@@ -103,6 +103,7 @@ def test_stations_in_any_layout():
     for source, options in (
         (NETWORK, {}),
         (NETWORK.reset_index(), {"wide": True}),
+        (NETWORK.T, {}),
         (xr.DataArray(NETWORK.T), {}),
         (long, {"by": "gauge"}),
         (long.set_index("gauge", append=True).flow, {"by": "gauge"}),
@@ -135,6 +136,11 @@ def test_a_bad_station_is_listed_and_the_rest_go_on(run, layout):
     assert run(f"fit network.csv {layout} --station b").code == 2
 
 
+def test_no_column_of_a_wide_table_goes_unmentioned():
+    result = jaxev.analyse(NETWORK.assign(closed=np.nan, remarks="none given"), **QUICK)
+    assert result.warnings[0] == "closed: Left out: its column has no values." and "'remarks'" in " ".join(result.notes)
+
+
 def test_each_of_several_files_gives_what_it_gives_alone(run, floods, rain):
     Path("old").mkdir()
     (2 * floods.set_index("year")).to_csv("old/floods.csv")
@@ -161,6 +167,8 @@ def test_each_of_several_files_gives_what_it_gives_alone(run, floods, rain):
         ([], {}, "empty"),
         ({"a": 1}, {}, "cannot analyse this dict"),
         (np.ones((2, 2, 30)), {}, "jaxev.grid"),
+        (NETWORK[:0], {}, "no values"),
+        (NETWORK, {"loc": "b"}, "pass column="),
         (NETWORK, {"sheet": 1}, "sheet is for a file"),
         (jaxev.example("portpirie"), {"column": 2}, "does not go with a record"),
         (NETWORK.a, {"season": "JJA"}, "^season is for a daily"),

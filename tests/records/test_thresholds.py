@@ -9,6 +9,8 @@ from scipy import stats
 
 import jaxev
 from jaxev import FitWarning
+from jaxev.analysis.extremes import History, by_threshold, take_extremes
+from jaxev.records.extremes.series import as_series
 from tests.samples import ends
 
 DAYS = pd.date_range("1990-01-01", "2019-12-31")
@@ -69,6 +71,13 @@ def test_troughs_mirror_peaks(family, method, kind):
     up, down = (ends(jaxev.interval(fit, None, kind, key=jax.random.key(0), return_period=50)) for fit in fits)
     assert_allclose(-down[[0, 2, 1]], up, rtol=1e-5)
     assert_allclose([fits[1].return_period(-50), low.rate], [fits[0].return_period(50), high.rate])
+
+
+def test_a_reports_diagnostics_decluster_at_each_threshold():
+    found = by_threshold(take_extremes(as_series(RAIN), False, {"threshold": 25}, History()))
+    excesses = [by_hand(RAIN, level, 3) - level for level in found.threshold]
+    assert found.threshold[0] < 25 and found.n_obs.tolist() == [*map(len, excesses)] and found.n_obs[-1] == 10
+    assert_allclose(found.mean_excess, [*map(np.mean, excesses)])
 
 
 def test_the_diagnostics_of_troughs_mirror_those_of_peaks():

@@ -34,6 +34,7 @@ class _Unasked(str):
 
 
 USUAL_RUN = _Unasked("3D")
+_THRESHOLDS = 25
 
 
 def peaks_over_threshold(
@@ -147,7 +148,7 @@ def peaks_and_rows(record: Record, threshold: Any, rule: Rule) -> tuple[Peaks, R
     shape, taken = record.values.shape[:-1], rows.to_record("peaks", **identity(record))
     # What reading said of these values as annual maxima does not hold for the peaks among them.
     earlier = [note for note in record.notes if not isinstance(note, AboutMaxima)]
-    taken = replace(taken, notes=(*earlier, *notes, *flagged_extremes(taken)))
+    taken = replace(taken, notes=(*earlier, *notes, *flagged_extremes(taken, f"{rule.noun}s")))
     # A station with no data has no peaks either; any positive length lets it fail alone, and not the whole batch.
     exposure = np.where(np.array(lengths) > 0, lengths, 1.0).reshape(shape)
     # Each value of a whole series is a trial, which makes the number of peaks binomial.
@@ -155,6 +156,21 @@ def peaks_and_rows(record: Record, threshold: Any, rule: Rule) -> tuple[Peaks, R
     trials = np.reshape([len(own.known) if whole else np.inf for own in stations], shape)
     peaks = Peaks(taken.values, levels.reshape(shape), exposure, trials=trials, notes=taken.notes, minima=rule.minima)
     return peaks._replace(_axes=record_axes(taken)), taken
+
+
+def at_other_thresholds(record: Record, rule: Rule, chosen: float) -> Peaks:
+    """One station's peaks as a batch, declustered afresh at thresholds on both sides of the chosen one.
+
+    They run from one that leaves up to twice as many peaks to one that leaves ten.
+    """
+    rule = _checked(record, rule)
+    station, chosen = _Station(record, rule, rule.years), rule.sign * chosen
+    low, high = (for_count(station.known, station.count, n, record.threshold) for n in (2 * station.count(chosen), 10))
+    if high <= chosen:
+        raise ValueError("there are too few peaks to try other thresholds")
+    levels = rule.sign * np.linspace(np.clip(low, chosen - (high - chosen) / 2, chosen), high, _THRESHOLDS)
+    found = Rows.of_stations([station.peaks(level)[0] for level in levels], tuple(map(str, levels)))
+    return Peaks(found.to_record("peaks").values, levels, 1.0, trials=np.inf, minima=rule.minima)
 
 
 def _checked(record: Record, rule: Rule) -> Rule:
@@ -219,18 +235,18 @@ class _Station:
     def _starts(self, above: np.ndarray) -> np.ndarray:
         return _cluster_starts(self.observed, above, self.rule.run, self.rule.per_year)
 
+    def count(self, level: float) -> int:
+        """Of the peaks above a level, which is negated for troughs."""
+        return len(self._starts(np.flatnonzero(self.values > level)))
+
     def level(self, asked: Relative) -> float:
         rule = self.rule
         if not len(self.known):
             return 0.0
         if asked.is_percentile:
             return at_percentile(rule.sign * self.known, asked.amount, rule.minima)
-
-        def count(level: float) -> int:
-            return len(self._starts(np.flatnonzero(self.values > level)))
-
         wanted = max(round(asked.amount * self.years), 1)
-        if (found := count(level := for_count(self.known, count, wanted, self.series.threshold))) < wanted:
+        if (found := self.count(level := for_count(self.known, self.count, wanted, self.series.threshold))) < wanted:
             raise ValueError(
                 f"no threshold gives {self.series.name or 'the record'} {asked.amount:g} {rule.noun}s a year, and the"
                 f" most is about {np.floor(100 * found / self.years) / 100:g}; ask for fewer"

@@ -1,5 +1,6 @@
 """A table that follows no agency's format, from text or a workbook."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -21,8 +22,9 @@ from jaxev.records.tables.roles import Roles, assign_roles
 from jaxev.records.tables.sideways import upright
 from jaxev.records.tables.times import row_times
 from jaxev.records.tables.units import stated_units
-from jaxev.wording import counted, option, quoted
+from jaxev.wording import counted, listed, option, quoted
 
+_UNNAMED = re.compile(r"column \d+")
 _STUCK_FLAGS = "EeAP"  # others, such as the M of 1.2M, could be a multiplier or a unit
 
 
@@ -33,10 +35,12 @@ def read_columns(
     options: Options,
     notes: list[str],
     stuck: str = _STUCK_FLAGS,
+    empty: list[str] | None = None,
 ) -> Record:
     """`columns` is emptied once it has been parsed, which frees its text before the rows are sorted.
 
-    `stuck` has the letters that are flags where they end a number.
+    `stuck` has the letters that are flags where they end a number. `empty` gets the names of a wide table's columns
+    that have no value.
     """
     if len(columns) >= 5 and len(columns[0].lines) == 1 and columns[0].name == "column 1" and not options.wide:
         notes.append("Read the one row as a list of values.")
@@ -55,6 +59,11 @@ def read_columns(
         notes.append(f"The rows are counted by {quoted(counter.name)}, so they are a series and not annual maxima.")
         options = replace(options, kind="series")
     taken = {*roles.values, *roles.calendar.values()}
+    if options.wide:
+        named = {c.name: part for c, part in roles.parts.items() if c not in taken and not _UNNAMED.fullmatch(c.name)}
+        if unused := [quoted(name) for name, part in named.items() if part != "flag"]:
+            notes.append(f"Not read as stations, by their names or for want of numbers: {listed(unused)}.")
+        ([] if empty is None else empty).extend(name for name, part in named.items() if part == "empty")
     others = (
         [] if sideways else [c for c, part in roles.parts.items() if c not in taken and part not in ("flag", "empty")]
     )
@@ -72,11 +81,12 @@ def read_sound_stations(
 ) -> Record:
     """`read_columns`, without the stations that cannot be read even alone. Those go into `failed`, with the cause."""
 
-    def read(own: list[Cells], options: Options) -> tuple[Record, list[str]]:
-        return read_columns(list(own), delimiter, preamble, options, found := list[str]()), found
+    def read(own: list[Cells], options: Options) -> tuple[Record, list[str], list[str]]:
+        found, empty = list[str](), list[str]()
+        return read_columns(list(own), delimiter, preamble, options, found, empty=empty), found, empty
 
     try:
-        record, found = read(columns, options)
+        record, found, empty = read(columns, options)
     except ValueError:
         columns, options = upright(columns, options, notes)
         names, select = _by_station(columns, assign_roles(columns, options, preamble, []))
@@ -87,10 +97,10 @@ def read_sound_stations(
                 failed[name or "(no name)"] = str(error)
         if len(failed) in (0, len(names)):
             raise
-        record, found = read(
-            select([i for i, name in enumerate(names) if (name or "(no name)") not in failed]), options
-        )
+        sound = [i for i, name in enumerate(names) if (name or "(no name)") not in failed]
+        record, found, empty = read(select(sound), options)
     notes += found
+    failed |= dict.fromkeys(empty, "its column has no values")
     return record
 
 
