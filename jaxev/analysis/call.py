@@ -1,7 +1,7 @@
 """`analyse`: all that `jaxev fit` does, short of printing."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -112,6 +112,8 @@ def analyse(
     >>> result.to_frame()["level_100"].round(2).tolist(), result.warnings
     ([4.69], [])
     """
+    if isinstance(source, Iterator | set) and not hasattr(source, "read"):  # as Path.glob gives, in no order
+        source = _in_order(list(source))
     given = dict(locals())
     reading, series, chosen = (set_of({name: given[name] for name in names}) for names in (_READING, _SERIES, _MODEL))
     check_seed(seed)
@@ -137,6 +139,10 @@ def analyse(
     if not is_command():  # which prints them, one to a line
         warn(*outcome.warnings)
     return outcome
+
+
+def _in_order(items: list[Any]) -> list[Any]:
+    return sorted(items, key=os.fspath) if all(map(is_path, items)) else items
 
 
 def _for_the_method(method: str, chosen: dict[str, Any], choices: Choices, interval: str) -> dict[str, Any]:

@@ -13,6 +13,7 @@ from jaxev.analysis.review import reviewed
 from jaxev.analysis.text import percent, plain
 from jaxev.inference.intervals import KIND_NAMES
 from jaxev.models.tabular import Sheet, Shown, shortened
+from jaxev.records.memory import NAMELESS
 from jaxev.wording import counted
 
 LEFT_OUT = "left_out"
@@ -117,7 +118,8 @@ class Outcome(Shown):
 
     @property
     def _name(self) -> str:
-        return counted(len(self), "station") if self._parts[0].file else self._parts[0].analysis.subject.record.name
+        name = self._parts[0].analysis.subject.record.name
+        return counted(len(self), "station") if self._parts[0].file or (self._is_network and name == NAMELESS) else name
 
     @property
     def _description(self) -> str:

@@ -16,6 +16,7 @@ from jaxev.cli.choices import Kind
 from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, Files, Model, Output, Reading, Series
 from jaxev.cli.output import note, print_csv, print_json, print_line, print_table
 from jaxev.cli.pages import write_report
+from jaxev.cli.patterns import matches
 from jaxev.inference.promise import PRIOR
 from jaxev.report import tables
 from jaxev.report.saving import outcome_page, report_path
@@ -80,11 +81,12 @@ def fit(
     """
     output.check()
     reading, first = reading.with_file(files[0] if files else None)
-    sources = list(files) or [*filter(None, [first])]
+    words = files or [*filter(None, [first])]
+    sources = [name for word in words for name in (map(str, matches(word)) if set("*?") & set(word) else [word])]
     if report is not None:
         report = report_path(report, [*sources, *flood_files(model.historical_floods)])
     outcome = analyse(
-        sources if sources[1:] else first,
+        sources if sources[1:] else next(iter(sources), None),
         **options.given(reading, series, model, bulletin),
         method=method,
         return_periods=output.return_periods,

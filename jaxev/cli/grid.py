@@ -1,6 +1,5 @@
 """`jaxev grid`."""
 
-import glob
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Literal
@@ -10,6 +9,7 @@ from cyclopts import Parameter
 from jaxev.analysis.progress import progress
 from jaxev.cli.choices import Family, Kind
 from jaxev.cli.output import note, print_line
+from jaxev.cli.patterns import matches
 from jaxev.numerics.seeds import check_seed
 
 
@@ -114,7 +114,7 @@ def grid(
     if len(files) < 2:
         raise ValueError("give the input and then the output, as in: jaxev grid rain.nc levels.nc --variable pr")
     check_seed(options.seed)
-    inputs, output = [path for word in files[:-1] for path in _matches(word)], Path(files[-1]).expanduser()
+    inputs, output = [path for word in files[:-1] for path in matches(word)], Path(files[-1]).expanduser()
     with progress("Blocks of cells") as update:
         summary, any_estimate = fit_files(
             inputs,
@@ -129,9 +129,3 @@ def grid(
     note(f"note: Wrote {output}.")
     print_line(summary)
     return 0 if any_estimate else 1
-
-
-def _matches(word: str) -> list[Path]:
-    """A quoted pattern is expanded here. One with no match stands as it is, and is reported as a missing file."""
-    path = Path(word).expanduser()
-    return [path] if path.exists() else [Path(name) for name in sorted(glob.glob(str(path)))] or [path]

@@ -16,6 +16,7 @@ from jaxev.records.record import Record
 from jaxev.records.tables.names import key
 from jaxev.wording import spelt
 
+NAMELESS = "data"
 _OF_TEXT = ("sheet", "encoding", "delimiter", "header")
 
 
@@ -28,8 +29,8 @@ def read_data(data: Any, options: dict[str, Any], failed: dict[str, str], formul
     covariates = isinstance(data, pd.DataFrame) and any(key(str(name)) in variables for name in data)
     units = options.get("units", str(getattr(data, "attrs", {}).get("units", "")))
     if set(options) <= {"units", "wide"} and not covariates and _is_regular_series(data):
-        return replace(record := as_series(data), units=units, name=record.name or "data")
-    name = str(getattr(data, "name", None) or "data") if not isinstance(data, pd.DataFrame) else "data"
+        return replace(record := as_series(data), units=units, name=record.name or NAMELESS)
+    name = str(getattr(data, "name", None) or NAMELESS) if not isinstance(data, pd.DataFrame) else NAMELESS
     frame, alone = _as_frame(data, name)
     if frame.empty:
         raise ValueError("the data have no values; check how they were selected")

@@ -47,7 +47,7 @@ def plot_idf(
             ax.fill_between(coarse, band.lower, band.upper, **style.band(colour))
     if level is not None:
         ax.fill_between([], [], label=f"{percent(level)} intervals", **style.band(style.GREY))
-    d, intensity = np.broadcast_arrays(durations, np.asarray(curves.depths) / durations)
+    d, intensity = np.broadcast_arrays(durations, np.asarray(curves._depths) / durations)
     ax.plot(d[intensity > 0], intensity[intensity > 0], "_", color=style.GREY, alpha=0.6, label="Annual maxima")
     ax.set(xscale="log", yscale="log")
     style.in_logs(ax.xaxis)

@@ -158,6 +158,8 @@ def test_each_of_several_files_gives_what_it_gives_alone(run, floods, rain):
     code, out, err = run(f"fit {' '.join(files)} --interval wald")
     assert code == 0 and out.count("left_out") == 2 and "Fitting files: 5 of 5" in err
     assert run("fit notes.txt absent.csv").code == 2
+    by_pattern = run("fit *.csv --interval wald --json").json["stations"]
+    assert [own["file"] for own in by_pattern] == list(jaxev.analyse(Path().glob("*.csv"), **QUICK).fit) == files[::4]
 
 
 @pytest.mark.parametrize(

@@ -118,6 +118,8 @@ def test_a_browser_needs_no_network_and_no_sideways_scrolling(request, which, im
             assert page.locator(f"{table} table").bounding_box()["y"] < 800
         if which == "network":
             page.set_viewport_size({"width": 360, "height": 800})
+            page.emulate_media(media="screen")
+            assert page.evaluate("document.querySelector('#stations .scroll').scrollWidth") <= 360
             page.get_by_role("link", name="c", exact=True).click()
             assert 0 <= page.locator("#station-3 img").bounding_box()["y"] < 500
         browser.close()

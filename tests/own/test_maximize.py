@@ -243,3 +243,8 @@ def test_a_result_can_be_pickled():
 def test_clear_errors(function, arguments, message):
     with pytest.raises(ValueError, match=message):
         jaxev.maximize(function, **{"start": ONES, "x": RAIN} | arguments)
+
+
+def test_a_function_with_no_module():
+    exec("def terms(params, x): return -((x - params['mean']) ** 2) / 2", namespace := {})
+    assert jaxev.maximize(namespace["terms"], {"mean": 0.0}, [1.0, 2.0, 6.0]).params["mean"] == pytest.approx(3)

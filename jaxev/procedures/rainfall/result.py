@@ -36,7 +36,7 @@ class Curves(Batched, Node):
     """
 
     fit: Maximum
-    depths: Array  # (..., years, durations), as they were fitted
+    _depths: Array  # (..., years, durations), as they were fitted
     durations: tuple[float, ...] = static()  # in hours, rising
     model: str = static()
     warnings: tuple[str, ...] = static(default=())
@@ -58,8 +58,8 @@ class Curves(Batched, Node):
         return found
 
     def __getitem__(self, index: Any) -> Self:
-        depths = picked(self.depths, self.fit.status.shape, index)
-        return self._replace(fit=self.fit[index], depths=depths, warnings=())
+        depths = picked(self._depths, self.fit.status.shape, index)
+        return self._replace(fit=self.fit[index], _depths=depths, warnings=())
 
     def _batch(self) -> tuple[int, ...]:
         return self.fit.status.shape

@@ -26,7 +26,7 @@ from jaxev.records.observed import Observed, lists_quiet_times, to_duration
 from jaxev.records.record import AboutMaxima, Record, each_station, flagged_extremes, identity
 from jaxev.records.rows import Rows
 from jaxev.records.years import Blocks
-from jaxev.wording import Caution, counted, option, require_choice, warn
+from jaxev.wording import Caution, counted, listed, option, require_choice, spelt, warn
 
 
 class _Unasked(str):
@@ -300,9 +300,8 @@ class _Station:
 
 def _none_beyond(stations: list[_Station], rule: Rule) -> ValueError:
     if not len(known := np.concatenate([station.known for station in stations])):
-        return ValueError(
-            f"no value is left to take {rule.noun}s of; check {option('season')} and {option('duration')}"
-        )
+        asked = [spelt(name) for name in ("season", "duration") if getattr(rule, name) is not None]
+        return ValueError(f"there is no value to take {rule.noun}s of; check {listed(asked) or 'the record'}")
     end, change = ("smallest", "raise") if rule.minima else ("largest", "lower")
     return ValueError(f"the {end} value is only {rule.sign * known.max():g}; {change} {option('threshold')}")
 
