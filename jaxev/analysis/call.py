@@ -201,12 +201,11 @@ def _of_files(
             try:
                 with asked.kept_quiet():
                     record = record_of(given, reading, failed)
-                record = (
-                    replace(record, name=file)
-                    if record.name in taken or (alike and record.name == path.stem)
-                    else record
-                )
-                parts.append(Part(file, _of_record(model, fit, record, failed)))
+                if record.name in taken or (alike and record.name == path.stem):
+                    record = replace(record, name=file)
+                parts.append(Part(file, analysis := _of_record(model, fit, record, failed)))
+                # Only one station's own page needs its whole series again, and hundreds would fill the memory.
+                analysis.subject.extremes = analysis.subject.extremes._replace(taken_from=None)
                 taken.add(record.name)
                 failures += [Failure(name, file, cause) for name, cause in failed.items()]
             except (ValueError, OSError) as error:

@@ -10,7 +10,8 @@ import numpy as np
 from jaxev.inference.thresholds import ThresholdDiagnostics, threshold_diagnostics
 from jaxev.models import Censored
 from jaxev.records import Record, block_maxima
-from jaxev.records.extremes.peaks import Rule, at_other_thresholds, peaks_and_rows
+from jaxev.records.extremes.clusters import Rule
+from jaxev.records.extremes.peaks import at_other_thresholds, peaks_and_rows
 from jaxev.records.record import is_list_of_events
 from jaxev.wording import counted, listed, option, spelt
 

@@ -1,0 +1,191 @@
+"""One station's values beyond a threshold, their clusters, and the time in which they were observed."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from jaxev.models.dates import MILLISECOND, YEAR
+from jaxev.models.doubts import about_rounding
+from jaxev.records.extremes.running import (
+    Timeline,
+    Windows,
+    measured_totals,
+    needs_whole_windows,
+    whole_windows,
+    window_length,
+)
+from jaxev.records.extremes.series import observed_time, require_per_year, rows_at
+from jaxev.records.extremes.threshold import Relative, at_percentile, for_count
+from jaxev.records.observed import Observed, lists_quiet_times, to_duration
+from jaxev.records.record import Record
+from jaxev.records.rows import Rows
+from jaxev.records.years import Blocks
+from jaxev.wording import Caution, counted, option
+
+
+class _Unasked(str):
+    """A default, which a list of separate events does not take."""
+
+
+USUAL_RUN = _Unasked("3D")
+
+
+@dataclass(frozen=True)
+class Rule:
+    """The options of `peaks_over_threshold`."""
+
+    run: str | int | None = USUAL_RUN
+    years: Any = None
+    per_year: float | None = None
+    season: str | None = None
+    duration: int | str | None = None
+    statistic: str = "total"
+    minima: bool = False
+
+    @property
+    def sign(self) -> int:
+        return -1 if self.minima else 1
+
+    @property
+    def noun(self) -> str:
+        return "trough" if self.minima else "peak"
+
+    @property
+    def side(self) -> str:
+        return "under" if self.minima else "above"
+
+    @property
+    def months(self) -> Blocks:
+        return Blocks.parse(None, self.season)
+
+
+class Exceedances:
+    """The values that can be peaks, negated for troughs and NaN elsewhere, and the years that they cover."""
+
+    def __init__(self, series: Record, rule: Rule, years: float | None) -> None:
+        self.series, self.rule, self.has_length = series, rule, years is not None
+        needs_times = series.kind == "series" or rule.run is not None or rule.season is not None
+        self.observed = observed = observed_time(series) if needs_times else None
+        line = Timeline.of(series.values, observed, np.zeros(len(series.values)))
+        self.windows, counted = Windows.of_one_value(line), ~np.isnan(series.values)
+        if rule.duration is not None and counted.any():
+            per_year = require_per_year(rule.per_year) if observed is None else 1
+            length, mean = window_length(rule.duration, observed, per_year), rule.statistic == "mean"
+            if needs_whole_windows(series.values, mean, rule.minima):
+                self.windows, counted = whole_windows(line, length, mean, observed)
+            else:
+                self.windows, counted = measured_totals(line, length), counted & (line.span <= length)
+        self.values = np.where(
+            observed is None or observed.within(rule.months), rule.sign * self.windows.values, np.nan
+        )
+        self.known = self.values[~np.isnan(self.values)]
+        self.years = self._length(counted) if years is None else years
+
+    def _length(self, counted: np.ndarray) -> float:
+        series, observed = self.series, self.observed
+        if series.observed_years is not None or not len(series.values):
+            return series.observed_years or 0.0
+        if series.times is None and series.kind == "series":
+            return np.count_nonzero(counted) / require_per_year(self.rule.per_year)
+        if series.kind != "series" or observed is None or observed.is_list(series.values, int(series._n_missing)):
+            years = series.years
+            reach = "" if years is None else f", which runs from {years.min():.0f} to {years.max():.0f}"
+            raise ValueError(
+                "the rows look like a list of events, in which outages cannot be told from quiet spells; pass"
+                f" {option('years')}, the length of the record{reach}"
+            )
+        return observed.years_of(self.rule.months, counted)
+
+    def _starts(self, above: np.ndarray) -> np.ndarray:
+        return cluster_starts(self.observed, above, self.rule.run, self.rule.per_year)
+
+    def count(self, level: float) -> int:
+        """Of the peaks above a level, which is negated for troughs."""
+        return len(self._starts(np.flatnonzero(self.values > level)))
+
+    def level(self, asked: Relative) -> float:
+        rule = self.rule
+        if not len(self.known):
+            return 0.0
+        if asked.is_percentile:
+            return at_percentile(rule.sign * self.known, asked.amount, rule.minima)
+        wanted = max(round(asked.amount * self.years), 1)
+        if (found := self.count(level := for_count(self.known, self.count, wanted, self.series.threshold))) < wanted:
+            shorter = f", or shorten {option('run')}" * (rule.run is not None)
+            raise ValueError(
+                f"no threshold gives {self.series.name or 'the record'} {asked.amount:g} {rule.noun}s a year, and the"
+                f" most is about {np.floor(100 * found / self.years) / 100:g}; ask for fewer{shorter}"
+            )
+        return rule.sign * level
+
+    def peaks(self, level: float) -> tuple[Rows, np.ndarray]:
+        """With the positions of all values beyond the level."""
+        starts = self._starts(above := np.flatnonzero(self.values > self.rule.sign * level))
+        cluster = np.searchsorted(starts, np.arange(len(above)), side="right")
+        at = above[np.lexsort((-self.values[above], cluster))[starts]]
+        years = None if self.series.years is None else self.series.years[at]
+        return rows_at(self.series, self.windows.values[at], self.windows.first[at], at, years), above
+
+    def cautions(self, level: float, peaks: Rows) -> Iterator[Caution]:
+        rule, at = self.rule, peaks.lines
+        yield from about_rounding(rule.sign * self.known, level, rule.minima)
+        yield from _few_a_year(self.series)
+        if self.observed is not None and not self.has_length and len(at):
+            yield from self._about_gaps(self.observed, at)
+        if overlaps := np.count_nonzero(self.windows.first[at[1:]] <= at[:-1]):
+            yield Caution(
+                f"The windows of {counted(overlaps, rule.noun)} overlap the one before, so one event counts twice."
+                f" Give a {option('run')} that is as long as the duration."
+            )
+        if rule.duration is not None and (gappy := np.count_nonzero(~self.windows.whole[at])):
+            yield Caution(f"Gaps: {gappy:,} of the {len(at):,} totals span a gap, and so are lower bounds.")
+
+    def _about_gaps(self, observed: Observed, peaks: np.ndarray) -> Iterator[Caution]:
+        series, rule = self.series, self.rule
+        bound = "troughs is only a lower bound" if rule.minima else "peaks and the levels are only lower bounds"
+        yield from observed.cautions(rule.months, f"the rate of {bound}")
+        yield from observed.about_steps() if rule.duration is None else ()
+        whole = (observed.start[-1] + observed.span[-1] - observed.start[0]) / observed.year
+        if not lists_quiet_times(series.values) and (share := observed.absent_share(int(series._n_missing), 30)) > 0.06:
+            yield Caution(
+                f"Gaps: rows are absent for {share:.0%} of the time, in short spells that were taken for outages. If"
+                f" they are absent because nothing happened, pass {option('years', round(float(whole), 1))}."
+            )
+            return
+        overall = observed.years_of(rule.months, np.ones(len(series.values), bool))
+        if len(peaks) >= 10 and abs((ratio := observed.years_in_season_of(peaks) / overall) - 1) > 0.1:
+            yield Caution(
+                f"Gaps: the outages come mostly {'in' if ratio < 1 else 'outside'} the season of the {rule.noun}s,"
+                f" which biases their rate. That season was observed for {ratio * self.years:.1f} years, against"
+                f" {self.years:.1f} overall; to correct for it, pass {option('years', round(ratio * self.years, 1))}."
+            )
+
+
+def _few_a_year(station: Record) -> Iterator[Caution]:
+    years = station.years if station.kind == "maxima" else None
+    if years is not None and len(years) and len(np.unique(years)) == len(years) > 0.8 * (np.ptp(years) + 1):
+        yield Caution(
+            "The record has one value in nearly every year, as annual maxima do. If that is what they are, a year's"
+            " other peaks are missing and the rate is too low: fit them with no threshold."
+        )
+
+
+def cluster_starts(
+    observed: Observed | None, above: np.ndarray, run: str | int | None, per_year: float | None
+) -> np.ndarray:
+    """The positions among the exceedances `above` at which a new cluster begins."""
+    if run is None or not len(above):
+        return np.arange(len(above))
+    gaps = np.diff(above) if observed is None else np.diff(observed.start[above]) * MILLISECOND
+    if str(run).isdecimal():
+        apart = (np.diff(above) if observed is None or observed.step is None else gaps / observed.step) > int(run)
+    elif observed is not None:
+        apart = gaps > to_duration(run, "run")
+    else:
+        length = to_duration(run, "run")
+        if per_year is None:
+            raise ValueError(f"the series has no dates; give {option('run')} as a number of values")
+        apart = gaps > round(float(length / YEAR) * require_per_year(per_year))
+    return np.flatnonzero(np.append(True, apart))
