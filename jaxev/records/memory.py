@@ -12,8 +12,8 @@ from jaxev.models.inputs import by_time, is_xarray
 from jaxev.models.labels import Labels, is_time_name
 from jaxev.records.extremes.series import as_series
 from jaxev.records.reading import read_with
-from jaxev.records.record import Record
-from jaxev.records.tables.names import key
+from jaxev.records.record import Record, station_at
+from jaxev.records.tables.names import key, units_of
 from jaxev.wording import spelt
 
 NAMELESS = "data"
@@ -29,7 +29,7 @@ def read_data(data: Any, options: dict[str, Any], failed: dict[str, str], formul
     covariates = isinstance(data, pd.DataFrame) and any(key(str(name)) in variables for name in data)
     units = options.get("units", str(getattr(data, "attrs", {}).get("units", "")))
     if set(options) <= {"units", "wide"} and not covariates and _is_regular_series(data):
-        return replace(record := as_series(data), units=units, name=record.name or NAMELESS)
+        return _of_series(data, units)
     name = str(getattr(data, "name", None) or NAMELESS) if not isinstance(data, pd.DataFrame) else NAMELESS
     frame, alone = _as_frame(data, name)
     if frame.empty:
@@ -48,6 +48,15 @@ def read_data(data: Any, options: dict[str, Any], failed: dict[str, str], formul
         raise ValueError(_in_rows(str(error))) from None
     failed |= {station: _in_rows(cause) for station, cause in failed.items()}
     return replace(record, name=name)
+
+
+def _of_series(data: Any, units: str) -> Record:
+    """Straight from its arrays, since a long one would be slow as text, and may have another calendar."""
+    record = as_series(data)
+    record = station_at(record, 0) if len(record.stations) == 1 else record
+    stated = tuple(units or units_of(name) for name in record.stations or [record.name])
+    record = replace(record, name=record.name or NAMELESS)
+    return replace(record, units=stated[0]) if len(set(stated)) == 1 else replace(record, station_units=stated)
 
 
 def _is_regular_series(data: Any) -> bool:

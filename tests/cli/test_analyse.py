@@ -93,8 +93,10 @@ def test_data_in_memory_are_read_as_a_file_is(floods, rain):
         assert_allclose(levels(result), expected)
         assert isinstance(source, np.ndarray | list) or "1980 to 2019" in repr(result)
     expected = jaxev.fit(maxima := jaxev.block_maxima(rain)).return_level(100)
-    for source in (rain, rain.reset_index(), rain.tz_localize("Etc/GMT-10"), rain.to_xarray(), maxima):
-        assert_allclose(levels(jaxev.analyse(source, **QUICK)), expected)
+    for source in (rain, rain.reset_index(), rain.tz_localize("Etc/GMT-10"), rain.to_xarray(), rain.to_frame(), maxima):
+        document = jaxev.analyse(source, **QUICK).to_dict()
+        assert document["return_levels"][-1]["estimate"] == pytest.approx(float(expected))
+        assert source is maxima or document["units"] == "mm"
 
 
 def test_stations_in_any_layout():

@@ -45,6 +45,10 @@ class Rule:
     minima: bool = False
 
     @property
+    def has_usual_run(self) -> bool:
+        return isinstance(self.run, _Unasked)
+
+    @property
     def sign(self) -> int:
         return -1 if self.minima else 1
 

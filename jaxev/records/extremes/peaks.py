@@ -143,9 +143,9 @@ def _checked(record: Record, rule: Rule) -> Rule:
         raise ValueError(f"{option('duration')} is for a daily or finer series, and this holds {record.kind}")
     if rule.season is not None and (record.times is None or record.times.dtype == np.dtype("M8[Y]")):
         raise ValueError("the record has no dates, so it has no seasons; add a column of dates")
-    if record.threshold is not None or (record.kind != "series" and rule.run is USUAL_RUN):
+    if record.threshold is not None or (record.kind != "series" and rule.has_usual_run):
         return replace(rule, run=None)
-    if rule.duration is not None and rule.run is USUAL_RUN:  # windows that overlap are one event
+    if rule.duration is not None and rule.has_usual_run:  # windows that overlap are one event
         duration = f"{rule.duration}D" if str(rule.duration).isdecimal() else rule.duration
         return replace(rule, run=max(USUAL_RUN, duration, key=lambda time: to_duration(time, "duration")))
     return rule
