@@ -24,6 +24,14 @@ MODULES = [
 ]
 
 
+# Their examples compile programs that no quick test shares.
+SLOW = re.compile(r"attribution|smooth-trends|report\.trends|idf|rainfall|bayes")
+
+
+def marked(cases):
+    return [pytest.param(case, marks=[pytest.mark.slow] * bool(SLOW.search(Path(case).name))) for case in cases]
+
+
 @pytest.fixture(autouse=True)
 def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -31,7 +39,7 @@ def empty_folder(tmp_path, monkeypatch):
     plt.close("all")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", marked(PAGES), ids=lambda page: page.name)
 def test_page(page, capsys):
     """An `output` block is what the block before it prints."""
     text, namespace, printed = page.read_text(), {"__name__": page.stem}, ""
@@ -48,7 +56,7 @@ def test_page(page, capsys):
         assert (page.parent / target).exists(), target
 
 
-@pytest.mark.parametrize("name", MODULES)
+@pytest.mark.parametrize("name", marked(MODULES))
 def test_docstrings(name):
     result = doctest.testmod(importlib.import_module(name), extraglobs={"jaxev": jaxev, "jax": jax, "np": np})
     assert result.attempted

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from scipy import stats
 
 
@@ -39,7 +40,8 @@ class _Mirror(stats.rv_continuous):
         return -self.original.ppf(p, *shapes)
 
     def _stats(self, *shapes: Any) -> tuple[Any, ...]:
-        mean, variance, skewness, kurtosis = self.original.stats(*shapes, moments="mvsk")
+        with np.errstate(divide="ignore", invalid="ignore"):  # scipy 1.15 divides by a shape of 0, and then discards it
+            mean, variance, skewness, kurtosis = self.original.stats(*shapes, moments="mvsk")
         return -mean, variance, -skewness, kurtosis
 
 

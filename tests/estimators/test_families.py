@@ -100,6 +100,7 @@ def test_the_derivative_of_a_level_in_the_data(method):
     assert jax.jit(jax.grad(level))(X) @ direction == pytest.approx(difference(level, X, direction, 1e-3), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_pearsons_intervals_reach_a_skew_of_two_and_rstar_does_not_shorten_them():
     fits = [(x, jaxev.fit(10**x, "lp3")) for x in stats.pearson3(1.5, 2, 0.2).rvs((12, 25), 0)]
     fits = [(x, fit) for x, fit in fits if fit.converged]

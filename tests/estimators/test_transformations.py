@@ -22,6 +22,7 @@ def test_nested_vmap_under_jit_equals_the_direct_call():
     np.testing.assert_allclose(mapped[1, 2].residuals, direct.residuals[1, 2], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_two_derivatives_in_the_data_and_the_hyperparameters():
     def outputs(v):
         fit = jaxev.fit(v[2:], method=MLE(BetaPenalty(v[0], v[1])))

@@ -280,6 +280,7 @@ def test_resume_refuses_other_settings_other_input_and_a_second_writer(run, inte
     assert contents(tmp_path / "out.zarr.partial") == before
 
 
+@pytest.mark.slow
 def test_a_run_resumes_with_the_interval_that_auto_stood_for(run, interrupted, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("jaxev.grid.recipe.choose_kind", lambda fit, kind: "bootstrap")

@@ -55,6 +55,7 @@ def anew(monkeypatch):
     return call
 
 
+@pytest.mark.slow
 def test_a_stored_program_that_calls_lapack_runs_in_a_new_process(folder):
     code = 'result = jaxev.fit(x, method="detrended-iterated", covariates={"loc": np.arange(7.0) % 3}).status'
     first, second = process(code), process(code)

@@ -68,6 +68,7 @@ def test_the_estimates_are_those_of_the_formulas(model, x, event):
     assert_allclose([a.estimate for a in found], expected, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_an_event_beyond_the_end_point_has_a_finite_lower_limit():
     change = jaxev.attribute(HEAT[0], WARMING, 39.9, 1.2, 0.0, kind="profile")
     ratio = change.probability_ratio
@@ -79,12 +80,14 @@ def test_an_event_beyond_the_end_point_has_a_finite_lower_limit():
     assert_allclose([mirrored.estimate, mirrored.lower, mirrored.upper], [0, 0, 1 / ratio.lower], rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_both_limits_of_a_finite_ratio_are_on_the_profile():
     change = jaxev.attribute(HEAT[0], WARMING, 37.5, 1.2, 0.6, kind="profile")
     ratio = change.probability_ratio
     assert_allclose([deviance_of_ratio(float(a), change, HEAT[0]) for a in ends(ratio)[1:]], 3.8415, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_an_event_beyond_both_end_points_is_not_given_a_ratio():
     change = jaxev.attribute(HEAT[0], WARMING, 60.0, 1.2, 0.0, kind="profile")
     with pytest.warns(FitWarning, match="0/0"):
@@ -102,6 +105,7 @@ def test_minima_mirror_maxima():
     assert_allclose(cold.intensity_change.estimate, -hot.intensity_change.estimate, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_origin_and_the_units_change_nothing():
     plain = jaxev.attribute(HEAT[0], WARMING, 37.5, 1.2, 0.2, kind="profile")
     kelvin = jaxev.attribute(1e3 * HEAT[0], WARMING + 287, 37.5e3, 288.2, 287.2, kind="profile")

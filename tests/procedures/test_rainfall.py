@@ -26,6 +26,7 @@ def by_year(point):
     return np.nansum(law(point, HOURS).logpdf(GAPPY / HOURS), axis=1)
 
 
+@pytest.mark.slow
 def test_the_errors_are_the_sandwich_over_years_with_cells_missing():
     curves = jaxev.idf(GAPPY, HOURS)
     point = np.array([curves.fit.params[name] for name in curves.fit.names])
