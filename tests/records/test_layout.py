@@ -236,6 +236,29 @@ def test_a_no_break_space_is_part_of_a_name(read_text, delimiter):
     assert len(record.station("St John").values) == len(record.station("St\u00a0John").values) == 20
 
 
+def two_halves(first, second):
+    rows = zip([first] * 10 + [second] * 10, YEARS, FLOWS, strict=True)
+    return "site,year,flow\n" + "".join(f"{name},{year},{flow}\n" for name, year, flow in rows)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [("Avon", "AVON"), ("Avon", "Avon."), ("Ise\u0300re", "Is\u00e8re"), ("St John", "StJohn"), ("0123400", "123400")],
+)
+def test_a_station_spelt_in_two_ways_is_warned_of(read_text, names):
+    record = read_text(two_halves(*names), by="site")
+    assert record.stations == names
+    assert_array_equal(record.values, FLOWS.reshape(2, 10))
+    assert [text[:12] for text in record.warnings] == ["Names alike:"]
+
+
+@pytest.mark.parametrize("names", [("A1.1", "A11"), ("10", "100"), ("Avon", "Avon 2"), ("\u304b", "\u304c")])
+def test_stations_with_different_names_are_not_warned_of(read_text, names):
+    record = read_text(two_halves(*names), by="site")
+    assert record.stations == names
+    assert not record.warnings
+
+
 @pytest.mark.parametrize(
     "names",
     [

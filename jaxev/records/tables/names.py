@@ -1,6 +1,8 @@
-"""What a column's name says: the part that it plays, and its units."""
+"""What a name says: the part that a column plays, its units, and whether two stations may be one."""
 
 import re
+import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 
 _ROLES = {
@@ -86,3 +88,13 @@ def units_of(name: str, stated: str = "") -> str:
     if inside := next(filter(is_unit, re.findall(r"[(\[]([^()\[\]]+)[)\]]", name)), ""):
         return inside
     return _SUFFIX_UNITS.get(key(name).removeprefix(bare(name) + "_"), "") if bare(name) != key(name) else ""
+
+
+def look_alikes(names: Iterable[str]) -> list[list[str]]:
+    """Sets of names that differ only in case, accents, spaces, leading zeros or a last full stop."""
+    spellings: dict[str, list[str]] = {}
+    for name in names:
+        letters = unicodedata.normalize("NFKD", name).casefold()
+        bare = "".join(c for c in letters if not (c.isspace() or "\u0300" <= c <= "\u036f"))
+        spellings.setdefault(re.sub(r"^0+(?=\d)", "", bare.rstrip(".")), []).append(name)
+    return [alike for alike in spellings.values() if len(alike) > 1]

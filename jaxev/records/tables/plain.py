@@ -15,14 +15,14 @@ from jaxev.records.rows import Rows
 from jaxev.records.tables.cells import Cells
 from jaxev.records.tables.codes import mask_codes
 from jaxev.records.tables.flags import read_flags, split_off_flags
-from jaxev.records.tables.names import key
+from jaxev.records.tables.names import key, look_alikes
 from jaxev.records.tables.numbers import DecimalMarks, count_traces, parse_numbers
 from jaxev.records.tables.preamble import Preamble
 from jaxev.records.tables.roles import Roles, assign_roles
 from jaxev.records.tables.sideways import upright
 from jaxev.records.tables.times import row_times
 from jaxev.records.tables.units import stated_units
-from jaxev.wording import counted, listed, option, quoted
+from jaxev.wording import Caution, counted, listed, option, quoted
 
 _UNNAMED = re.compile(r"column \d+")
 _STUCK_FLAGS = "EeAP"  # others, such as the M of 1.2M, could be a multiplier or a unit
@@ -181,5 +181,12 @@ def _parse(roles: Roles, measures: _Measures, options: Options, notes: list[str]
         if "" in rows.stations:
             row = int(np.argmax(rows.station == rows.stations.index("")))
             raise roles.station.error(row, f"names no station; fill it in, or check {option('by')}")
+        for alike in look_alikes(rows.stations):
+            notes.append(
+                Caution(
+                    f"Names alike: {listed(map(quoted, alike))} are read as {len(alike)} stations. If they are one,"
+                    f" each has only a part of its record; spell them the same in column {quoted(roles.station.name)}."
+                )
+            )
     mask_codes(rows, "the values" if options.wide else roles.values[0].name, notes, declared=declared)
     return rows
