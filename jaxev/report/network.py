@@ -30,6 +30,7 @@ class Entry(NamedTuple):
     station: Station
     warnings: list[str]  # but for those of all stations
     notes: list[str]
+    skipped: list[str]  # the checks that were not made, unless that holds for all
     plot: Image | None
 
     @property
@@ -44,17 +45,23 @@ def network_page(outcome: Outcome, command: str) -> str:
     stations, shared, entries = list(outcome._stations()), outcome._shared_warnings, list[Entry]()
     notes, analyses = outcome._shared_notes, [part.analysis for part in outcome._parts]
     plots = (plot for analysis in analyses for plot in _plots(analysis))
+    skipped = [text for text in _skipped(analyses[0]) if all(text in _skipped(own) for own in analyses)]
     with progress("Drawing stations") as update:
         for station, plot in zip(stations, plots, strict=True):
             own = [text for text in station.part.analysis.subject.notes if text not in notes]
-            entries.append(Entry(station, [text for text in station.result.warnings if text not in shared], own, plot))
+            warnings = [text for text in station.result.warnings if text not in shared]
+            unmade = [text for text in _skipped(station.part.analysis) if text not in skipped]
+            entries.append(Entry(station, warnings, own, unmade, plot))
             update(len(entries), len(stations))
-    skipped = dict.fromkeys(text for own in analyses if own.review for text in own.review.skipped)
     values: dict[str, Any] = {"outcome": outcome, "analyses": analyses, "entries": entries, "skipped": skipped}
     heading = {"description": outcome._description, "seed": analyses[0].seed}
     return page(
         "network", command, name=outcome._name, analysis=heading, charts=list(_charts(stations)), prior=PRIOR, **values
     )
+
+
+def _skipped(analysis: Analysis) -> list[str]:
+    return analysis.review.skipped if analysis.review else []
 
 
 def _plots(analysis: Analysis) -> Iterator[Image | None]:

@@ -73,6 +73,17 @@ def test_a_network_has_one_page(network):
     assert f"<b>{level.estimate:.0f}</b> <small>{level.lower:.0f} to {level.upper:.0f}</small>" in page
 
 
+@pytest.mark.slow
+def test_a_check_that_one_file_lacks_is_not_said_of_the_rest(tmp_path):
+    NETWORK.a.to_csv(tmp_path / "exact.csv")
+    NETWORK.b.astype(str).where(NETWORK.b > 80, "<80").to_csv(tmp_path / "censored.csv")
+    with pytest.warns(jaxev.FitWarning):
+        result = jaxev.analyse([tmp_path / "censored.csv", tmp_path / "exact.csv"], interval="wald")
+    jaxev.report.write_page(result, tmp_path / "page.html")
+    head_censored_exact = (tmp_path / "page.html").read_text(encoding="utf-8").split("<article")
+    assert ["The fit was not tested" in part for part in head_censored_exact] == [False, True, False]
+
+
 def test_python_writes_the_commands_page(report, tmp_path):
     source = report[0].with_name("a&b.csv")
     with pytest.warns(jaxev.FitWarning):
