@@ -114,7 +114,9 @@ def analyse_event(
     covariate = _Covariate(record, asked)
     event, now, then = covariate.settle(asked)
     options: dict[str, Any] = {"kind": kind, "minima": minima, "level": level, "shape_sd": shape_sd}
-    change = attribute_quietly(record, covariate.rows, event, now, then, model, key=jax.random.key(seed), **options)
+    change, far = attribute_quietly(
+        record, covariate.rows, event, now, then, model, key=jax.random.key(seed), **options
+    )
     fit, each = change.fit, subject.by_station
     found = {name: jax.tree.map(each, change._interval(name)) for name in QUANTITIES} if fit.converged.any() else {}
     params, se = ({name: each(value) for name, value in own.items()} for own in (fit.params, fit.se))
@@ -139,6 +141,7 @@ def analyse_event(
             warnings=[],
         )
         case.warnings.extend(_cautions(change, case, max((int(a.n_failed[i]) for a in found.values()), default=0)))
+        case.warnings.extend([words.FAR] * bool(answered and each(far)[i]))
         cases.append(case)
     warnings = [*record.warnings, *(text for text in covariate.notes if isinstance(text, Caution))]
     warnings += [f"{case.name}: " * bool(record.stations) + text for case in cases for text in case.warnings]

@@ -48,6 +48,13 @@ def test_members_are_stations(run, heat):
     assert_allclose(table.probability_ratio_lower[:2], expected.lower, rtol=1e-6)
 
 
+def test_only_the_member_that_is_far_from_a_climate_is_warned_of(run, heat):
+    late = np.where(WARMING < 0.3, np.nan, HEAT[1])
+    pd.DataFrame({"year": YEARS, "a": HEAT[0], "b": late}).to_csv("members.csv", index=False)
+    words = "attribute members.csv --wide --covariate global.csv --event 37 --warming 2.2 --interval wald --json"
+    assert [text[:14] for text in run(words).json["warnings"] if "Far" in text] == ["b: Far climate"]
+
+
 @pytest.mark.slow
 def test_an_infinite_ratio_is_said_in_words_and_drawn(run, heat):
     words = "attribute heat.csv --column tmax_c --covariate gmst --event 39.9 --counterfactual 0"

@@ -90,3 +90,13 @@ def climate_of(given: Any, names: tuple[str, ...], axes: tuple[Axis, ...], what:
         raise ValueError(f"there are {len(names)} covariates, so {what} needs shape (..., {len(names)})")
     require(np.isfinite, value, f"{what} must be a finite value of the covariate")
     return value
+
+
+def beyond_reach(covariate: Any, data: Values, *climates: Any) -> np.ndarray:
+    """Whether a climate (..., k) is further from the covariate's range in a sample's years than that range is wide."""
+    if is_traced((covariate, data, climates)) or not getattr(data.values, "is_fully_addressable", True):
+        return np.zeros((), bool)
+    rows, used = np.broadcast_arrays(covariate, ~np.isnan(data.values)[..., None])
+    low, high = rows.min(-2, initial=np.inf, where=used), rows.max(-2, initial=-np.inf, where=used)
+    each = np.stack(np.broadcast_arrays(*climates, low)[:-1])
+    return ((high > low) & (np.maximum(low - each, each - high) > high - low)).any(axis=(0, -1))

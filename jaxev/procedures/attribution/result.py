@@ -26,7 +26,7 @@ from jaxev.numerics.batching import on_host, picked, to_device
 from jaxev.numerics.seeds import Seeds
 from jaxev.numerics.tree import Node, as_float, is_traced, namespace, require, static
 from jaxev.procedures.attribution import models, words
-from jaxev.procedures.attribution.data import climate_of, covariate_of, origin_of, values_of
+from jaxev.procedures.attribution.data import beyond_reach, climate_of, covariate_of, origin_of, values_of
 from jaxev.procedures.attribution.models import CONTINUED, MODELS, QUANTITIES, Climate, normal_prior
 from jaxev.wording import option, require_choice, warn
 
@@ -209,9 +209,11 @@ def attribute(
     0.73
     """
     options = {"kind": kind, "minima": minima, "level": level, "shape_sd": shape_sd, "key": key}
-    change = attribute_quietly(x, covariate, event, factual, counterfactual, model, **options)  # type: ignore[arg-type]
+    change, far = attribute_quietly(x, covariate, event, factual, counterfactual, model, **options)  # type: ignore[arg-type]
     warn_of_doubts(x, values_of(x, minima), minima)
     warn_of_failures(change.fit.status, change.fit._failures)
+    if far.any():
+        warn(words.FAR + f" That is so in {far.sum():,} of {far.size:,} cases." * (not far.all()))
     return change
 
 
@@ -228,8 +230,8 @@ def attribute_quietly(
     level: float,
     shape_sd: float | None,
     key: Any,
-) -> Attribution:
-    """`attribute` without its warnings."""
+) -> tuple[Attribution, np.ndarray]:
+    """`attribute` without its warnings, and the cases whose climates are far from the record's."""
     require_choice("model", model, tuple(MODELS))
     data, level, climate = values_of(x, minima), checked_level(level), Climate(model == "scale", bool(minima))
     columns, names = covariate_of(covariate, data)
@@ -239,7 +241,7 @@ def attribute_quietly(
         climate_of(given, names, data._axes, what)
         for given, what in ((factual, "factual"), (counterfactual, "counterfactual"))
     )
-    origin, penalty = origin_of(columns), None
+    origin, penalty, climates = origin_of(columns), None, (now, then)
     if len(names) == 1:
         now, then, origin = now[..., 0], then[..., 0], origin[..., 0]
     if shape_sd is not None:
@@ -253,4 +255,4 @@ def attribute_quietly(
     batch = change._batch()
     if kind in RANDOM_KINDS:
         Seeds.of(key, batch, f"the {kind} interval")
-    return change
+    return change, np.broadcast_to(beyond_reach(columns, data, *climates), batch)

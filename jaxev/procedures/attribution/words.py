@@ -8,6 +8,11 @@ UNDEFINED = (
     "The fit calls the event impossible in both climates, so the probability ratio is 0/0 and has no estimate. Any"
     " limits are those of the fits that allow the event. If it was observed, add it to the record."
 )
+FAR = (
+    "Far climate: the factual or counterfactual value lies further from the covariate's range in the record than that"
+    " range is wide, so the findings rest on the assumed form of the trend. Check that both are values of the"
+    " covariate, in its units; if so, a longer record or a nearer climate is safer."
+)
 
 
 class Limits(NamedTuple):
