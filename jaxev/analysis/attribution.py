@@ -121,7 +121,7 @@ def analyse_event(
     found = {name: jax.tree.map(each, change._interval(name)) for name in QUANTITIES} if fit.converged.any() else {}
     params, se = ({name: each(value) for name, value in own.items()} for own in (fit.params, fit.se))
     settled = np.stack([each(np.broadcast_to(a, fit.status.shape)) for a in (event, now, then)], axis=1).tolist()
-    cases = []
+    cases, far = [], each(far)
     for i, name in enumerate(subject.names):
         limits = {own: Limits(*[math.nan] * 3) for own in QUANTITIES}
         limits |= {own: Limits(*(float(getattr(a, end)[i]) for end in Limits._fields)) for own, a in found.items()}
@@ -140,8 +140,8 @@ def analyse_event(
             findings=words.findings(limits.values(), level, units, minima) if answered else [],
             warnings=[],
         )
-        case.warnings.extend(_cautions(change, case, max((int(a.n_failed[i]) for a in found.values()), default=0)))
-        case.warnings.extend([words.FAR] * bool(answered and each(far)[i]))
+        failed = max((int(a.n_failed[i]) for a in found.values()), default=0)
+        case.warnings.extend(_cautions(change, case, failed, far[i]))
         cases.append(case)
     warnings = [*record.warnings, *(text for text in covariate.notes if isinstance(text, Caution))]
     warnings += [f"{case.name}: " * bool(record.stations) + text for case in cases for text in case.warnings]
@@ -245,7 +245,7 @@ def _formula(change: Attribution, covariate: str) -> str:
     return f"The location is mu0 + alpha G and the scale sigma0, where G is {covariate}{origin}."
 
 
-def _cautions(change: Attribution, case: Case, failed: int) -> Iterator[str]:
+def _cautions(change: Attribution, case: Case, failed: int, far: bool) -> Iterator[str]:
     if case.status:
         yield f"No estimate: {change.fit._failures(np.asarray(int(case.status))).partition(': ')[2]}."
         return
@@ -266,3 +266,5 @@ def _cautions(change: Attribution, case: Case, failed: int) -> Iterator[str]:
         yield f"{failed:,} of {RESAMPLES:,} bootstrap refits failed or gave a ratio of 0/0, and were left out."
     elif failed:
         yield f"The sampler took {failed:,} divergent steps, and may have missed part of the tail."
+    if far:
+        yield words.FAR

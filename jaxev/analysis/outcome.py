@@ -117,6 +117,10 @@ class Outcome(Shown):
         return _in_all([part.analysis.subject.notes for part in self._parts])
 
     @property
+    def _shared_skipped(self) -> list[str]:
+        return _in_all([part.analysis.skipped for part in self._parts])
+
+    @property
     def _name(self) -> str:
         name = self._parts[0].analysis.subject.record.name
         return counted(len(self), "station") if self._parts[0].file or (self._is_network and name == NAMELESS) else name

@@ -126,6 +126,11 @@ class Analysis:
     results: list[Result]
     review: Any = None  # of the checks that cost further fits, if they were made
 
+    @property
+    def skipped(self) -> list[str]:
+        """Why any of those checks could not be made."""
+        return self.review.skipped if self.review else []
+
     def station(self, i: int) -> Any:
         """Its own fit."""
         return self.fit[i] if self.subject.record.stations else self.fit

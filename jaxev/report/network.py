@@ -45,12 +45,12 @@ def network_page(outcome: Outcome, command: str) -> str:
     stations, shared, entries = list(outcome._stations()), outcome._shared_warnings, list[Entry]()
     notes, analyses = outcome._shared_notes, [part.analysis for part in outcome._parts]
     plots = (plot for analysis in analyses for plot in _plots(analysis))
-    skipped = [text for text in _skipped(analyses[0]) if all(text in _skipped(own) for own in analyses)]
+    skipped = outcome._shared_skipped
     with progress("Drawing stations") as update:
         for station, plot in zip(stations, plots, strict=True):
             own = [text for text in station.part.analysis.subject.notes if text not in notes]
             warnings = [text for text in station.result.warnings if text not in shared]
-            unmade = [text for text in _skipped(station.part.analysis) if text not in skipped]
+            unmade = [text for text in station.part.analysis.skipped if text not in skipped]
             entries.append(Entry(station, warnings, own, unmade, plot))
             update(len(entries), len(stations))
     values: dict[str, Any] = {"outcome": outcome, "analyses": analyses, "entries": entries, "skipped": skipped}
@@ -58,10 +58,6 @@ def network_page(outcome: Outcome, command: str) -> str:
     return page(
         "network", command, name=outcome._name, analysis=heading, charts=list(_charts(stations)), prior=PRIOR, **values
     )
-
-
-def _skipped(analysis: Analysis) -> list[str]:
-    return analysis.review.skipped if analysis.review else []
 
 
 def _plots(analysis: Analysis) -> Iterator[Image | None]:

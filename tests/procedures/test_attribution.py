@@ -156,7 +156,6 @@ def test_a_wrong_call_says_why(change, message):
         jaxev.attribute(pd.Series(HEAT[0], pd.Index(YEARS, name="year")), **call)
 
 
-@pytest.mark.slow
 def test_a_climate_far_from_the_records_is_warned_of():
     jaxev.attribute(HEAT[0], WARMING, 37.5, 2.39, -1.19, kind="wald")  # the range is 0 to 1.2
     for climates in ((2.41, 0), (1.2, -1.21), (2023, 1900)):
@@ -167,6 +166,7 @@ def test_a_climate_far_from_the_records_is_warned_of():
         jaxev.attribute(late, WARMING, 37.5, 1.2, np.array([[0.0], [-1.0]]), kind="wald")
 
 
+@pytest.mark.slow
 def test_several_covariates_add():
     other = np.cos(YEARS)
     covariates = {"warming": WARMING, "enso": other}

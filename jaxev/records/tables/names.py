@@ -95,6 +95,6 @@ def look_alikes(names: Iterable[str]) -> list[list[str]]:
     spellings: dict[str, list[str]] = {}
     for name in names:
         letters = unicodedata.normalize("NFKD", name).casefold()
-        bare = "".join(c for c in letters if not (c.isspace() or "\u0300" <= c <= "\u036f"))
-        spellings.setdefault(re.sub(r"^0+(?=\d)", "", bare.rstrip(".")), []).append(name)
+        plain = "".join(c for c in letters if not (c.isspace() or "\u0300" <= c <= "\u036f"))
+        spellings.setdefault(re.sub(r"^0+(?=\d)", "", plain.rstrip(".")), []).append(name)
     return [alike for alike in spellings.values() if len(alike) > 1]
