@@ -13,7 +13,7 @@ from jax import Array
 
 from jaxev.distributions import Law
 from jaxev.models import Censored, Peaks
-from jaxev.models.model import Likelihood
+from jaxev.models.likelihood import Likelihood
 from jaxev.models.observations import Row, Values
 
 Part = tuple[Callable[[Array], Array], Array]

@@ -11,7 +11,8 @@ from jaxev.distributions import Law
 from jaxev.estimators.lmoments import PWM
 from jaxev.estimators.method import DirectMethod
 from jaxev.estimators.start import least_squares_slopes
-from jaxev.models.model import Likelihood, Model
+from jaxev.models.likelihood import Likelihood
+from jaxev.models.model import Model
 from jaxev.models.observations import Values
 from jaxev.models.status import Status, first_that_holds
 from jaxev.numerics.linalg import product

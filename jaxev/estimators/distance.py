@@ -5,7 +5,7 @@ from jax import Array, lax
 
 from jaxev.distributions import Law, Params
 from jaxev.estimators.method import DirectMethod
-from jaxev.models.model import Likelihood
+from jaxev.models.likelihood import Likelihood
 from jaxev.models.observations import Row
 from jaxev.models.status import Status, first_that_holds
 from jaxev.numerics import taylor

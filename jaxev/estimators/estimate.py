@@ -8,7 +8,8 @@ from jax import Array
 
 from jaxev.distributions import Params
 from jaxev.estimators.method import Method
-from jaxev.models.model import Form, Model
+from jaxev.models.form import Form
+from jaxev.models.model import Model
 from jaxev.models.zeros import Zeros
 from jaxev.numerics.implicit import only_if
 from jaxev.numerics.tree import Node

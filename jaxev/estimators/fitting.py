@@ -19,7 +19,8 @@ from jaxev.estimators.selection import Selection
 from jaxev.models import Peaks
 from jaxev.models.doubts import about_attributes, about_codes, about_rounding, about_spacing
 from jaxev.models.inputs import is_record, is_xarray
-from jaxev.models.model import Model, observations
+from jaxev.models.intake import observations
+from jaxev.models.model import Model
 from jaxev.models.observations import Values
 from jaxev.models.status import failures
 from jaxev.models.tabular import keys_of

@@ -10,7 +10,9 @@ from jax import Array
 from jaxev.distributions import Law, Params
 from jaxev.distributions.lmoments import Trim, order_statistics
 from jaxev.estimators.method import DirectMethod
-from jaxev.models.model import Form, Likelihood, Model
+from jaxev.models.form import Form
+from jaxev.models.likelihood import Likelihood
+from jaxev.models.model import Model
 from jaxev.models.status import Status, first_that_holds
 from jaxev.numerics.batching import WithOptions, map_samples, padded_length
 from jaxev.numerics.ranks import ranked

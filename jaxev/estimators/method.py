@@ -6,7 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxev.distributions import Law, Params
-from jaxev.models.model import Form, Likelihood, Model, families_that
+from jaxev.models.form import Form
+from jaxev.models.likelihood import Likelihood
+from jaxev.models.model import Model, families_that
 from jaxev.models.observations import Values
 from jaxev.models.status import Status
 from jaxev.numerics.implicit import isolated

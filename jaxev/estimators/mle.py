@@ -15,7 +15,8 @@ from jaxev.estimators.method import Method, Solution
 from jaxev.estimators.objective import PenalisedLikelihood
 from jaxev.estimators.penalties import ON_THE_TAIL, BetaOrNone, BetaPenalty, FunctionPenalty, Penalty
 from jaxev.estimators.start import Start
-from jaxev.models.model import Likelihood, Model
+from jaxev.models.likelihood import Likelihood
+from jaxev.models.model import Model
 from jaxev.models.status import Status
 from jaxev.numerics.descent import descend
 from jaxev.numerics.implicit import differentiable

@@ -6,7 +6,8 @@ from jax import Array
 from jaxev.distributions import Params
 from jaxev.estimators.lmoments import LMoments
 from jaxev.estimators.method import DirectMethod
-from jaxev.models.model import Form, Likelihood
+from jaxev.models.form import Form
+from jaxev.models.likelihood import Likelihood
 from jaxev.numerics.roots import root_between
 
 

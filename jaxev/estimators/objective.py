@@ -13,7 +13,7 @@ from jaxev.distributions import Law
 from jaxev.estimators.canonical import tangent_model
 from jaxev.estimators.criterion import Criterion
 from jaxev.estimators.penalties import Penalty
-from jaxev.models.model import Likelihood
+from jaxev.models.likelihood import Likelihood
 from jaxev.models.weighting import Weighting
 from jaxev.numerics import taylor
 from jaxev.numerics.linalg import restrict

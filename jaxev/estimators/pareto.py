@@ -9,7 +9,7 @@ from jax import Array
 
 from jaxev.distributions import Params
 from jaxev.estimators.method import DirectMethod
-from jaxev.models.model import Likelihood
+from jaxev.models.likelihood import Likelihood
 from jaxev.models.status import Status, first_that_holds
 from jaxev.numerics.ranks import ranked
 from jaxev.numerics.roots import rising_root, scan

@@ -14,7 +14,8 @@ from jaxev.estimators.mle import search, solution
 from jaxev.estimators.objective import PenalisedLikelihood
 from jaxev.estimators.penalties import BetaPenalty
 from jaxev.estimators.start import Start
-from jaxev.models.model import Likelihood, Model
+from jaxev.models.likelihood import Likelihood
+from jaxev.models.model import Model
 from jaxev.models.observations import Values
 from jaxev.numerics.batching import each
 from jaxev.numerics.minimize import Minimum, minimize

@@ -6,7 +6,7 @@ from jax import Array, lax
 
 from jaxev.distributions.standard import restore
 from jaxev.estimators.objective import PenalisedLikelihood
-from jaxev.models.model import Likelihood
+from jaxev.models.likelihood import Likelihood
 from jaxev.models.observations import Observations
 from jaxev.models.peaks import Peaks
 from jaxev.numerics.linalg import inverse, matmul, product

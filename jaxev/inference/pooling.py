@@ -12,7 +12,8 @@ from jaxev.estimators.fitting import warn_of_doubts, warn_of_failures
 from jaxev.estimators.mle import MLE, search
 from jaxev.estimators.objective import PenalisedLikelihood
 from jaxev.estimators.penalties import BetaPenalty
-from jaxev.models.model import Model, observations
+from jaxev.models.intake import observations
+from jaxev.models.model import Model
 from jaxev.models.status import failures
 from jaxev.numerics.batching import align, insert_axes, map_samples, padded_length
 from jaxev.numerics.compilation import kept, ordinary_jax

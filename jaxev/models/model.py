@@ -1,9 +1,6 @@
-"""Data, family and covariates together, and the standardised likelihood of one sample."""
+"""Data, family and covariates together: checked, and standardised one sample at a time."""
 
-import itertools
-import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -14,209 +11,19 @@ from jaxev.distributions import FAMILIES, Distribution, Law, Params
 from jaxev.distributions.gpd import Excess
 from jaxev.models import covariates as covariates_
 from jaxev.models.censored import Censored
-from jaxev.models.covariates import Layout, SplineTerm
-from jaxev.models.inputs import Axis, axes_of, by_time, is_record, is_xarray, record_axes, time_axes
-from jaxev.models.observations import Observations, Row, Values
+from jaxev.models.covariates import SplineTerm
+from jaxev.models.form import Form
+from jaxev.models.inputs import is_record
+from jaxev.models.intake import observations
+from jaxev.models.likelihood import Likelihood
+from jaxev.models.observations import Observations, Values
 from jaxev.models.peaks import Peaks
 from jaxev.models.status import Status, first_that_holds
 from jaxev.models.weighting import Weighting
 from jaxev.models.zeros import Zeros
-from jaxev.numerics import taylor
 from jaxev.numerics.batching import lengthened
-from jaxev.numerics.taylor import Taylor
-from jaxev.numerics.tree import Node, is_traced, namespace, static
-from jaxev.wording import either, listed, option
-
-
-class Form(Node):
-    """What kind of model it is. It has no arrays."""
-
-    family: type[Distribution] = static()
-    minima: bool = static()
-    has_rate: bool = static()  # Pareto excesses of a threshold, whose coefficients include a log rate
-    layout: Layout = static()
-    zeros: bool = static(default=False)  # they are a share of their own
-    smooths: tuple[SplineTerm, ...] = static(default=())
-    per_year: float = static(default=1.0)  # how many blocks
-
-    def of_a_block(self, p: Any) -> Any:
-        """The chance that a block passes a level which a year passes with chance p."""
-        return p if self.per_year == 1 else _of_any(p, 1 / self.per_year)
-
-    def of_a_year(self, p: Any) -> Any:
-        return p if self.per_year == 1 else _of_any(p, self.per_year)
-
-    def wiggles(self) -> np.ndarray:
-        """Which coefficients each spline penalises, (m, p)."""
-        own = np.zeros((len(self.smooths), self.layout.n_slopes + 3), bool)
-        for row, smooth in zip(own, self.smooths, strict=True):
-            row[self.layout.slopes(Params._fields.index(smooth.parameter))][smooth.first : smooth.stop] = True
-        return own
-
-    def wiggly(self) -> np.ndarray:
-        """Which slopes any spline penalises."""
-        return np.asarray(self.wiggles().any(axis=0))[:-3]
-
-    def straightened(self) -> tuple[Self, np.ndarray]:
-        """With a line for each spline, and the positions of the slopes that are left."""
-        kept = ~self.wiggly()
-        names = (itertools.compress(own, kept[self.layout.slopes(i)]) for i, own in enumerate(self.layout))
-        return self._replace(layout=Layout(*map(tuple, names)), smooths=()), np.flatnonzero(kept)
-
-    @property
-    def law(self) -> type[Law]:
-        return self.family._law
-
-    def linear(self) -> Self:
-        """That of the values which the law describes: no zeros, and logarithms if it is theirs."""
-        return self._replace(family=self.law.of_logs or self.family, zeros=False)
-
-    @property
-    def at_minimum(self) -> bool:
-        """Whether the likelihood rises with the location up to the lowest value, as the three-parameter Pareto's."""
-        return self.law.of_excesses and not self.has_rate
-
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        return (*Params._fields, "rate") if self.has_rate else Params._fields
-
-    @property
-    def given(self) -> set[str]:
-        """The parameters that the family or the data settle, and no method estimates."""
-        return ({"loc"} if self.has_rate else set()) | (set() if self.law.has_shape else {"shape"})
-
-    @property
-    def first(self) -> str:
-        """The parameter of the first linear predictor."""
-        return "rate" if self.has_rate else "loc"
-
-    @property
-    def in_data_units(self) -> np.ndarray:
-        """Which coefficients are those of a location."""
-        return (self.layout.owner() == 0) & (not self.has_rate)
-
-    def counts(self, data: Observations) -> Array:
-        """How many observations each row of the likelihood holds. In a point process every time observed is one."""
-        return data._present() if isinstance(data, Peaks) and not self.has_rate else data._weights()
-
-    @property
-    def sign(self) -> int:
-        return -1 if self.minima else 1
-
-
-def _of_any(p: Any, count: float) -> Any:
-    xp, sure = namespace(p), p >= 1
-    return xp.where(sure, 1, -xp.expm1(count * xp.log1p(-xp.where(sure, 0, p))))
-
-
-class Likelihood(Node):
-    """One sample's likelihood, free of the user's units.
-
-    The data are maxima that span [0, 1], the covariates have mean 0 and variance 1, and a `point` holds the
-    coefficients in these units, in the order of `Layout`. Any logarithms have been taken, and any zeros set apart.
-    """
-
-    form: Form
-    data: Observations
-    design: Array  # (n, slopes)
-    weighting: Weighting
-    origin: Array
-    unit: Array  # negative for minima
-    center: Array  # (slopes,)
-    spread: Array  # (slopes,)
-    n_obs: Array
-    n_dropped: Array
-    status: Array
-    zeros: Zeros | None
-
-    def rows(self, point: Array) -> Row:
-        """A parameter with no covariates stays a scalar."""
-        layout, row = self.form.layout, list(point[-3:])
-        for i, names in enumerate(layout):
-            if names:
-                row[i] += jnp.sum(self.design[:, layout.slopes(i)] * point[None, layout.slopes(i)], axis=1)
-        return Row(*row)
-
-    def row_nll(self, point: Array) -> Array:
-        """Each row's weighted negative log-likelihood, without the term for a rate."""
-        return self.weighting.times(self.data._nll(self.form.law, self.rows(point)))
-
-    def roughness(self) -> Array:
-        """Each spline's penalty on the square of each coefficient, (m, p), with 1 for its smoothest wiggle."""
-        own, spread = self.form.wiggles(), jnp.pad(self.spread, (0, 3), constant_values=1)[None]
-        return jnp.where(own, (jnp.max(own * spread, axis=1, keepdims=True) / spread) ** 2, 0)
-
-    def size(self) -> Array:
-        """The weighted number of observations."""
-        if self.weighting.weights is None:
-            return self.n_obs.astype(self.unit.dtype)
-        return jnp.sum(self.weighting.times(self.data._weights()))
-
-    def rate_nll(self, point: Array) -> Array | float:
-        """Weights do not change the rate. Their mean says how much its own term counts."""
-        if not (self.form.has_rate and isinstance(self.data, Peaks)):
-            return 0.0
-        return self.data._rate_nll(point[-3]) * (self.size() / jnp.maximum(self.n_obs, 1))
-
-    def log_rate(self) -> Array:
-        """Of the peaks seen in a year."""
-        assert isinstance(self.data, Peaks)
-        return jnp.log(jnp.maximum(self.n_obs, 1) / self.data.years)
-
-    def point_of(self, loc: Array, scale: Array, shape: Array) -> Array:
-        """The last three coefficients, with any rate at its estimate."""
-        return jnp.stack([self.log_rate() if self.form.has_rate else loc, jnp.log(scale), shape])
-
-    def status_after(self, checks: dict[Status, Any], otherwise: Status | Array = Status.CONVERGED) -> Array:
-        """What is wrong with the data, or else the first of a method's checks that holds."""
-        return jnp.where(self.status == 0, first_that_holds(checks, otherwise), self.status)
-
-    def nll(self, point: Array) -> Array:
-        return jnp.sum(self.row_nll(point)) + self.rate_nll(point)
-
-    def expand(self, point: Array) -> Taylor:
-        """`nll` with its gradient and Hessian."""
-        layout, terms = self.form.layout, self.data._partials(self.form.law, self.rows(point))
-        terms = {key: self.weighting.times(term) for key, term in terms.items()}
-        if not layout.n_slopes:
-            total = taylor.total(terms)
-        elif layout.n_slopes <= 2:
-            total = taylor.total(taylor.linear_partials(terms, layout.owner(), [*self.design.T, 1, 1, 1]))
-        else:
-            blocks = [np.flatnonzero(layout.owner() == i) for i in range(3)]
-            design = jnp.pad(self.design, ((0, 0), (0, 3)), constant_values=1)
-            value, gradient, hessian = taylor.linear_total(terms, [design[:, block] for block in blocks])
-            order = np.argsort(np.concatenate(blocks))
-            total = Taylor(value, gradient[order], hessian[order][:, order])
-        return taylor.add(total, taylor.expand(self.rate_nll, point)) if self.form.has_rate else total  # type: ignore[arg-type]
-
-    def conversion(self) -> tuple[Array, Array]:
-        """(shift, stretch), such that shift + stretch * point are the coefficients in the user's units."""
-        zero, one = jnp.zeros_like(self.unit), jnp.ones_like(self.unit)
-        first_shift, first_stretch = (zero, one) if self.form.has_rate else (self.origin, self.unit)
-        shift = jnp.concatenate(
-            [jnp.zeros_like(self.center), jnp.stack([first_shift, jnp.log(jnp.abs(self.unit)), zero])]
-        )
-        stretch = jnp.where(self.form.layout.owner() == 0, first_stretch, one)
-        return shift, stretch / jnp.pad(self.spread, (0, 3), constant_values=1)
-
-    def standardize(self, user_point: Array) -> Array:
-        shift, stretch = self.conversion()
-        return (user_point - shift) / stretch
-
-    def user_params(self, point: Array) -> Params:
-        """At the covariates' means."""
-        loc = self.origin + self.unit * (0 if self.form.has_rate else point[-3])
-        return Params(loc, jnp.abs(self.unit) * jnp.exp(point[-2]), point[-1])
-
-    def user_log_likelihood(self, nll: Array) -> Array:
-        """From a sum of `row_nll`: each density, but no probability, carries the unit."""
-        densities = self.weighting.times(self.data._densities())
-        total = -nll - jnp.sum(densities) * jnp.log(jnp.abs(self.unit))
-        if self.form.law.of_logs:
-            logs = self.origin + self.unit * jnp.nan_to_num(self.data._exact())
-            total -= jnp.sum(densities * (math.log(10) * logs + math.log(math.log(10))))
-        return total if self.zeros is None else total + self.zeros.log_likelihood()
+from jaxev.numerics.tree import Node, is_traced, namespace
+from jaxev.wording import either, option
 
 
 class Model(Node):
@@ -429,33 +236,3 @@ def _blocks_per_year(x: Any, given: Any) -> float:
     if own not in (1, given):
         raise ValueError(f"this record has {own:.6g} blocks a year; leave out blocks_per_year")
     return float(given)
-
-
-def observations(x: Any, any_blocks: bool = False) -> Observations:
-    """Any data that `fit` takes. A caller that counts in years alone gets no record of other blocks."""
-    if is_record(x):
-        if not any_blocks:
-            x._require_annual()
-        return _of_record(x)
-    if isinstance(x, Observations):
-        return x
-    if is_xarray(x) and isinstance(x, Mapping):
-        raise ValueError(f"a Dataset has several variables; pass one of them: {listed(x)}")
-    values, axes = by_time(x, "the data")
-    if hasattr(x, "columns") and not time_axes(x, axes_of(x)):
-        raise ValueError(
-            "a data frame with no dates or years as its index is ambiguous, since observations belong on the last axis;"
-            " if a column has the years, use frame.set_index with it; or else pass one column, or frame.to_numpy().T"
-            " for one sample a column, or use fit_formula"
-        )
-    if values.ndim == 0:
-        raise ValueError("the data must have observations on a last axis, and this is a single number")
-    return Values(values)._replace(_axes=axes)
-
-
-def _of_record(record: Any) -> Observations:
-    data = observations(record.observations())
-    *stations, (name, rows) = record_axes(record)
-    widths = [(0, 0)] * len(stations) + [(0, data._length() - rows.size)]  # a historical period has no one year
-    keys = {level: np.pad(key, widths, constant_values=np.nan) for level, key in rows.keys.items()}
-    return data._replace(_axes=(*stations, Axis(name, replace(rows, size=data._length(), keys=keys))))

@@ -15,8 +15,8 @@ from jaxev.estimators.method import Method
 from jaxev.estimators.result import Fit
 from jaxev.models.covariates import SplineTerm
 from jaxev.models.inputs import Axis, together
+from jaxev.models.intake import observations
 from jaxev.models.labels import Labels, is_time_name
-from jaxev.models.model import observations
 from jaxev.records.splines import Spline, take_splines
 
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from jaxev.analysis.text import percent
 from jaxev.estimators.lmoments import sample_lmoments
 from jaxev.inference.ratios import WITH_CURVES, l_kurtosis
-from jaxev.models.model import observations
+from jaxev.models.intake import observations
 from jaxev.procedures.regions.result import Region
 from jaxev.report import style
 from jaxev.wording import printable

@@ -16,7 +16,7 @@ from jaxev.estimators.own.search import Search
 from jaxev.estimators.penalties import Penalty, trace_penalty
 from jaxev.models import Censored
 from jaxev.models.inputs import Axis, Labelled, alike, along_rows, is_frame
-from jaxev.models.model import observations
+from jaxev.models.intake import observations
 from jaxev.models.observations import Values
 from jaxev.models.own import Parameters, Rows
 from jaxev.numerics.traced import trace_users

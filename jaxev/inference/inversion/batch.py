@@ -19,7 +19,7 @@ from jaxev.estimators.sample import FitSample
 from jaxev.inference.inversion.curves import at_nodes, has_curves, interpolated, node_below
 from jaxev.inference.inversion.limits import COST, Limits, limits
 from jaxev.inference.inversion.table import Table, table_length, tabulate
-from jaxev.models.model import Form
+from jaxev.models.form import Form
 from jaxev.numerics.batching import insert_axes, map_samples
 from jaxev.numerics.compilation import kept, ordinary_jax
 from jaxev.numerics.memory import remembered

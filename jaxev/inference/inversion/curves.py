@@ -17,7 +17,7 @@ from jaxev.estimators.target import Target
 from jaxev.inference.inversion.limits import COST, Limits, limits
 from jaxev.inference.inversion.table import Table
 from jaxev.inference.question import for_each_target
-from jaxev.models.model import Form
+from jaxev.models.form import Form
 from jaxev.numerics.batching import insert_axes, map_samples
 from jaxev.numerics.tree import namespace
 

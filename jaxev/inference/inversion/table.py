@@ -11,7 +11,8 @@ from jax.scipy.special import ndtri
 from jaxev.distributions import Law
 from jaxev.estimators.estimate import estimate
 from jaxev.estimators.method import Method
-from jaxev.models.model import Form, Model
+from jaxev.models.form import Form
+from jaxev.models.model import Model
 from jaxev.models.observations import Observations, Values
 from jaxev.models.peaks import Peaks
 from jaxev.numerics.batching import WithOptions, insert_axes, map_samples, padded_length

@@ -8,7 +8,7 @@ from jax import lax
 
 from jaxev.models.covariates import gather, name_collinear
 from jaxev.models.inputs import Axis, along_batch, axes_of, by_name, is_record, record_axes
-from jaxev.models.model import observations
+from jaxev.models.intake import observations
 from jaxev.models.observations import Values
 from jaxev.numerics.batching import on_host
 from jaxev.numerics.tree import is_traced, namespace, require

@@ -15,7 +15,7 @@ from jaxev.estimators.target import checked_periods
 from jaxev.inference import Interval
 from jaxev.inference.intervals import checked_level
 from jaxev.models.inputs import is_frame, record_axes
-from jaxev.models.model import observations
+from jaxev.models.intake import observations
 from jaxev.models.observations import Values
 from jaxev.models.status import Status, failures
 from jaxev.models.tabular import Batched, Sheet, along, figure, keys_of, keys_picked

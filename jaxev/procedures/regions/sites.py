@@ -10,8 +10,8 @@ from scipy import special
 from jaxev.estimators.fitting import warn_of_doubts
 from jaxev.estimators.lmoments import sample_lmoments
 from jaxev.models.inputs import is_frame
+from jaxev.models.intake import observations
 from jaxev.models.labels import Labels
-from jaxev.models.model import observations
 from jaxev.models.observations import Values
 from jaxev.models.status import Status
 from jaxev.numerics.tree import is_traced, namespace
