@@ -103,9 +103,8 @@ def measured_totals(line: Timeline, length: int, opens: np.ndarray | None = None
         empty = (after > 0) & (slot < np.append(line.start, np.iinfo(np.int64).max)[after])
         at, moment = after[empty], (slot + step)[empty]
         position, end = np.insert(position, at, at - 1), np.insert(end, at, moment)
-        line = Timeline(
-            *(np.insert(a, at, new) for a, new in zip(line, (0, moment, 0, np.flatnonzero(empty)), strict=True))
-        )
+        added: tuple[np.ndarray | int, ...] = (0, moment, 0, np.flatnonzero(empty))
+        line = Timeline(*(np.insert(a, at, new) for a, new in zip(line, added, strict=True)))
     totals, first, measured = _sums(line.values, end, line, length)
     usable = (measured > 0) & (measured <= length)  # a value that lasts longer than the window is in none
     return Windows(np.where(usable, totals, np.nan), line.block, position[first], position, measured == length)
