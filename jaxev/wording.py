@@ -11,6 +11,7 @@ from typing import Any, Self, SupportsInt
 
 _SPELLING = "\u200c\u200d\u200e\u200f\u00ad"  # joiners and marks that Persian, Hebrew and other names are written with
 _in_command: ContextVar[bool] = ContextVar("in_command", default=False)
+_silenced: ContextVar[tuple[str, ...]] = ContextVar("silenced", default=())
 
 
 class FitWarning(UserWarning):
@@ -42,6 +43,7 @@ class Caution(str):
 
 def warn(*texts: str) -> None:
     """One `FitWarning` for them all, at the line of the user's code that led to it."""
+    texts = tuple(text for text in texts if not text.startswith(_silenced.get()))
     if not texts:
         return
     frame: Any = sys._getframe()
@@ -50,6 +52,19 @@ def warn(*texts: str) -> None:
         frame, level = frame.f_back, level + 1
     more = f" There are {len(texts) - 5:,} more, in .warnings." if len(texts) > 5 else ""
     warnings.warn(" ".join(texts[:5]) + more, FitWarning, stacklevel=level)
+
+
+@contextmanager
+def kept_quiet(opening: str = "") -> Iterator[None]:
+    """Hold back our warnings, or those with this `opening`, in this thread alone.
+
+    Python's own filters belong to the whole process, so `warnings.catch_warnings` would silence other threads too.
+    """
+    token = _silenced.set((*_silenced.get(), opening))
+    try:
+        yield
+    finally:
+        _silenced.reset(token)
 
 
 @contextmanager

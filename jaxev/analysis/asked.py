@@ -2,9 +2,7 @@
 
 import math
 import os
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,7 +14,7 @@ from jaxev.analysis.subject import Subject
 from jaxev.records import Record
 from jaxev.records.memory import read_data
 from jaxev.records.reading import read_with
-from jaxev.wording import FitWarning, either, option, quoted, spelt
+from jaxev.wording import either, kept_quiet, option, quoted, spelt
 
 
 def set_of(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -26,14 +24,6 @@ def set_of(options: Mapping[str, Any]) -> dict[str, Any]:
         for name, value in options.items()
         if value is not None and value is not False and not (isinstance(value, tuple | list) and not value)
     }
-
-
-@contextmanager
-def kept_quiet() -> Iterator[None]:
-    """A record keeps its warnings, which are given with the others."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)
-        yield
 
 
 def check_level(level: float) -> None:

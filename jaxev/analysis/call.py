@@ -17,7 +17,7 @@ from jaxev.analysis.subject import Subject
 from jaxev.numerics.seeds import check_seed
 from jaxev.records import Record
 from jaxev.records.record import each_station, some_stations
-from jaxev.wording import is_command, option, spelt, warn
+from jaxev.wording import is_command, kept_quiet, option, spelt, warn
 
 _READING = (
     *("example", "column", "time", "by", "wide", "station", "sheet", "encoding", "delimiter", "decimal"),
@@ -180,7 +180,7 @@ def _of_record(model: Model, fit: Run, record: Record, failed: dict[str, str]) -
 
 def _of_one(source: Any, reading: dict[str, Any], model: Model, fit: Run) -> tuple[list[Part], list[Failure]]:
     failed: dict[str, str] = {}
-    with asked.kept_quiet():
+    with kept_quiet():
         record = record_of(source, reading, failed, " ".join(model.formulas.values()))
     analysis = _of_record(model, fit, record, failed)
     return [Part("", analysis)], [Failure(name, "", cause) for name, cause in failed.items()]
@@ -199,7 +199,7 @@ def _of_files(
         for done, (path, given) in enumerate(whole.items(), 1):
             file, failed = path.relative_to(top).as_posix() if alike else path.name, dict[str, str]()
             try:
-                with asked.kept_quiet():
+                with kept_quiet():
                     record = record_of(given, reading, failed)
                 if record.name in taken or (alike and record.name == path.stem):
                     record = replace(record, name=file)

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from jaxev.analysis.asked import check_level, kept_quiet
+from jaxev.analysis.asked import check_level
 from jaxev.analysis.rainfall import analyse_rainfall
 from jaxev.cli import options
 from jaxev.cli.models import NO_FILES, Files, deliver
@@ -13,6 +13,7 @@ from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, File, Output, Reading, 
 from jaxev.records import Record
 from jaxev.records.durations import hours
 from jaxev.records.rainfall import Headings, of_series, of_table
+from jaxev.wording import kept_quiet
 
 _MODEL, _OUTPUT = Parameter(group=MODEL_FLAGS), Parameter(group=OUTPUT_FLAGS)
 

@@ -6,10 +6,11 @@ from typing import Annotated, Any, Literal
 from cyclopts import Group, Parameter
 
 from jaxev import records
-from jaxev.analysis.asked import checked_periods_asked, kept_quiet, record_of, set_of
+from jaxev.analysis.asked import checked_periods_asked, record_of, set_of
 from jaxev.analysis.extremes import Extremes, History, take_extremes
 from jaxev.cli.choices import Family
 from jaxev.numerics.seeds import check_seed
+from jaxev.wording import kept_quiet
 
 _FILE, SERIES_FLAGS, MODEL_FLAGS, OUTPUT_FLAGS = (
     Group(name, sort_key=order) for order, name in enumerate(("Reading", "Extremes of a series", "Model", "Output"))

@@ -1,7 +1,6 @@
 """`jaxev simulate`: the errors of methods on simulated samples."""
 
 import contextlib
-import warnings
 from typing import Annotated, Any
 
 from cyclopts import Parameter
@@ -11,6 +10,7 @@ from jaxev.analysis.text import number
 from jaxev.cli import output
 from jaxev.cli.choices import Family
 from jaxev.numerics.seeds import check_seed
+from jaxev.wording import kept_quiet
 
 _SEVERAL = Parameter(consume_multiple=True)
 Numbers = Annotated[tuple[float, ...], _SEVERAL]
@@ -76,8 +76,7 @@ def simulate(
         raise ValueError("the Gumbel's shape is 0; use --family gev for another")
     shapes = [0.1 if shape is None else shape] * has_shape
     truth, prior = FAMILIES[family](loc, scale, *shapes), shape_prior and jaxev.BetaPenalty.from_moments(*shape_prior)
-    with cluster(scheduler, workers) as client, progress("Samples") as update, warnings.catch_warnings():
-        warnings.simplefilter("ignore", jaxev.FitWarning)  # told below, in one line
+    with cluster(scheduler, workers) as client, progress("Samples") as update, kept_quiet():  # told below
         frame = jaxev.simulate(
             truth,
             n,

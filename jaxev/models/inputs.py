@@ -4,7 +4,6 @@ The containers are recognised by their attributes, so that none of their librari
 """
 
 import re
-import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from datetime import timedelta
@@ -16,7 +15,7 @@ from jaxev.models.codes import declared_codes, without
 from jaxev.models.dates import is_cftime
 from jaxev.models.labels import Labels, is_time_name, match
 from jaxev.numerics.tree import as_float, is_traced, namespace
-from jaxev.wording import FitWarning, listed, warn
+from jaxev.wording import kept_quiet, listed, warn
 
 _ZONE = re.compile(r"(.* since +-?\d+-\d+-\d+(?:[ T]+\d+:[\d:.]+ *| +))(?:UTC|GMT)? *([-+])(\d\d?):?(\d\d)? *")
 
@@ -181,8 +180,7 @@ def along_batch(given: Any, axes: tuple[Axis, ...], what: str) -> Any:
     if not found.axes or len(axes) < 2:
         return found.values
     paired = _pairs(found.axes, axes[:-1], None)
-    with warnings.catch_warnings():  # a sample that gets none has NaN, which is then an error
-        warnings.filterwarnings("ignore", "There is no value", FitWarning)
+    with kept_quiet("There is no value"):  # a sample that gets none has NaN, which is then an error
         return _arranged(found, [0] if len(found.axes) == len(paired) == 1 else paired, axes[:-1], [], what)
 
 

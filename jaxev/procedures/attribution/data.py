@@ -1,6 +1,5 @@
 """The record, its covariate and the two climates of an attribution: checked, and matched by their labels."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from jaxev.models.intake import observations
 from jaxev.models.observations import Values
 from jaxev.numerics.batching import on_host
 from jaxev.numerics.tree import is_traced, namespace, require
-from jaxev.wording import FitWarning, listed, option, spans
+from jaxev.wording import kept_quiet, listed, option, spans
 
 _FAR = 4  # times its range: a covariate that is further from 0, such as a year, counts from its mean
 
@@ -38,8 +37,7 @@ def covariate_of(given: Any, data: Values) -> tuple[Any, tuple[str, ...]]:
     for known in (axis.labels.keys["year"] for axis in own if axis.labels.is_time and years is not None):
         _require_covered(data, ~np.isin(years, known), years)
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "There is no value", FitWarning)
+        with kept_quiet("There is no value"):
             layout, columns = gather({"loc": given}, n, data._axes)
     except ValueError as error:
         raise ValueError(str(error).replace('covariates["loc"]', "the covariate")) from None
