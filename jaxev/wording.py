@@ -4,13 +4,14 @@ import shlex
 import sys
 import unicodedata
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Self, SupportsInt
 
 _SPELLING = "\u200c\u200d\u200e\u200f\u00ad"  # joiners and marks that Persian, Hebrew and other names are written with
 _in_command: ContextVar[bool] = ContextVar("in_command", default=False)
+_shown_by: ContextVar[Callable[[str], None] | None] = ContextVar("shown_by", default=None)
 _silenced: ContextVar[tuple[str, ...]] = ContextVar("silenced", default=())
 
 
@@ -22,23 +23,31 @@ class FitWarning(UserWarning):
     """
 
 
-class Caution(str):
-    """A note that is also a warning, about one `station` or else about all."""
+class Note(str):
+    """What was assumed or left out, at one `station` or else at all. By its `topic` a later step can restate it."""
 
     station: str | None = None
-    given: bool = False  # it has been raised for these values, and a fit of them need not repeat it
+    topic: str = ""
+
+    def _with(self, text: str, **changes: Any) -> Self:
+        own = type(self)(text)
+        vars(own).update(vars(self), **changes)
+        return own
 
     def of(self, station: str | None) -> Self:
-        if station is None:
-            return self
-        own = type(self)(f"{station}: {self}")
-        own.station = station
-        return own
+        return self if station is None else self._with(f"{station}: {self}", station=station)
+
+    def about(self, topic: str) -> Self:
+        return self._with(self, topic=topic)
+
+
+class Caution(Note):
+    """A note that is also a warning, since it can change a design value."""
+
+    given: bool = False  # it has been raised for these values, and a fit of them need not repeat it
 
     def as_given(self) -> Self:
-        own = type(self)(self)
-        own.station, own.given = self.station, True
-        return own
+        return self._with(self, given=True)
 
 
 def warn(*texts: str) -> None:
@@ -46,12 +55,24 @@ def warn(*texts: str) -> None:
     texts = tuple(text for text in texts if not text.startswith(_silenced.get()))
     if not texts:
         return
+    message = " ".join(texts[:5]) + (f" There are {len(texts) - 5:,} more, in .warnings." if len(texts) > 5 else "")
+    if (show := _shown_by.get()) is not None:
+        return show(message)
     frame: Any = sys._getframe()
     level = 1
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in ("jaxev", "contextlib"):
         frame, level = frame.f_back, level + 1
-    more = f" There are {len(texts) - 5:,} more, in .warnings." if len(texts) > 5 else ""
-    warnings.warn(" ".join(texts[:5]) + more, FitWarning, stacklevel=level)
+    warnings.warn(message, FitWarning, stacklevel=level)
+
+
+@contextmanager
+def shown_by(show: Callable[[str], None]) -> Iterator[None]:
+    """Hand our warnings to a function in place of Python's own machinery, in this thread alone."""
+    token = _shown_by.set(show)
+    try:
+        yield
+    finally:
+        _shown_by.reset(token)
 
 
 @contextmanager
@@ -90,7 +111,8 @@ def option(name: str, value: object = None, *, flag: str | None = None) -> str:
     if value is None:
         return either(f"{name}=", flag)
     text = repr(value) if '"' in repr(value) or "'" in str(value) else repr(value).replace("'", '"')
-    return either(f"{name}={text}", flag if value is True else f"{flag} {shlex.quote(str(value))}")
+    words = shlex.join(map(str, value if isinstance(value, list) else [value]))
+    return either(f"{name}={text}", flag if value is True else f"{flag} {words}")
 
 
 def spelt(name: str) -> str:

@@ -12,6 +12,8 @@ from jaxev import records
 from jaxev.analysis.extremes import History, take_extremes
 from jaxev.analysis.subject import Subject
 from jaxev.records import Record
+from jaxev.records.choosing import KEYWORDS, Choice
+from jaxev.records.examples import example_with
 from jaxev.records.memory import read_data
 from jaxev.records.reading import read_with
 from jaxev.wording import either, kept_quiet, option, quoted, spelt
@@ -52,21 +54,27 @@ def is_path(source: Any) -> bool:
 def record_of(
     source: Any, reading: Mapping[str, Any], failed: dict[str, str] | None = None, formulas: str = "", **further: Any
 ) -> Record:
-    """`reading` has the options of `read` that were set, and any `example` and `station`."""
-    given = dict(reading)
+    """`reading` has the options of `read` that were set, and any `example` and `station`.
+
+    Its years are named as its `year_start` or `season` will name them. A caller that shares one `choice` among several
+    files checks that itself, once it has read them all.
+    """
+    given = {name: value for name, value in reading.items() if name not in (*KEYWORDS, "year_start", "season")}
     example, station = given.pop("example", None), given.pop("station", None)
+    choice = shared if (shared := further.pop("choice", None)) is not None else Choice.of(reading)
     if (source is None) == (example is None):
         raise ValueError(f"give either a file or an example, such as {option('example', 'saskatchewan')}")
     if example is not None or isinstance(source, Record):
-        if others := sorted(set(given) - ({"column", "wide"} if example else {"units"})):
+        if others := sorted(set(given) - ({"column", "wide", "where"} if example else {"units"})):
             raise ValueError(
                 f"{spelt(others[0])} is for a file, and does not go with {spelt('example') if example else 'a record'}"
             )
-        record = records.example(example, **given) if example else replace(source, **given)
+        record = example_with(example, **given, choice=choice) if example else choice.applied(replace(source, **given))
     elif is_path(source) or hasattr(type(source), "read"):
-        record = read_with(source, failed=failed, **given, **further)
+        record = read_with(source, failed=failed, choice=choice, **given, **further)
     else:
-        record = read_data(source, given, {} if failed is None else failed, formulas)
+        record = read_data(source, given | {"choice": choice}, {} if failed is None else failed, formulas)
+    record = choice.checked(record) if shared is None else record
     if station is None:
         return record
     if failed and (cause := failed.get(str(station))):
@@ -87,10 +95,11 @@ class Model:
     at: Mapping[str, float]
     history: History
     notes: Sequence[str]
+    regulated: bool | None = None  # as Bulletin 17C is asked; other methods leave out no peak for its code
 
     def subject(self, record: Record) -> Subject:
         with kept_quiet():
-            extremes = take_extremes(record, self.minima, self.series, self.history)
+            extremes = take_extremes(record, self.minima, self.series, self.history, self.regulated)
         subject = Subject(extremes, self.family, self.formulas, self.at, self.zeros)
         subject.notes += self.notes
         return subject

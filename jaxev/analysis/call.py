@@ -1,6 +1,7 @@
 """`analyse`: all that `jaxev fit` does, short of printing."""
 
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -16,12 +17,15 @@ from jaxev.analysis.results import Analysis, analyse_subject
 from jaxev.analysis.subject import Subject
 from jaxev.numerics.seeds import check_seed
 from jaxev.records import Record
+from jaxev.records.choosing import KEYWORDS, Choice
 from jaxev.records.record import each_station, some_stations
-from jaxev.wording import is_command, kept_quiet, option, spelt, warn
+from jaxev.records.source import expanded
+from jaxev.wording import counted, is_command, kept_quiet, listed, option, spelt, warn
 
 _READING = (
     *("example", "column", "time", "by", "wide", "station", "sheet", "encoding", "delimiter", "decimal"),
     *("date_order", "missing", "repeats", "kind", "units", "header", "drop_flagged", "rescale"),
+    *("accumulated", "where", *KEYWORDS, "year_start", "season"),
 )
 _SERIES = (
     "year_start",
@@ -45,7 +49,7 @@ def analyse(
     example: str | None = None,
     column: str | int | None = None,
     time: str | int | Sequence[str | int] | None = None,
-    by: str | int | None = None,
+    by: str | int | Sequence[str | int] | None = None,
     wide: bool = False,
     station: str | None = None,
     sheet: str | int | None = None,
@@ -60,6 +64,11 @@ def analyse(
     header: int | None = None,
     drop_flagged: bool = False,
     rescale: bool = False,
+    accumulated: bool = False,
+    where: Mapping[str, Any] | str | Sequence[str] | None = None,
+    first_year: int | None = None,
+    last_year: int | None = None,
+    exclude: str | int | Sequence[str | int] = (),
     year_start: str | int | None = None,
     min_coverage: float | None = None,
     season: str | None = None,
@@ -83,6 +92,7 @@ def analyse(
     regional_mse: float | None = None,
     weighting: str | None = None,
     low_threshold: float | None = None,
+    regulated: bool = False,
     return_periods: Any = (2, 10, 50, 100),
     interval: str = "auto",
     level: float = 0.95,
@@ -92,8 +102,9 @@ def analyse(
 ) -> Outcome:
     """From a record to design levels, with intervals and warnings, as the command `jaxev fit` has them.
 
-    Each keyword is the command's flag of that name. Those from `column` to `rescale` are as for `read`, and those from
-    `year_start` to `years` as for `block_maxima` or `peaks_over_threshold`.
+    Each keyword is the command's flag of that name. Those from `column` to `exclude` are as for `read`, and those from
+    `year_start` to `years` as for `block_maxima` or `peaks_over_threshold`. The years that are chosen or excluded
+    are those of the blocks, and a file among several is excluded by its name.
 
     Args:
         source: A path or an open file; a `Record`; a series, frame, DataArray or array, which is read as the same
@@ -123,7 +134,10 @@ def analyse(
     periods = asked.checked_periods_asked(return_periods)
     values = asked.distinct_numbers(values, "values", ", in the record's units")
     choices = Choices(regional_skew, regional_mse, weighting, low_threshold)
-    model = asked.model_of(series, **_for_the_method(method, chosen, choices, interval))
+    model = asked.model_of(
+        series, **_for_the_method(method, chosen, choices._asdict() | {"regulated": regulated}, interval)
+    )
+    model = replace(model, regulated=bool(regulated)) if method == METHOD else model
 
     def fit(subject: Subject) -> Analysis:
         if method == METHOD:
@@ -145,9 +159,9 @@ def _in_order(items: list[Any]) -> list[Any]:
     return sorted(items, key=os.fspath) if all(map(is_path, items)) else items
 
 
-def _for_the_method(method: str, chosen: dict[str, Any], choices: Choices, interval: str) -> dict[str, Any]:
+def _for_the_method(method: str, chosen: dict[str, Any], bulletin: dict[str, Any], interval: str) -> dict[str, Any]:
     if method != METHOD:
-        for name in set_of(choices._asdict()):
+        for name in set_of(bulletin):
             raise ValueError(f"{spelt(name)} is for Bulletin 17C; add {option('method', METHOD)}")
         return chosen
     others = {"family": chosen.get("family", "lp3") != "lp3", "interval": interval != "auto"}
@@ -192,15 +206,20 @@ def _of_files(
     """A file is known by its name, or where two share one, by its path from their common folder."""
     if not paths:
         raise ValueError("the list of files is empty; check the pattern that made it")
-    whole = {Path(os.path.abspath(os.path.expanduser(path))): path for path in paths}
+    whole = {Path(os.path.abspath(expanded(path))): path for path in paths}
     top, alike = os.path.commonpath([path.parent for path in whole]), len({path.name for path in whole}) < len(whole)
     parts, failures, taken = [], list[Failure](), set[str]()
+    choice, excluded = Choice.of(reading), []
     with progress("Fitting files") as update:
         for done, (path, given) in enumerate(whole.items(), 1):
             file, failed = path.relative_to(top).as_posix() if alike else path.name, dict[str, str]()
             try:
                 with kept_quiet():
-                    record = record_of(given, reading, failed)
+                    unwanted = choice.excludes(file, path.stem, os.fspath(given))
+                    record = None if unwanted else record_of(given, reading, failed, choice=choice)
+                if record is None or (not record.stations and choice.excludes(*_names_of(record))):
+                    excluded.append(file)
+                    continue
                 if record.name in taken or (alike and record.name == path.stem):
                     record = replace(record, name=file)
                 parts.append(Part(file, analysis := _of_record(model, fit, record, failed)))
@@ -209,11 +228,24 @@ def _of_files(
                 taken.add(record.name)
                 failures += [Failure(name, file, cause) for name, cause in failed.items()]
             except (ValueError, OSError) as error:
-                failures.append(Failure(file, file, str(error).replace(str(Path(given).expanduser()), file)))
+                failures.append(Failure(file, file, str(error).replace(str(expanded(given)), file)))
             update(done, len(whole))
     if not parts:
-        raise ValueError(f"none of the files could be analysed; in {failures[0].file}, {failures[0].cause}")
+        cause = f"in {failures[0].file}, {failures[0].cause}" if failures else f"{spelt('exclude')} leaves out them all"
+        raise ValueError(f"none of the files could be analysed; {cause}")
+    unmet = choice.unmet(part.file for part in parts)
+    for part in parts:
+        part.analysis.subject.notes += [
+            f"Left out {counted(len(excluded), 'file')}, as asked: {listed(excluded, 40)}."
+        ] * bool(excluded)
+        for result in part.analysis.results:
+            result.warnings += unmet
     return parts, failures
+
+
+def _names_of(record: Record) -> list[str]:
+    """An agency's station also goes by its number, as in "USGS 01594440 PATUXENT RIVER"."""
+    return [record.name, *re.findall(r"^(?:USGS|NRFA|GRDC|GHCN) (\w+)", record.name)]
 
 
 def _as_written(given: dict[str, Any]) -> str:

@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from jaxev.analysis.results import Analysis, Level, Result, in_units
 from jaxev.analysis.subject import Subject
@@ -15,11 +14,11 @@ from jaxev.estimators.facts import facts
 from jaxev.inference.intervals import RESAMPLES
 from jaxev.models.status import explain
 from jaxev.records.record import Record, each_station
+from jaxev.records.trends import TREND, trend
 from jaxev.wording import counted, either, listed, option
 
 SHORT_RECORD = 25
 EXTRAPOLATION = 3  # times the record's length
-SIGNIFICANCE = 0.05
 
 
 def add_cautions(analysis: Analysis) -> None:
@@ -131,12 +130,14 @@ def years_of(levels: Iterable[Level]) -> str:
 def about_the_length(
     years: float, periods: Iterable[float], peaks: int | None = None, noun: str = "peak"
 ) -> Iterator[str]:
+    far = listed(f"{period:g}" for period in periods if period > EXTRAPOLATION * years)
     if min(years, math.inf if peaks is None else peaks) < SHORT_RECORD:
         size = counted(round(years), "year") if peaks is None else f"{counted(peaks, noun)} in {years:.1f} years"
-        yield f"Short record: with only {size}, the estimates can change much as more are observed."
-    if far := [f"{period:g}" for period in periods if period > EXTRAPOLATION * years]:
+        tail = f" The level for {far} years rests on the assumed form of the tail." * bool(far)
+        yield f"Short record: with only {size}, the estimates can change much as more are observed.{tail}"
+    elif far:
         yield (
-            f"Long extrapolation: the level for {listed(far)} years looks more than {EXTRAPOLATION} times as far as the"
+            f"Long extrapolation: the level for {far} years looks more than {EXTRAPOLATION} times as far as the"
             f" {years:.0f} years of record, and rests on the assumed form of the tail."
         )
 
@@ -176,7 +177,7 @@ def _zeros(subject: Subject, rows: Record) -> Iterator[str]:
 
 def _trend(subject: Subject, rows: Record, may_fit: bool) -> Iterator[str]:
     """Spearman's test of the gauged values against time."""
-    if rows.years is None or "year" in subject.at:
+    if rows.years is None or "year" in subject.at or any(getattr(own, "topic", "") == TREND for own in rows.notes):
         return
     exact = rows.values[~rows.historic & (rows.censored == 0)]
     # A bound has a rank only if it lies beyond every exact value.
@@ -185,19 +186,20 @@ def _trend(subject: Subject, rows: Record, may_fit: bool) -> Iterator[str]:
         rows.values <= np.nanmin(exact, initial=np.inf),
         rows.values >= np.nanmax(exact, initial=-np.inf),
     )
-    table = pd.DataFrame({"year": rows.years, "value": rows.values})[
-        ~rows.historic & ((rows.censored == 0) | beyond)
-    ].dropna()
-    if len(table) < 10 or table.nunique().min() < 2:
+    ranked = ~rows.historic & ((rows.censored == 0) | beyond)
+    if (found := trend(rows.years[ranked], rows.values[ranked])) is None:
         return
-    correlation = np.corrcoef(table.rank().to_numpy().T)[0, 1]
-    p_value = math.erfc(abs(correlation) * math.sqrt((len(table) - 1) / 2))
-    if p_value < SIGNIFICANCE:
-        remedy = f"; {option(subject.trending, 'year')} fits a trend" * may_fit
-        yield (
-            f"Trend: the values {'rise' if correlation > 0 else 'fall'} with time (Spearman's correlation"
-            f" {correlation:.2f}, p = {number(p_value, 2)}), and this fit assumes that they do not{remedy}."
-        )
+    remedy = f"; {option('loc', 'year')} fits a trend" * may_fit
+    if subject.is_peaks and subject.step is not None:  # a trend in their scale alone grows without limit
+        remedy = f"; drop {option('threshold')} and pass {option('loc', 'year')}, which fits one to the annual extremes"
+    elif subject.is_peaks:
+        remedy = f"; {option('family', 'gpd')} with {option('scale', 'year')} fits one in their size, not their rate"
+    elif subject.law.of_excesses:
+        remedy = f"; {option('scale', 'year')} fits a trend" * may_fit
+    yield (
+        f"Trend: the values {'rise' if found[0] else 'fall'} with time ({found[1]}), and this fit assumes that they do"
+        f" not{remedy}."
+    )
 
 
 def _interval_cautions(analysis: Analysis, result: Result) -> Iterator[str]:

@@ -10,9 +10,12 @@ import numpy as np
 from jaxev.inference.thresholds import ThresholdDiagnostics, threshold_diagnostics
 from jaxev.models import Censored
 from jaxev.records import Record, block_maxima
+from jaxev.records.agencies.historic import Unsized
+from jaxev.records.exclusions import as_peakfq, left_out
 from jaxev.records.extremes.clusters import Rule
 from jaxev.records.extremes.peaks import at_other_thresholds, peaks_and_rows
 from jaxev.records.record import is_list_of_events
+from jaxev.records.remarks import HISTORY, PERIODS, historic_left_out, restated, without
 from jaxev.wording import counted, listed, option, spelt
 
 _BLOCKS = ("year_start", "min_coverage", "block")
@@ -40,8 +43,13 @@ class Extremes(NamedTuple):
     taken_from: tuple[Record, Rule] | None = None  # for one station's peaks
 
 
-def take_extremes(record: Record, minima: bool, given: Mapping[str, Any], history: History) -> Extremes:
-    """`given` holds the keywords of `block_maxima` or `peaks_over_threshold` that the user set."""
+def take_extremes(
+    record: Record, minima: bool, given: Mapping[str, Any], history: History, regulated: bool | None = None
+) -> Extremes:
+    """`given` holds the keywords of `block_maxima` or `peaks_over_threshold` that the user set.
+
+    If `regulated` is True or False, peaks are left out for their USGS codes as Bulletin 17C has it.
+    """
     as_series = record.kind == "series" or is_list_of_events(record)
     as_peaks = "threshold" in given or record.threshold is not None
     if record.kind == "minima" and not minima:
@@ -62,11 +70,15 @@ def take_extremes(record: Record, minima: bool, given: Mapping[str, Any], histor
         return _peaks(record, minima, given, of)
     _refuse(given, _PEAKS, f"needs {spelt('threshold')}")
     kind, step = "minima" if minima else "maxima", record.step if as_series else None
+    if regulated is not None:
+        history, record = _around(history, record, left_out(record, regulated)), as_peakfq(record, regulated)
     if as_series:
         noted = _noted(record, f"Fitting the {'block' if 'block' in given else 'annual'} {kind} of the series.")
         record = block_maxima(noted, minima=minima, **given)
     elif minima and (record.perception is not None or record.historic.any()):
         raise ValueError(f"this record has historic floods, so it holds maxima; drop {spelt('minima')}")
+    elif minima and record.kind == "maxima":  # a table of one value a year does not say which it holds
+        record = restated(record, minima=True)
     what = f"{given.get('season', 'annual')} {kind}{of}"
     if record.blocks_per_year != 1:
         what = f"{given.get('season', '')} block {kind}{of} ({record.blocks_per_year:.4g} a year)".lstrip()
@@ -98,7 +110,9 @@ def _peaks(record: Record, minima: bool, given: Mapping[str, Any], of: str) -> E
         else "each station's threshold"
     )
     what = f"{given.get('season', '')} {rule.noun}s{of} {'under' if minima else 'over'} {level}".lstrip()
-    return Extremes(rows, peaks, minima, what, rows.years, taken_from=None if record.stations else (record, rule))
+    return Extremes(
+        rows, peaks, minima, what, rows.years, record.step, taken_from=None if record.stations else (record, rule)
+    )
 
 
 def by_threshold(extremes: Extremes) -> ThresholdDiagnostics:
@@ -106,6 +120,18 @@ def by_threshold(extremes: Extremes) -> ThresholdDiagnostics:
     assert extremes.taken_from is not None
     peaks = at_other_thresholds(*extremes.taken_from, float(extremes.data.threshold))
     return jax.tree.map(np.ravel, threshold_diagnostics(peaks, peaks.threshold[:, None]))
+
+
+def _around(history: History, record: Record, out: np.ndarray) -> History:
+    """With its periods split at the years of the peaks that are left `out`, of which nothing is then known."""
+    periods = list(history.periods)
+    for year in record.years[out].astype(int).tolist() if periods and record.years is not None else ():
+        if year not in history.floods:
+            halves = ((a, min(b, year - 1), level, max(a, year + 1), b) for a, b, level in periods)
+            periods = [
+                own for a, b, level, c, d in halves for own in ((a, b, level), (c, d, level)) if own[0] <= own[1]
+            ]
+    return replace(history, periods=periods)
 
 
 def _with_history(record: Record, history: History, what: str) -> Extremes:
@@ -136,7 +162,16 @@ def _with_history(record: Record, history: History, what: str) -> Extremes:
     dates = []
     for period in sorted(history.periods):
         dates += [*_noticed(floods, period), np.nan]  # the last row of a period is its quiet years
-    record = _noted(record, *_history_notes(record, history, floods, int(np.sum(record.historic & ~covered))))
+    earlier = without(record.notes, HISTORY, PERIODS)
+    earlier = tuple(note for note in earlier if not (isinstance(note, Unsized) and floods.keys() >= {*note.years}))
+    record = replace(
+        record,
+        notes=(
+            *earlier,
+            *_history_notes(record, history, floods),
+            *historic_left_out(record, covered, history.periods),
+        ),
+    )
     row_years = None if record.years is None else np.concatenate([years, dates])
     return Extremes(record, data, False, what, row_years, history=replace(history, floods=floods))
 
@@ -147,13 +182,9 @@ def _noticed(floods: Mapping[int, Any], period: tuple[int, int, float]) -> list[
     return [year for year in sorted(floods) if first <= year <= last and np.max(floods[year]) >= level]
 
 
-def _history_notes(record: Record, history: History, floods: Mapping[int, Any], left_out: int) -> list[str]:
-    notes = []
-    if record.historic.any():
-        notes.append(
-            "The historical periods given replace what was said above of the file's historic peaks: those inside a"
-            f" period are used, and {left_out} outside them left out."
-        )
+def _history_notes(record: Record, history: History, floods: Mapping[int, Any]) -> list[str]:
+    replaced = record.perception is not None and len(record.perception) > 0
+    notes = ["The historical periods given are used, and not those that the file implies."] * replaced
     for first, last, level in sorted(history.periods):
         given, seen = (len(_noticed(floods, (first, last, least))) for least in (-np.inf, level))
         small = f", among them {counted(given - seen, 'listed flood')}" if given > seen else ""

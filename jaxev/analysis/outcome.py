@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
+import numpy as np
 import pandas as pd
 
 from jaxev.analysis import export
 from jaxev.analysis.progress import progress
 from jaxev.analysis.results import Analysis, Result, in_units
 from jaxev.analysis.review import reviewed
-from jaxev.analysis.text import percent, plain
+from jaxev.analysis.text import percent, period_of_record, plain
 from jaxev.inference.intervals import KIND_NAMES
 from jaxev.models.tabular import Sheet, Shown, shortened
 from jaxev.records.memory import NAMELESS
@@ -130,8 +131,9 @@ class Outcome(Shown):
         if not self._parts[0].file:
             return self._parts[0].analysis.description
         fits = dict.fromkeys(part.analysis.description.partition(":")[0] for part in self._parts)
+        years = np.concatenate([part.analysis.subject.years_covered for part in self._parts])
         values = sum(station.result.n_obs for station in self._stations())
-        return f"{', '.join(fits)}: {values:,} values from {counted(len(self._parts), 'file')}"
+        return f"{', '.join(fits)}: {values:,} values from {counted(len(self._parts), 'file')}{period_of_record(years)}"
 
     @property
     def _caption(self) -> str:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import jax
 import numpy as np
 
-from jaxev.analysis.cautions import SIGNIFICANCE
 from jaxev.analysis.comparison import Comparison, Entry, compare_methods
 from jaxev.analysis.results import Analysis, Result, in_units
 from jaxev.analysis.text import number
@@ -17,6 +16,7 @@ from jaxev.inference.influence import leave_one_out
 from jaxev.inference.points import row_bounds
 from jaxev.inference.question import Question
 from jaxev.models import Censored
+from jaxev.records.trends import SIGNIFICANCE
 from jaxev.wording import listed
 
 PRINCIPAL_METHODS = ("mle", "gml", "park", "lmom")

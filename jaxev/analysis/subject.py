@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from jaxev.analysis.extremes import Extremes
-from jaxev.analysis.text import percent
+from jaxev.analysis.text import percent, period_of_record
 from jaxev.distributions import FAMILIES, Law
 from jaxev.estimators.fitting import fit_quietly
 from jaxev.estimators.presets import resolve, suitable
@@ -85,11 +85,6 @@ class Subject:
         return ("rate",) if self.has_rate else ("zero_share",) if self.zeros else ()
 
     @property
-    def trending(self) -> str:
-        """The parameter that takes a trend."""
-        return "scale" if self.law.of_excesses else "loc"
-
-    @property
     def has_history(self) -> bool:
         if self.record.ranges is not None and self.record.historic.any():
             return True
@@ -119,6 +114,15 @@ class Subject:
     def units_of(self, station: int) -> str:
         return self.record.station_units[station] if self.record.station_units else self.record.units
 
+    @property
+    def years_covered(self) -> np.ndarray:
+        """The years of the values that are fitted, and the ends of any historical periods."""
+        record, periods = self.record, self.history.periods or self.record.perception
+        if record.years is None:
+            return np.empty(0)
+        ends = np.asarray(periods, float)[..., :2] if self.has_history and periods is not None else np.empty(0)
+        return np.append(record.years[~record.historic | (record.ranges is not None)], ends)
+
     def describe(self, n_obs: int, by: str, family: str = "") -> str:
         """Such as "GEV by mle: 65 annual maxima, 1923 to 1987, in m"."""
         record = self.record
@@ -126,10 +130,7 @@ class Subject:
         text = f"{family} {by}: {n_obs:,} {self.what}"
         text += " (zeros apart)" * self.zeros
         text += f" at {counted(len(record.stations), 'station')}" if record.stations else ""
-        if self.has_history:
-            text += ", historical years included"
-        elif record.years is not None and (dated := record.years[~record.historic & ~np.isnan(record.years)]).size:
-            text += f", {dated.min():.0f} to {dated.max():.0f}"
+        text += period_of_record(self.years_covered) + ", historical years included" * self.has_history
         return text + (f" [{record.units}]" if record.units else "")
 
     @property

@@ -58,6 +58,12 @@ def percent(fraction: float) -> str:
     return f"{100 * fraction:.10g}%"
 
 
+def period_of_record(years: Any) -> str:
+    """The end of a heading, such as ", 1923 to 1987"; nothing if no year is known."""
+    known = np.ravel(years)[~np.isnan(np.ravel(years))]
+    return f", {known.min():.0f} to {known.max():.0f}" if known.size else ""
+
+
 def with_units(label: str, units: str) -> str:
     return f"{label} ({units})" if units else label
 

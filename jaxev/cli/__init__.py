@@ -8,6 +8,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from difflib import get_close_matches
 from threading import current_thread, main_thread
 
 from cyclopts import App, CycloptsError, Parameter
@@ -19,6 +20,7 @@ from jaxev.version import VERSION
 from jaxev.wording import in_the_command
 
 _COMMANDS = {
+    "read": "Show what a file holds, and the extremes that would be fitted.",
     "fit": "Fit a record and print its design levels, with intervals.",
     "compare": "Fit a record by every method that suits it, or by every family, side by side.",
     "regional": "Pool a network of stations by regional L-moment analysis.",
@@ -66,10 +68,24 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         note("jaxev: error: this needs more memory than there is; ask for less at a time")
         return 2
+    except UnknownFlag as flag:
+        note(f"jaxev: error: {_about_the_flag(str(flag), words)}")
+        return 2
     except (CycloptsError, ValueError, OSError, ImportError) as error:
         note(f"jaxev: error: {_one_line(error)}")
         return 2
     return int(code or 0)
+
+
+class UnknownFlag(Exception):
+    """Where a file was expected. As a `ValueError`, the parser would call it a faulty file name."""
+
+
+def _about_the_flag(word: str, words: Sequence[str]) -> str:
+    command = app[next(own for own in words if own in _COMMANDS)]
+    flags = [name for own in command.assemble_argument_collection() for name in own.names if name.startswith("--")]
+    near = get_close_matches(flag := word.partition("=")[0], flags, 1)
+    return f"Unknown option: {flag}. " + (f"Did you mean {near[0]}?" if near else "See --help.")
 
 
 class _Ended(KeyboardInterrupt):
@@ -97,6 +113,9 @@ def _ending_tidily() -> Iterator[None]:
 @contextmanager
 def _seldom_collecting() -> Iterator[None]:
     """Imports and plots make many objects that live on. Searching them for garbage takes a tenth of a report's time."""
+    if current_thread() is not main_thread():  # the setting is the whole process's
+        yield
+        return
     usual = gc.get_threshold()
     gc.set_threshold(50_000, *usual[1:])
     try:

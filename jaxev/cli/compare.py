@@ -53,7 +53,7 @@ def compare(
         raise ValueError("give --family or --families, not both")
     report = report and report_path(report, [*filter(None, [file]), *flood_files(model.historical_floods)])
     subject, chosen = (
-        model_of(options.given(series), **options.given(model)).subject(reading.read(file)),
+        model_of(options.given(series), **options.given(model)).subject(reading.read(file, series)),
         list(dict.fromkeys(methods)),
     )
     if report is not None and subject.record.stations:

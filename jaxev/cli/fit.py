@@ -37,12 +37,15 @@ class Bulletin:
         The rule of the Bulletin and PeakFQ 7.4, which is the default, or that of PeakFQ 7.5.1.
     low_threshold
         Flows under this are low outliers, in place of those of the Multiple Grubbs-Beck test.
+    regulated
+        Keep the USGS peaks that are coded as regulated or urban, 6 or C.
     """
 
     regional_skew: float | None = None
     regional_mse: float | None = None
     weighting: Literal["bulletin", "determinant"] | None = None
     low_threshold: float | None = None
+    regulated: bool = False
 
 
 def fit(
@@ -80,8 +83,7 @@ def fit(
         Write a self-contained HTML report to this file.
     """
     output.check()
-    reading, first = reading.with_file(files[0] if files else None)
-    words = files or [*filter(None, [first])]
+    reading, words = reading.with_files(files)
     sources = [name for word in words for name in (map(str, matches(word)) if set("*?") & set(word) else [word])]
     if report is not None:
         report = report_path(report, [*sources, *flood_files(model.historical_floods)])

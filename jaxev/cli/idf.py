@@ -74,7 +74,7 @@ def _read(file: str | None, reading: Reading, series: Years, words: tuple[str, .
     found = hours([time for _, _, time in pairs], "a time in --durations").tolist()
     rules = {name: value for name, value in asdict(series).items() if value is not None}
     if words and not pairs[0][0]:
-        return of_series(reading.read(file), sorted(set(found)), rules)
+        return of_series(reading.read(file, series), sorted(set(found)), rules)
     if rules:
         raise ValueError(f"--{next(iter(rules)).replace('_', '-')} is for a series, with --durations such as 1h 6h 24h")
     if reading.station is not None:

@@ -1,5 +1,7 @@
 """The flags that the commands on records share, and the way from them to what is fitted."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Annotated, Any, Literal
 
@@ -8,9 +10,11 @@ from cyclopts import Group, Parameter
 from jaxev import records
 from jaxev.analysis.asked import checked_periods_asked, record_of, set_of
 from jaxev.analysis.extremes import Extremes, History, take_extremes
+from jaxev.cli import UnknownFlag
 from jaxev.cli.choices import Family
+from jaxev.cli.patterns import matches
 from jaxev.numerics.seeds import check_seed
-from jaxev.wording import kept_quiet
+from jaxev.wording import kept_quiet, listed
 
 _FILE, SERIES_FLAGS, MODEL_FLAGS, OUTPUT_FLAGS = (
     Group(name, sort_key=order) for order, name in enumerate(("Reading", "Extremes of a series", "Model", "Output"))
@@ -21,7 +25,7 @@ MANY = Parameter(consume_multiple=1)
 def _refuse_flags(_: Any, given: str | tuple[str, ...] | None) -> None:
     for word in given if isinstance(given, tuple) else [given]:
         if word and word != "-" and word.startswith("-"):
-            raise ValueError(f"{word} is not an option; see --help")
+            raise UnknownFlag(word)
 
 
 File = Annotated[str | None, Parameter(allow_leading_hyphen=True, validator=_refuse_flags)]  # "-" is standard input
@@ -43,13 +47,13 @@ class Reading:
     time
         The column of dates or years, or several that hold their parts, as in --time year month day.
     by
-        The column that names each row's station.
+        The column that names each row's station, or several that name it together.
     wide
         Every column of values is a station.
     station
         Take this one of many stations.
     sheet
-        The sheet of a workbook, or the file in an archive.
+        The sheet of a workbook, the file in an archive, or the table in a JSON document.
     encoding
         The text encoding.
     delimiter
@@ -72,12 +76,23 @@ class Reading:
         Read the values that the source flags as doubtful as missing.
     rescale
         Multiply by the factor in units such as "0.1 mm".
+    accumulated
+        The values are running totals, such as the rain since midnight; take their differences.
+    where
+        Keep the rows with COLUMN=VALUE, or drop those with COLUMN!=VALUE. The month, day, hour and minute of a time
+        serve as columns too.
+    first_year
+        Leave out the years before this one.
+    last_year
+        Leave out the years after this one.
+    exclude
+        Leave out these years, spans such as 1970:1975, or stations.
     """
 
     example: str | None = None
     column: str | None = None
     time: Words = ()
-    by: str | None = None
+    by: Words = ()
     wide: bool = False
     station: str | None = None
     sheet: str | None = None
@@ -92,16 +107,42 @@ class Reading:
     header: int | None = None
     drop_flagged: bool = False
     rescale: bool = False
+    accumulated: bool = False
+    where: Words = ()
+    first_year: int | None = None
+    last_year: int | None = None
+    exclude: Words = ()
+
+    def with_files(self, files: Sequence[str]) -> tuple["Reading", list[str]]:
+        """In `--by basin number FILE`, the flag has taken the file too. That is given back."""
+        reading, found = self, list(files)
+        several = [name for name in ("by", "time", "where", "missing", "exclude") if len(getattr(self, name)) > 1]
+        for name in several:
+            words = getattr(self, name)
+            start = next((i for i in range(1, len(words)) if _is_file(words[i])), len(words))
+            if name != "exclude" or not found:  # one file among several is excluded by its name
+                reading, found = replace(reading, **{name: words[:start]}), [*found, *words[start:]]
+        if not found and self.example is None and several:  # there is no such file, which reading it will say
+            *words, last = getattr(self, several[0])
+            return replace(self, **{several[0]: tuple(words)}), [last]  # type: ignore[arg-type]
+        return reading, found
 
     def with_file(self, file: str | None) -> tuple["Reading", str | None]:
-        """In `--time year FILE`, the flag has taken the file too."""
-        if file is None and self.example is None and len(self.time) > 1:
-            return replace(self, time=self.time[:-1]), self.time[-1]
-        return self, file
+        reading, files = self.with_files([] if file is None else [file])
+        if len(files) > 1:
+            raise ValueError(f"this command takes one file, and was given {listed(files)}")
+        return reading, next(iter(files), None)
 
-    def read(self, file: str | None, **further: Any) -> records.Record:
-        """`further` are for `read_with`."""
-        return record_of(file, given(self), **further)
+    def read(self, file: str | None, years: "Years | None" = None, **further: Any) -> records.Record:
+        """`years` name the years that are chosen, and `further` are for `read_with`."""
+        naming = {} if years is None else set_of({"year_start": years.year_start, "season": years.season})
+        return record_of(file, given(self) | naming, **further)
+
+
+def _is_file(word: str) -> bool:
+    """Or standard input, or a pattern, or by its ending a file that is not there."""
+    named = "=" not in word and re.search(r"\.(csv|tsv|txt|dat|rdb|xlsx?|json|parquet|gz|zip)$", word, re.IGNORECASE)
+    return word == "-" or bool(named) or any(path.exists() and not path.is_dir() for path in matches(word))
 
 
 @Parameter(name="*", group=SERIES_FLAGS)
@@ -237,4 +278,4 @@ def given(*groups: Any) -> dict[str, Any]:
 
 def extremes_of(file: str | None, reading: Reading, series: Series, minima: bool, **further: Any) -> Extremes:
     with kept_quiet():
-        return take_extremes(reading.read(file, **further), minima, given(series), History())
+        return take_extremes(reading.read(file, series, **further), minima, given(series), History())

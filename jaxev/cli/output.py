@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import json
 import sys
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from jaxev.analysis.text import cell, holds_words, plain
-from jaxev.wording import FitWarning, printable
+from jaxev.wording import printable, shown_by
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,18 +63,14 @@ def print_csv(frame: pd.DataFrame) -> None:
 @contextmanager
 def warnings_as_lines() -> Iterator[None]:
     """Each of our own warnings is one line, once."""
-    shown, usual = set(), warnings.showwarning
+    shown: set[str] = set()
 
-    def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
-        if not issubclass(category, FitWarning):
-            usual(message, category, *place, **more)
-        elif str(message) not in shown:
-            shown.add(str(message))
+    def show(message: str) -> None:
+        if message not in shown:
+            shown.add(message)
             note(f"warning: {message}")
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", FitWarning)
-        warnings.showwarning = show
+    with shown_by(show):
         yield
 
 

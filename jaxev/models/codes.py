@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxev.wording import counted, listed
 
-_NINES = [10**digits - 1 + part for digits in range(2, 7) for part in (0, 0.9, 0.99, 0.999)]
+_NINES = [10**digits - 1 + part for digits in range(2, 7) for part in (0, 0.9, 0.99, 0.999, 0.9999, 0.99999)]
 _OTHERS = [9998, 8888, 7777, 32767, 32768, 65535, 9999999, 99999999, 9.99e8, 999999999, 2147483647, 2147483648]
-_DECIMAL = np.round([*_NINES, *_OTHERS], 3)
+_DECIMAL = np.round([*_NINES, *_OTHERS], 5)
 _CODES = np.union1d(_DECIMAL, _DECIMAL.astype(np.float32))
 _HUGE = 0.999e20
 _FILLS = (1e20, 9.96921e36)
@@ -26,6 +26,12 @@ def is_code(values: np.ndarray) -> np.ndarray:
     """Whether each is spelt like a code, whatever the rest of the data."""
     size = np.abs(values)
     return (_CODES[np.searchsorted(_CODES, size).clip(max=len(_CODES) - 1)] == size) | (size >= _HUGE)
+
+
+def is_one_digit(number: float) -> bool:
+    """Whether it is written with one digit over and over, as -777 and -9.99 are. So is -9, but not -2."""
+    digits = f"{abs(number):.10g}".replace(".", "")
+    return len(set(digits)) == 1 and (len(digits) > 2 or digits[0] == "9")
 
 
 def ends_in_code(values: np.ndarray) -> bool:
@@ -54,11 +60,17 @@ def find_codes(values: np.ndarray) -> Codes:
 
 
 def _strays(values: np.ndarray) -> Iterator[tuple[float, int]]:
-    """Whatever its digits: the one negative number in a series, or a number far above the rest that recurs."""
+    """Whatever its digits: a negative number that stands alone, or a number far above the rest that recurs."""
     low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
-    alone = low <= -1 and high >= 0 and (count := np.count_nonzero(values < 0)) == np.count_nonzero(values == low)
-    if alone and (count > 2 or low in (-1, -9, -9.9, -9.99)):
-        yield low, int(count)
+    if low <= -1 and low < high and (count := int(np.count_nonzero(values == low))):
+        rest = values[values > low]
+        gap = (least := rest.min()) - low
+        if least >= 0:  # the only negative number
+            stray = count > 2 or low == -1 or is_one_digit(low) or gap > 3 * (np.percentile(rest, 25) - least)
+        else:
+            stray = rest.size >= 10 and high > 0 and gap > 3 * (high - least)
+        if stray:
+            yield low, count
     if (count := np.count_nonzero(values == high)) > 1 and 0 < 5 * np.max(
         values, where=values < high, initial=0
     ) < high:

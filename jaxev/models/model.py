@@ -91,7 +91,11 @@ class Model(Node):
                 " bs(year, df=4)"
             )
         if form.law.of_excesses and form.layout.loc:
-            raise ValueError("the Pareto's location cannot have covariates; put them on the scale, or use family gev")
+            annual = either("fit annual maxima with family gev", "drop --threshold to fit the annual maxima")
+            raise ValueError(
+                f"the Pareto's location cannot have covariates; if all the values shift, {annual}, and if only their"
+                " spread changes, put the covariates on the scale"
+            )
         if not form.law.has_shape and form.layout.shape:
             raise ValueError("the Gumbel's shape is 0 and cannot have covariates; use the family gev")
         if not self.covariates and self.weighting.groups is None:
@@ -100,7 +104,9 @@ class Model(Node):
         if point_process and np.all(np.asarray(data._passed()) | np.isnan(data._values())):  # type: ignore[attr-defined]
             raise ValueError(
                 "a point process with covariates or groups needs their values at all times, and not only at the peaks; "
-                + either("give Peaks the whole series, or use the family gpd", "use --family gpd, and --scale")
+                + either(
+                    "give Peaks the whole series, or use the family gpd", "drop --threshold to fit the annual maxima"
+                )
             )
         name, ndim = next(iter(data._ROWS.items()))
         rows = getattr(data, name)

@@ -12,8 +12,12 @@ __all__ = ["Record", "block_maxima", "example", "extremal_index", "fit_formula",
 # The modules that other folders may import from.
 _SHARED = (
     "atomic",
+    "agencies",
+    "choosing",
     "covariate",
     "durations",
+    "examples",
+    "exclusions",
     "extremes",
     "floods",
     "formula",
@@ -22,6 +26,9 @@ _SHARED = (
     "memory",
     "reading",
     "record",
+    "remarks",
+    "source",
     "tables",
+    "trends",
     "years",
 )

@@ -53,7 +53,9 @@ def _read(stream: IO[bytes]) -> bytes:
 def _members(data: bytes) -> Members:
     """None of a workbook, which is a zip file too."""
     found: Members = {}
-    if data.startswith(b"PK\x03\x04") and zipfile.is_zipfile(io.BytesIO(data)):
+    if data.startswith(b"PK\x03\x04"):
+        if not zipfile.is_zipfile(io.BytesIO(data)):
+            raise ValueError("the zip archive or workbook is cut short, and lacks its index; download or save it again")
         archive = zipfile.ZipFile(io.BytesIO(data))
         if "mimetype" in archive.namelist():
             raise ValueError("the file is an OpenDocument; save it as .xlsx or CSV")
@@ -70,7 +72,12 @@ def _choose(members: Members, wanted: str | int | None) -> str:
     if len(members) == 1:
         return next(iter(members))
     if wanted is None:
-        tables = [name for name, (_, opener) in members.items() if _holds_a_table(name, opener)] or list(members)
+        looks = {name: _looks(name, opener) for name, (_, opener) in members.items()}
+        plain = [name for name, (mostly, _) in looks.items() if mostly]
+        # A table with more words than digits is a rival too, unless it is as small beside the other as details are.
+        least = max((members[name][0] for name in plain), default=0) / 5
+        tables = [name for name, (_, dated) in looks.items() if name in plain or (dated and members[name][0] > least)]
+        tables = tables or list(members)
         if len(tables) > 1:
             raise ValueError(
                 f"the archive holds several tables ({_names(tables)}); pass {option('sheet', tables[0])} or another"
@@ -88,11 +95,16 @@ def _names(names: Iterable[str]) -> str:
     return listed(quoted(name, 80) for name in names)
 
 
-def _holds_a_table(name: str, opener: Callable[[], Any]) -> bool:
-    """As notes and licences do not: most lines are mostly digits, or the file is a workbook."""
+def _looks(name: str, opener: Callable[[], Any]) -> tuple[bool, bool]:
+    """Whether a file is plainly a table, by its kind or as most lines are mostly digits, and whether it has dated rows.
+
+    Notes and licences are neither.
+    """
     if name.lower().endswith((".pdf", ".html", ".htm", ".xml", ".json", ".png", ".md")):
-        return False
+        return False, False
     with opener() as stream:
         lines = [line for line in stream.read(50_000).replace(b"\0", b"").splitlines() if line.strip()]
     numeric = sum(2 * len(re.findall(rb"\d", line)) > len(re.findall(rb"\w", line)) for line in lines)
-    return name.lower().endswith((".csv", ".xlsx", ".xls", ".gz")) or 2 * numeric > len(lines)
+    dated = sum(re.search(rb"(?<!\d)(1[6-9]|20)\d\d.*[\s,;|]-?\d", line) is not None for line in lines)
+    by_kind = name.lower().endswith((".csv", ".xlsx", ".xls", ".gz", ".parquet"))
+    return by_kind or 2 * numeric > len(lines), dated >= max(10, 0.7 * len(lines))

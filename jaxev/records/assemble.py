@@ -1,13 +1,14 @@
 """Parsed rows into a record: in order, without gaps or repeats, and known for maxima, a series or a list of events."""
 
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from jaxev.models.dates import (
     DAY,
     GREGORIAN,
+    MONTH,
     WATER_YEAR_STARTS,
     Dates,
     describe,
@@ -15,12 +16,17 @@ from jaxev.models.dates import (
     sparse_years,
     years_apart,
 )
+from jaxev.records.accumulated import about_accumulation, take_differences
 from jaxev.records.options import Options
-from jaxev.records.record import AboutMaxima, Kind, Record, flagged_extremes
-from jaxev.records.repeats import Labeller, settle_repeats
+from jaxev.records.record import AboutMaxima, Kind, Record
+from jaxev.records.remarks import MIXED, about_values, count_flags
+from jaxev.records.repeats import settle_repeats
 from jaxev.records.rows import Rows
+from jaxev.records.steps import between_steps
+from jaxev.records.unused import Unused
+from jaxev.records.where import matching_times
 from jaxev.records.years import Blocks, block_years
-from jaxev.wording import counted, either, listed, option
+from jaxev.wording import Caution, counted, either, listed, option, spans
 
 
 def assemble(
@@ -30,15 +36,22 @@ def assemble(
     kind: Kind | None = None,
     year_start: int = 1,
     *,
-    labeller: Labeller | None = None,
+    unused: Unused | None = None,
+    perception: np.ndarray | None = None,
     in_memory: bool = False,
 ) -> Record:
     """`kind` is what the format implies; without it, or the user's word, the spacing of the rows decides.
 
-    Rows `in_memory` came from no file, so its options are no remedy for them.
+    `perception` is `Record.perception` for the stations as they come. Rows `in_memory` came from no file, so its
+    options are no remedy for them.
     """
-    kind = kind or options.kind
-    dropped = _count_flags(rows, options, notes)
+    kind, unused = kind or options.kind, unused or Unused()
+    for condition in options.where:
+        rows.keep(matching_times(rows.times, condition, notes))
+    if options.choice and not np.isnan(rows.values).all():
+        year_start, stations = _choose(rows, options, kind, year_start, notes)
+        perception = perception[stations] if perception is not None and rows.stations else perception
+    dropped = _drop_flagged(rows, notes) if options.drop_flagged else None
     missing = np.isnan(rows.values)
     if missing.all():
         raise ValueError(f"every value is missing; check the file, or pass {option('column')}")
@@ -54,51 +67,90 @@ def assemble(
             rows.keep(~missing)
     clock = None if undated_series else _clock(rows, kind)
     resorted = _sort(rows, clock, notes)
-    if clock is not None and settle_repeats(rows, clock, kind, options, notes, labeller, in_memory):
+    if clock is not None and settle_repeats(rows, clock, kind, options, notes, unused, in_memory):
         kind = "peaks"
     step = None
     if rows.times is not None and clock == "times" and kind in (None, "series"):
-        elapsed = rows.times if rows.calendar == GREGORIAN else Dates.of_datetimes(rows.times, rows.calendar).elapsed
-        gaps = np.diff(elapsed)[rows.same_station()]
-        step = regular_step(gaps)
-        if kind is None and (step is not None or (len(gaps) > 5 and np.median(gaps) < 200 * DAY)):
-            kind = "series"
-        if kind == "series":
-            notes.append(f"The values are {describe(step)}, not annual maxima.")
+        step, kind = _step_and_kind(rows, kind, notes)
     kind = kind or "maxima"
+    if step is not None:
+        notes += between_steps(rows, step, unused, in_memory)
+    _settle_accumulation(rows, step, options, notes, in_memory)
     if rows.times is not None and rows.years is None:
-        year_start = _label_years(rows, rows.times, kind, year_start, notes)
+        year_start = _start_of_years(rows, year_start, notes) if kind == "maxima" else year_start
+        rows.years = block_years(rows.times, year_start)
+    mixed = step is None and kind != "peaks" and _note_mixed_years(rows, unused, notes)
     if rows.years is not None and kind == "maxima":
-        _note_spacing(rows, rows.years, options, notes)
+        if not mixed:
+            _note_spacing(rows, rows.years, options, notes)
         if rows.times is None:
             rows.times = (rows.years.astype(np.int64) - 1970).astype("M8[Y]")
+    if not mixed and not rows.stations:
+        notes += unused.about_marks(rows)
     if rows.censored is not None:
         for sign, words in ((-1, "less"), (1, "greater")):
             if count := np.count_nonzero(rows.censored == sign):
                 notes.append(f"{counted(count, 'value')} censored: known only to be {words} than the figure given.")
     record = replace(
-        rows.to_record(kind, step=step, year_start=year_start),
+        rows.to_record(kind, step=step, year_start=year_start, perception=perception),
         _n_missing=n_missing,
         _dropped=dropped,
         _resorted=resorted,
     )
-    notes += flagged_extremes(record) if kind == "maxima" else ()
+    notes += about_values(record)
     return record
 
 
-def _count_flags(rows: Rows, options: Options, notes: list[str]) -> np.ndarray | None:
-    """Returns the times of any values that it drops."""
+def _choose(
+    rows: Rows, options: Options, kind: Kind | None, year_start: int, notes: list[str]
+) -> tuple[int, list[int]]:
+    """Keep the years and stations that the user chose. Returns the first month of the years, and those stations."""
+    years = rows.years
+    if rows.times is not None:
+        in_blocks = options.choice.years_of_series(rows.times, year_start)
+        cells = len(np.unique(in_blocks)) * max(1, len(rows.stations))
+        if kind != "maxima" and (kind is not None or np.count_nonzero(~np.isnan(rows.values)) > 3 * cells):
+            years = in_blocks
+        elif years is None:  # the years that are left out may be those that show when a year begins
+            year_start = _start_of_years(rows, year_start, notes)
+            years = block_years(rows.times, year_start)
+    station = np.zeros(len(rows.values), np.int8) if rows.station is None else rows.station
+    keep, stations = options.choice.select(rows.values, years, station, rows.stations, notes)
+    rows.keep(keep)
+    rows.keep_stations(stations)
+    return year_start, stations
+
+
+def _drop_flagged(rows: Rows, notes: list[str]) -> np.ndarray | None:
+    """Returns the times of the values that it drops."""
     if rows.flags is None or not (doubted := (rows.flags != "") & ~np.isnan(rows.values)).any():
         return None
-    counts = listed(f"{count:,} {flag}" for flag, count in Counter(rows.flags[doubted].tolist()).most_common())
-    if options.drop_flagged:
-        notes.append(f"Read {counted(doubted.sum(), 'flagged value')} as missing: {counts}.")
-        rows.values[doubted] = np.nan
-        return None if rows.times is None else rows.times[doubted & ~np.isnat(rows.times)]
-    notes.append(
-        f"Kept {counted(doubted.sum(), 'flagged value')}: {counts}. {option('drop_flagged', True)} drops them."
-    )
-    return None
+    notes.append("Read {} as missing:{}.".format(*count_flags(rows.flags[doubted]).split(":", 1)))
+    rows.values[doubted], rows.flags[doubted] = np.nan, ""
+    return None if rows.times is None else rows.times[doubted & ~np.isnat(rows.times)]
+
+
+def _step_and_kind(rows: Rows, kind: Kind | None, notes: list[str]) -> tuple[np.timedelta64 | None, Kind | None]:
+    assert rows.times is not None
+    elapsed = rows.times if rows.calendar == GREGORIAN else Dates.of_datetimes(rows.times, rows.calendar).elapsed
+    gaps = np.diff(elapsed)[rows.same_station()]
+    step = regular_step(gaps)
+    if kind is None and (step is not None or (len(gaps) > 5 and np.median(gaps) < 200 * DAY)):
+        kind = "series"
+    if kind == "series":
+        notes.append(f"The values are {describe(step)}, not annual maxima.")
+    return step, kind
+
+
+def _settle_accumulation(
+    rows: Rows, step: np.timedelta64 | None, options: Options, notes: list[str], in_memory: bool
+) -> None:
+    if step is not None and options.accumulated:
+        take_differences(rows, step, notes)
+    elif options.accumulated:
+        raise ValueError(f"{option('accumulated', True)} is for a dated series at even steps, and this is none")
+    elif step is not None and step < MONTH:
+        notes += about_accumulation(rows, step, in_memory)
 
 
 def _is_undated_series(rows: Rows, notes: list[str]) -> bool:
@@ -159,16 +211,30 @@ def _shared_years(rows: Rows, years: np.ndarray) -> np.ndarray:
     return years[1:][(np.diff(years) == 0) & rows.same_station()]
 
 
-def _label_years(rows: Rows, times: np.ndarray, kind: Kind, year_start: int, notes: list[str]) -> int:
-    """Years from dates. Maxima that share calendar years were taken in water years, of which October's are usual."""
-    rows.years = block_years(times, year_start)
-    if kind == "maxima" and _shared_years(rows, rows.years).size:
-        for start in WATER_YEAR_STARTS:
-            if not _shared_years(rows, years := block_years(times, start)).size:
+def _start_of_years(rows: Rows, usual: int, notes: list[str]) -> int:
+    """Dated maxima that share calendar years were taken in water years, of which October's are usual."""
+    assert rows.times is not None
+    table = pd.DataFrame({"time": rows.times, "station": 0 if rows.station is None else rows.station})
+    table = table[~np.isnan(rows.values)].dropna().drop_duplicates()
+    for start in (usual, *WATER_YEAR_STARTS):
+        if not table.assign(time=block_years(table["time"].to_numpy(), start)).duplicated().any():
+            if start != usual:
                 notes.append(f"Some calendar years hold two maxima, so the years are taken as {Blocks(start)}.")
-                rows.years = years
-                return start
-    return year_start
+            return start
+    return usual
+
+
+def _note_mixed_years(rows: Rows, unused: Unused, notes: list[str]) -> bool:
+    """Whether a column shows that the rows of one year are different things, such as its highest and lowest flow."""
+    if rows.years is None or not unused.columns or len(rows.years) < 2:
+        return False
+    repeat = np.append(False, (np.diff(rows.years) == 0) & rows.same_station())
+    if not repeat.any() or (apart := unused.telling_apart(rows, repeat, however_few=True)) is None:
+        return False
+    years = np.unique(rows.years[repeat])
+    text = f"Mixed rows: there is more than one value for {counted(len(years), 'year')} ({spans(years)}), and {apart}."
+    notes.append(Caution(text).about(MIXED))
+    return True
 
 
 def _note_spacing(rows: Rows, years: np.ndarray, options: Options, notes: list[str]) -> None:

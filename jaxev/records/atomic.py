@@ -12,7 +12,9 @@ from typing import IO
 
 def check_output(path: str | os.PathLike[str], inputs: Iterable[str | os.PathLike[str]] = ()) -> None:
     """Refuse, before any work is done, a path that cannot be written or that is one of `inputs` by any name."""
-    target = Path(path).resolve()
+    target = Path(os.path.realpath(path))
+    if any(part.is_symlink() for part in (target, *target.parents)):  # all others have been followed
+        raise ValueError(f"cannot write {path}: its links go round in a loop; choose another name")
     if not target.parent.is_dir():
         raise ValueError(f"cannot write {path}: the folder {Path(path).parent} does not exist")
     if target.exists() and not (target.is_file() or target.is_dir()):

@@ -9,7 +9,9 @@ import pandas as pd
 from jaxev.records.examples import example
 from jaxev.records.reading import read
 from jaxev.records.record import AboutMaxima, Record
+from jaxev.records.remarks import EXTREMES, without
 from jaxev.records.rows import Rows
+from jaxev.records.source import expanded
 from jaxev.wording import Caution, counted, listed, quoted, spans
 
 SHIPPED = "gistemp"
@@ -18,11 +20,11 @@ _WHOLE = 0.9  # of a usual year's values
 
 def read_covariate(source: str, column: str | None, columns: tuple[str, ...] = ()) -> Record:
     """`source` is a path or the shipped series. `columns` are the record's own, for the message if it is neither."""
-    if not Path(source).expanduser().exists() and source != SHIPPED:
+    if not expanded(source).exists() and source != SHIPPED:
         own = f"a column of the record ({listed(columns)}), " * bool(columns)
         raise ValueError(f"--covariate is {quoted(source, 300)}; give {own}a file of years and values, or {SHIPPED}")
     try:
-        record = read(source, column) if Path(source).expanduser().exists() else example(SHIPPED, column)
+        record = read(source, column) if expanded(source).exists() else example(SHIPPED, column)
     except ValueError as error:
         cause = str(error).replace("--column", "--covariate-column").replace(", or --wide if each is a station", "")
         plain = (
@@ -33,7 +35,7 @@ def read_covariate(source: str, column: str | None, columns: tuple[str, ...] = (
         raise ValueError("the covariate's file must hold one series of exact values, with a column of years or dates")
     notes = [
         type(text)(f"Covariate: {text}")
-        for text in record.notes
+        for text in without(record.notes, EXTREMES)
         if not isinstance(text, AboutMaxima) and "annual maxima" not in text
     ]
     years = pd.Series(record.values).groupby(record.years)

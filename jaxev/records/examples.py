@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 from importlib.resources import files
+from typing import Any
 
-from jaxev.records.reading import read
+from jaxev.records.reading import read_with
 from jaxev.records.record import Record
 from jaxev.wording import listed, quoted
 
@@ -47,13 +48,18 @@ def example(name: str, column: str | int | None = None, *, wide: bool = False) -
     >>> example("dover_harwich", column="dover").values.shape
     (72,)
     """
+    return example_with(name, column, wide=wide)
+
+
+def example_with(name: str, column: str | int | None = None, *, wide: bool = False, **options: Any) -> Record:
+    """`example` with further options of `read_with`."""
     if name not in _EXAMPLES:
         raise ValueError(f"there is no example {quoted(name)}; choose from {listed(_EXAMPLES)}")
     title, credit = _EXAMPLES[name]
     if column is None and not wide:
         column, wide = "smoothed_c" if name == "gistemp" else None, name == "uccle"
     with (files("jaxev.records") / "data" / f"{name}.csv").open("rb") as stream:
-        record = read(stream, column, wide=wide, units=_UNITS.get(name))
+        record = read_with(stream, column=column, wide=wide, units=_UNITS.get(name), **options)
     if name in ("dover_harwich", "uccle") and column is not None:
         title += f" ({column})"
     return replace(record, name=title, notes=(f"{credit}.", *record.notes))

@@ -2,7 +2,6 @@
 
 import ast
 import re
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
@@ -90,9 +89,10 @@ class Formulas:
         result = {}
         for name in self.specs:
             self._require_pointwise(name)
-            self._require_known_categories(name, frame)
             try:
                 matrix = self._matrix(name, frame)
+            except _NewCategory as error:
+                raise ValueError(str(error)) from None
             except Exception as error:  # a formula is Python, and can raise anything
                 raise ValueError(self._no_value(name, frame, error)) from None
             result[name] = self._with_wiggles(name, matrix).reshape(*arrays[needed[0]].shape, -1)
@@ -106,11 +106,8 @@ class Formulas:
         return pd.to_datetime(values) if kind == "M" else pd.to_numeric(values) if kind in "iuf" else values
 
     def _matrix(self, name: str, frame: pd.DataFrame) -> np.ndarray:
-        from formulaic.errors import DataMismatchWarning
-
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", DataMismatchWarning)  # a new category would silently count as the first
-            return np.asarray(self.specs[name].get_model_matrix(frame, context={}, na_action="raise"), float)[:, 1:]
+        self._require_known_categories(name, frame)
+        return np.asarray(self.specs[name].get_model_matrix(frame, context={}, na_action="raise"), float)[:, 1:]
 
     def _require_pointwise(self, name: str) -> None:
         """A term such as `year - year.min()` would be worked out afresh from the new points."""
@@ -133,10 +130,25 @@ class Formulas:
         self._pointwise.add(name)
 
     def _require_known_categories(self, name: str, frame: pd.DataFrame) -> None:
-        for factor, (kind, state) in self.specs[name].encoder_state.items():
-            for variable in frame if kind.value == "categorical" else ():
-                if factor in (variable, f"C({variable})") and not frame[variable].isin(state["categories"]).all():
-                    raise ValueError(f"{variable} must be one of the fitted {list(state['categories'])}")
+        """A new one would count as the first. A term such as C(year // 10) shows its own by being encoded afresh."""
+        spec, sample = self.specs[name], self._samples[name]
+        fitted = {
+            factor: own["categories"]
+            for factor, (kind, own) in spec.encoder_state.items()
+            if kind.value == "categorical"
+        }
+        if not fitted:
+            return
+        rows = pd.concat(
+            [sample.drop_duplicates().filter(frame.columns), frame.filter(sample.columns)], ignore_index=True
+        )
+        found = (
+            spec.update(encoder_state={}, structure=None).get_model_matrix(rows, context={}).model_spec.encoder_state
+        )
+        for factor, categories in fitted.items():
+            if not set(found[factor][1]["categories"]) <= set(categories):
+                variable = re.sub(r"^C\((\w+)\)$", r"\1", factor)
+                raise _NewCategory(f"{variable} must be one of the fitted {list(categories)}")
 
     def _no_value(self, name: str, frame: pd.DataFrame, error: Exception) -> str:
         for variable, fitted in self._samples[name].select_dtypes("number").items():
@@ -151,6 +163,10 @@ class Formulas:
                     " within it, or fit a line, which carries on"
                 )
         return f"the {name} formula has no value there: {str(error).splitlines()[0]}"
+
+
+class _NewCategory(Exception):
+    """Its message is ready for the user."""
 
 
 def _names(variables: Any) -> set[str]:

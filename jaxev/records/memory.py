@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from jaxev.models.inputs import by_time, is_xarray
-from jaxev.models.labels import Labels, is_time_name
+from jaxev.models.labels import Labels
 from jaxev.records.extremes.series import as_series
+from jaxev.records.options import Options
 from jaxev.records.reading import read_with
 from jaxev.records.record import Record, station_at
 from jaxev.records.tables.names import key, units_of
+from jaxev.records.tables.structured import as_text, in_rows, with_labels
 from jaxev.wording import spelt
 
 NAMELESS = "data"
@@ -28,31 +30,31 @@ def read_data(data: Any, options: dict[str, Any], failed: dict[str, str], formul
     variables = set(re.findall(r"\w+", formulas))
     covariates = isinstance(data, pd.DataFrame) and any(key(str(name)) in variables for name in data)
     units = options.get("units", str(getattr(data, "attrs", {}).get("units", "")))
-    if set(options) <= {"units", "wide"} and not covariates and _is_regular_series(data):
-        return _of_series(data, units)
+    if set(options) <= {"units", "wide", "choice", "accumulated"} and not covariates and _is_regular_series(data):
+        return _of_series(data, units, Options(**{name: options[name] for name in {*options} - {"units", "wide"}}))
     name = str(getattr(data, "name", None) or NAMELESS) if not isinstance(data, pd.DataFrame) else NAMELESS
     frame, alone = _as_frame(data, name)
     if frame.empty:
         raise ValueError("the data have no values; check how they were selected")
-    table, timed = _with_labels(frame)
+    table, timed = with_labels(frame)
     if alone and not options.get("wide"):
         options = {"column": len(table.columns)} | options
     elif (timed or not isinstance(data, pd.DataFrame)) and frame.shape[1] > 1 and not {"column", "by"} & set(options):
         options = {"wide": not covariates} | options
-    text = io.StringIO(table.to_csv(index=False, na_rep="NaN", lineterminator="\n"))
+    text = io.StringIO(as_text(table))
     try:
         record = read_with(
             text, delimiter=",", header=1, failed=failed, **options | ({"units": units} if units else {})
         )
     except ValueError as error:
-        raise ValueError(_in_rows(str(error))) from None
-    failed |= {station: _in_rows(cause) for station, cause in failed.items()}
+        raise ValueError(in_rows(str(error))) from None
+    failed |= {station: in_rows(cause) for station, cause in failed.items()}
     return replace(record, name=name)
 
 
-def _of_series(data: Any, units: str) -> Record:
+def _of_series(data: Any, units: str, options: Options) -> Record:
     """Straight from its arrays, since a long one would be slow as text, and may have another calendar."""
-    record = as_series(data)
+    record = as_series(data, options)
     record = station_at(record, 0) if len(record.stations) == 1 else record
     stated = tuple(units or units_of(name) for name in record.stations or [record.name])
     record = replace(record, name=record.name or NAMELESS)
@@ -93,29 +95,3 @@ def _as_frame(data: Any, name: str) -> tuple[pd.DataFrame, bool]:
         return pd.DataFrame({name: values}, index), True
     names = axes[0].labels.given if axes and axes[0].labels.keys else [f"sample {i}" for i in range(len(values))]
     return pd.DataFrame(np.asarray(values).T, index, names), False
-
-
-def _with_labels(frame: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
-    """With the levels of its index that say something as its first columns, and whether they are times alone."""
-    has_times = any(map(is_time_name, frame.columns)) or not frame.select_dtypes(["datetime", "datetimetz"]).empty
-    columns, timed = {}, []
-    for level in map(frame.index.get_level_values, range(frame.index.nlevels)):
-        labels = Labels.of(level)
-        if isinstance(level, pd.PeriodIndex):
-            level = pd.Index(level.year, name="year") if level.freqstr[0] in "YA" else level.to_timestamp()
-        usual = "date" if labels.dates is not None else "year" if labels.is_time else "station"
-        numbers = level.dtype.kind in "iuf"
-        if level.name is not None or not numbers or (labels.is_time and not has_times):
-            columns[usual if level.name is None else level.name] = level
-            timed.append(labels.is_time)
-    own = frame.reset_index(drop=True)
-    own.columns = [" ".join(map(str, name)) if isinstance(name, tuple) else name for name in own.columns]
-    index = pd.DataFrame({name: level for name, level in columns.items() if name not in own}, own.index)
-    return pd.concat([index, own], axis=1), bool(timed) and all(timed)
-
-
-def _in_rows(message: str) -> str:
-    def counted_from_zero(match: re.Match[str]) -> str:
-        return f"row{match[1]} " + re.sub(r"\d+", lambda line: str(int(line[0]) - 2), match[2])
-
-    return re.sub(r"\bline(s?) (\d+(?: and \d+)?)", counted_from_zero, message)

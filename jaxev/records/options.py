@@ -1,9 +1,11 @@
 """The choices that settle what a file leaves open. `read` documents each."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
+from jaxev.records.choosing import Choice
+from jaxev.records.where import Condition
 from jaxev.wording import option, require_choice
 
 
@@ -11,7 +13,7 @@ from jaxev.wording import option, require_choice
 class Options:
     column: str | int | None = None
     time: str | int | Sequence[str | int] | None = None
-    by: str | int | None = None
+    by: str | int | Sequence[str | int] | None = None
     wide: bool = False
     delimiter: str | None = None
     decimal: str | None = None
@@ -21,6 +23,9 @@ class Options:
     kind: Any = None
     header: int | None = None
     drop_flagged: bool = False
+    accumulated: bool = False
+    where: tuple[Condition, ...] = ()
+    choice: Choice = field(default_factory=Choice)
     covariate: str | None = None  # a column that is not the values, if the table has it
 
     def __post_init__(self) -> None:
@@ -41,4 +46,18 @@ class Options:
 
     @property
     def times(self) -> tuple[str | int, ...]:
-        return () if self.time is None else (self.time,) if isinstance(self.time, str | int) else tuple(self.time)
+        return _several(self.time)
+
+    @property
+    def stations_by(self) -> tuple[str | int, ...]:
+        return _several(self.by)
+
+
+def _several(given: str | int | Sequence[str | int] | None) -> tuple[str | int, ...]:
+    return (
+        ()
+        if given is None
+        else tuple(given)
+        if isinstance(given, Iterable) and not isinstance(given, str)
+        else (given,)
+    )

@@ -1,11 +1,12 @@
 """The front door: recognise a file by its content and hand it to its reader."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from jaxev.records.agencies import bodc, ghcn, grdc, nrfa, usgs
 from jaxev.records.archives import unpacked
+from jaxev.records.choosing import KEYWORDS, Choice
 from jaxev.records.options import Options
 from jaxev.records.record import Record
 from jaxev.records.source import Source, load, to_utf8
@@ -13,11 +14,16 @@ from jaxev.records.tables.cells import Cells
 from jaxev.records.tables.intervals import is_interval_layout, read_intervals
 from jaxev.records.tables.layout import find_layout
 from jaxev.records.tables.plain import read_columns, read_sound_stations
+from jaxev.records.tables.selecting import matching_rows
 from jaxev.records.tables.splitting import read_table
+from jaxev.records.tables.structured import in_rows, is_parquet, json_text, parquet_text
 from jaxev.records.tables.summaries import IsSummary, is_summary, read_summary
 from jaxev.records.tables.units import note_factor, rescaled
 from jaxev.records.tables.workbook import is_workbook, sheet_text
+from jaxev.records.where import conditions
 from jaxev.wording import option
+
+Arrange = Callable[[list[Cells], Options], tuple[list[Cells], Options]]
 
 _AGENCY_FORMATS = (
     (usgs.is_rdb, usgs.read_rdb),
@@ -35,7 +41,7 @@ def read(
     column: str | int | None = None,
     *,
     time: str | int | Sequence[str | int] | None = None,
-    by: str | int | None = None,
+    by: str | int | Sequence[str | int] | None = None,
     wide: bool = False,
     sheet: str | int | None = None,
     encoding: str | None = None,
@@ -49,8 +55,13 @@ def read(
     header: int | None = None,
     drop_flagged: bool = False,
     rescale: bool = False,
+    accumulated: bool = False,
+    where: Mapping[str, Any] | str | Sequence[str] | None = None,
+    first_year: int | None = None,
+    last_year: int | None = None,
+    exclude: str | int | Sequence[str | int] = (),
 ) -> Record:
-    r"""Read a text table, an Excel workbook, or a USGS, NRFA, GRDC, GHCN or BODC file, of up to 1 GiB once unpacked.
+    r"""Read a table in text, Excel, JSON or Parquet, or a USGS, NRFA, GRDC, GHCN or BODC file, of up to 1 GiB.
 
     The options are needed only where the file is ambiguous, and the error then names the one to pass. Columns and
     sheets are given by name, in any letter case, or by position from 1.
@@ -59,9 +70,9 @@ def read(
         source: A path, an open file, or "-" for standard input.
         column: The column of values.
         time: The column of dates or years, or several that hold their parts, such as ["year", "month", "day"].
-        by: The column that names each row's station.
+        by: The column that names each row's station, or several that name it together.
         wide: Read every column of values as a station.
-        sheet: The sheet of a workbook, or the file in an archive.
+        sheet: The sheet of a workbook, the file in an archive, or the table in a JSON document.
         encoding: The text encoding. By default a byte-order mark decides, then UTF-8, then Windows-1252.
         delimiter: One character, "tab" or "space".
         decimal: The decimal mark, "." or ",".
@@ -73,6 +84,11 @@ def read(
         header: The line of the columns' names, from 1, or 0 if there is none.
         drop_flagged: Read the values that the source flags as doubtful as missing.
         rescale: Multiply by the factor in units such as "0.1 mm".
+        accumulated: The values are running totals, such as the rain since midnight; take their differences.
+        where: Keep the rows with these values in these columns, as in {"code": "H"} or {"grade": ["good", "fair"]};
+            or drop some, as in "grade!=poor". The month, day, hour and minute of a time serve as columns too.
+        first_year, last_year: Keep only these years and those between, as `Record.years` names them.
+        exclude: Years, spans such as "1970:1975", or stations to leave out. The notes list all that was left out.
 
     Returns:
         A record whose values have shape (n,), or (stations, n) with `by`, `wide` or a USGS file of several stations.
@@ -87,7 +103,9 @@ def read(
     >>> record.values, record.years, record.units
     (array([12.5 ,  9.75]), array([2001., 2003.]), 'm3/s')
     """
-    return read_with(**locals())
+    given = dict(locals())
+    choice = Choice.of({name: given.pop(name) for name in KEYWORDS})
+    return choice.checked(read_with(**given, choice=choice))
 
 
 def read_with(
@@ -99,7 +117,8 @@ def read_with(
     missing: str | float | Sequence[str | float] = (),
     units: str | None = None,
     rescale: bool = False,
-    arrange: Callable[[list[Cells], Options], tuple[list[Cells], Options]] | None = None,
+    where: Any = None,
+    arrange: Arrange | None = None,
     failed: dict[str, str] | None = None,
     **choices: Any,
 ) -> Record:
@@ -108,42 +127,68 @@ def read_with(
     Given `failed`, a table's stations that cannot be read are left out, and put there with the cause.
     """
     marks = tuple(map(str, [missing] if isinstance(missing, str | int | float) else missing))
-    options = Options(delimiter=_NAMED_DELIMITERS.get(delimiter, delimiter), missing=marks, **choices)
+    options = Options(
+        delimiter=_NAMED_DELIMITERS.get(delimiter, delimiter), missing=marks, where=conditions(where), **choices
+    )
     notes: list[str] = []
     data, name = load(source)
-    workbook = False
     if isinstance(data, bytes):
         data, name, sheet = unpacked(data, name, sheet, notes)
-    if isinstance(data, bytes) and is_workbook(data):
-        data, workbook = sheet_text(data, sheet, notes), True
-        if "\t" in data:
-            options = replace(options, delimiter="\t")
-    elif sheet is not None:
+    workbook = isinstance(data, bytes) and is_workbook(data)
+    if isinstance(data, bytes) and workbook:
+        data, sheet = sheet_text(data, sheet, notes), None
+        options = replace(options, delimiter="\t") if "\t" in data else options
+    parquet = isinstance(data, bytes) and is_parquet(data)
+    text = [to_utf8(parquet_text(data) if parquet else data, encoding, notes)]
+    del data
+    structured = parquet
+    if not parquet and (table := json_text(text[0], sheet)) is not None:
+        text, sheet, structured = [table.encode()], None, True
+    if sheet is not None:
         raise ValueError(f"the file is not an Excel workbook; drop {option('sheet')}")
-    data = to_utf8(data, encoding, notes)
-    reader = next((reader for recognises, reader in _AGENCY_FORMATS if recognises(data[:200_000])), None)
-    reader = reader or (ghcn.read_ghcn if ghcn.is_ghcn_table(data, options) else None)
-    if reader is not None and options.header is None:
-        record = reader(data, options, notes)
-    else:
-        layout = find_layout(data, options, notes)
-        columns = read_table(data, layout)
-        del data
-        columns, options = (columns, options) if arrange is None else arrange(columns, options)
-        # A workbook's numbers were written with a decimal point, as those between commas are.
-        delimiter = "," if workbook else layout.delimiter
-        # One who names the values has an ordinary table, whatever its headings.
-        names = [cells.name for cells in columns] if options.column is None and not options.wide else []
-        if is_summary(names):
-            raise IsSummary(read_summary(columns, delimiter, options, notes))
-        if is_interval_layout(names):
-            record = read_intervals(columns, delimiter, options, notes)
-        elif failed is not None and (options.wide or options.by is not None):
-            record = read_sound_stations(columns, delimiter, layout.preamble, options, notes, failed)
-        else:
-            record = read_columns(columns, delimiter, layout.preamble, options, notes)
+    try:
+        options = replace(options, delimiter=",", header=1) if structured else options
+        record = _of_text(text, options, notes, workbook, arrange, failed)
+    except ValueError as error:
+        if not structured or isinstance(error, IsSummary):
+            raise
+        raise ValueError(in_rows(str(error))) from None
     record = record if units is None else replace(record, units=units, station_units=())
     record = rescaled(record, notes) if rescale else record
     note_factor(record, notes)
     name = "".join(c for c in record.name or name if c.isprintable() or c in "\u00a0\u200c\u200d")
+    own = {None, *record.stations} if options.choice else None
+    notes = [note for note in notes if own is None or getattr(note, "station", None) in own]
     return replace(record, name=name, notes=tuple(dict.fromkeys(notes)))
+
+
+def _of_text(
+    text: list[bytes],
+    options: Options,
+    notes: list[str],
+    workbook: bool,
+    arrange: Arrange | None,
+    failed: dict[str, str] | None,
+) -> Record:
+    """`text` holds the one reference to the content, so that it can be freed once its table has been split."""
+    data = text.pop()
+    reader = next((reader for recognises, reader in _AGENCY_FORMATS if recognises(data[:200_000])), None)
+    reader = reader or (ghcn.read_ghcn if ghcn.is_ghcn_table(data, options) else None)
+    if reader is not None and options.header is None:
+        return reader(data, options, notes)
+    layout = find_layout(data, options, notes)
+    columns = read_table(data, layout)
+    del data
+    columns, options = matching_rows(columns, options, notes)
+    columns, options = (columns, options) if arrange is None else arrange(columns, options)
+    # A workbook's numbers were written with a decimal point, as those between commas are.
+    delimiter = "," if workbook else layout.delimiter
+    # One who names the values has an ordinary table, whatever its headings.
+    names = [cells.name for cells in columns] if options.column is None and not options.wide else []
+    if is_summary(names):
+        raise IsSummary(read_summary(columns, delimiter, options, notes))
+    if is_interval_layout(names):
+        return read_intervals(columns, delimiter, options, notes)
+    if failed is not None and (options.wide or options.by is not None):
+        return read_sound_stations(columns, delimiter, layout.preamble, options, notes, failed)
+    return read_columns(columns, delimiter, layout.preamble, options, notes)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jaxev.models.dates import GREGORIAN, describe
-from jaxev.wording import Caution, counted, either, listed, option, quoted, spans
+from jaxev.wording import Caution, counted, either, listed, option, quoted
 
 if TYPE_CHECKING:
     from jaxev.models import Censored, Peaks
@@ -88,6 +88,9 @@ class Record:
     _n_missing: np.ndarray | int = 0
     _dropped: np.ndarray | None = None
     _resorted: bool = False  # the source has its rows in another order
+    _codes: np.ndarray | None = None  # like `values`: each peak's USGS codes, with spaces between them
+    _observed_by_year: np.ndarray | None = None  # (2, k): each year of a file of peaks, and how much of it was observed
+    _roles: tuple[tuple[str, str], ...] = ()  # each column of the source, and what it was read as
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -146,7 +149,7 @@ class Record:
 
     def station(self, name: str) -> Record:
         """One station of a record of many, without its padding."""
-        for spelling in (str, _plain_name):
+        for spelling in (str, plain_name):
             if spelling(name) in (names := [spelling(own) for own in self.stations]):
                 return station_at(self, names.index(spelling(name)))
         raise ValueError(f"there is no station {quoted(name)}; the record has {listed(self.stations) or 'only one'}")
@@ -178,7 +181,7 @@ class Record:
         return f"<Record {self.name!r}: {text}>"
 
 
-def _plain_name(name: object) -> str:
+def plain_name(name: object) -> str:
     """As it would be typed: a no-break space looks like any other."""
     return " ".join(unicodedata.normalize("NFKC", str(name)).split())
 
@@ -192,26 +195,21 @@ def identity(record: Record) -> dict[str, Any]:
     return {name: getattr(record, name) for name in ("name", "units", "station_units", "calendar")}
 
 
-def flagged_extremes(record: Record, what: str = "") -> Iterator[Caution]:
-    """For each station, the values that the source doubts."""
-    for row, name in enumerate((record.stations or (None,)) if record.flags is not None else ()):
-        flags, years, values = (
-            a if a is None else np.atleast_2d(a)[row] for a in (record.flags, record.years, record.values)
-        )
-        assert flags is not None and values is not None
-        parts = []
-        for flag in sorted(set(flags) - {""}):
-            own = flags == flag
-            which = spans(years[own]) if years is not None else listed(f"{value:g}" for value in values[own])
-            parts.append(f"{which} ({flag})")
-        if parts:
-            count = np.count_nonzero(flags != "")
-            again = either("read it with ", "pass ") + option("drop_flagged", True)
-            yield AboutMaxima(
-                f"Flagged: the source doubts {count:,} of the {what or record.kind}: {'; '.join(parts)}."
-                f" Check them. To leave out every flagged value, {again}; that biases the fit if large values are the"
-                " likelier to be flagged."
-            ).of(name)
+def named_roles(names: Iterable[str], roles: Mapping[str, str]) -> tuple[tuple[str, str], ...]:
+    """`Record._roles`, from the columns of a source and the roles of those that were used."""
+    return tuple((name, roles.get(name, "not used")) for name in names)
+
+
+def padding(array: np.ndarray) -> Any:
+    """What stands in such an array after a station's last value."""
+    return {"f": np.nan, "M": "NaT", "O": ""}.get(array.dtype.kind, 0)
+
+
+def _each_array(record: Record, change: Callable[[np.ndarray], np.ndarray]) -> dict[str, Any]:
+    """The fields that have an entry for each value, all changed alike."""
+    names = ("values", "times", "years", "censored", "historic", "flags", "ranges", "_codes")
+    arrays = {name: change(array) for name in names if (array := getattr(record, name)) is not None}
+    return arrays | {"columns": {name: change(column) for name, column in record.columns.items()}}
 
 
 def station_at(record: Record, row: int) -> Record:
@@ -220,15 +218,8 @@ def station_at(record: Record, row: int) -> Record:
     periods = None if record.perception is None else record.perception[row]
     return replace(
         record,
-        values=record.values[entries],
-        times=None if record.times is None else record.times[entries],
-        years=None if record.years is None else record.years[entries],
-        censored=record.censored[entries],
-        historic=record.historic[entries],
-        columns={name: column[entries] for name, column in record.columns.items()},
+        **_each_array(record, lambda array: array[entries]),
         perception=None if periods is None else periods[~np.isnan(periods[:, 0])],
-        flags=None if record.flags is None else record.flags[entries],
-        ranges=None if record.ranges is None else record.ranges[entries],
         name=record.stations[row],
         stations=(),
         units=record.station_units[row] if record.station_units else record.units,
@@ -240,16 +231,30 @@ def station_at(record: Record, row: int) -> Record:
 
 def some_stations(record: Record, rows: list[int]) -> Record:
     names = tuple(record.stations[row] for row in rows)
-    arrays = ("values", "times", "years", "censored", "historic", "perception", "flags", "ranges")
     return replace(
         record,
-        **{name: array[rows] for name in arrays if (array := getattr(record, name)) is not None},
-        columns={name: column[rows] for name, column in record.columns.items()},
+        **_each_array(record, lambda array: array[rows]),
+        perception=None if record.perception is None else record.perception[rows],
         stations=names,
         station_units=tuple(record.station_units[row] for row in rows if record.station_units),
         _n_missing=np.broadcast_to(record._n_missing, len(record.stations))[rows],
         notes=tuple(note for note in record.notes if getattr(note, "station", None) in (None, *names)),
     )
+
+
+def some_values(record: Record, keep: np.ndarray) -> Record:
+    """With only the values to `keep`, which is like `values`, and with each station padded afresh."""
+    if not record.stations:
+        return replace(record, **_each_array(record, lambda array: array[keep]))
+    keep = keep & (~np.isnan(record.values) | (record.times is None and record.kind == "series"))
+    filled = np.arange(keep.sum(axis=1).max()) < keep.sum(axis=1)[:, None]
+
+    def packed(array: np.ndarray) -> np.ndarray:
+        kept = np.full((*filled.shape, *array.shape[2:]), padding(array), array.dtype)
+        kept[filled] = array[keep]
+        return kept
+
+    return replace(record, **_each_array(record, packed))
 
 
 def each_station(record: Record) -> list[Record]:

@@ -1,7 +1,5 @@
 """Rows that share a time: a table pasted twice, several things measured, a revision, or events on one day."""
 
-from collections.abc import Callable, Iterator
-
 import numpy as np
 
 from jaxev.models.dates import DAY, Dates
@@ -9,11 +7,8 @@ from jaxev.records.observed import Observed
 from jaxev.records.options import Options
 from jaxev.records.record import Kind
 from jaxev.records.rows import Rows
-from jaxev.records.tables.numbers import is_number
-from jaxev.wording import Caution, counted, either, listed, option, quoted
-
-# For rows at these lines of the file: each other column's name, its code in each row, and its distinct cells.
-Labeller = Callable[[np.ndarray], Iterator[tuple[str, np.ndarray, tuple[str, ...]]]]
+from jaxev.records.unused import Apart, Unused
+from jaxev.wording import Caution, counted, option
 
 
 def settle_repeats(
@@ -22,7 +17,7 @@ def settle_repeats(
     kind: Kind | None,
     options: Options,
     notes: list[str],
-    labeller: Labeller | None,
+    unused: Unused,
     in_memory: bool,
 ) -> bool:
     """Drop what is repeated from sorted rows, or raise. True if they are a list of events, and were all kept."""
@@ -32,7 +27,7 @@ def settle_repeats(
         return False
     group = np.cumsum(~repeat)
     conflict = repeat & (rows.values != np.roll(rows.values, 1))
-    apart = _telling_column(rows, group, repeat, labeller) if conflict.any() and labeller else None
+    apart = unused.telling_apart(rows, repeat) if conflict.any() else None
     events = options.kind == "peaks" or (
         (kind is None or in_memory) and not apart and clock == "times" and conflict.any() and _are_events(rows, repeat)
     )
@@ -63,7 +58,7 @@ def settle_repeats(
     return events and options.repeats is None
 
 
-def _refusal(rows: Rows, when: np.ndarray, row: int, apart: str | None, in_memory: bool) -> ValueError:
+def _refusal(rows: Rows, when: np.ndarray, row: int, apart: Apart | None, in_memory: bool) -> ValueError:
     moment = str(when[row]).removesuffix("T00:00:00") if when.dtype.kind == "M" else f"{when[row]:.0f}"
     if in_memory:
         return ValueError(
@@ -74,27 +69,6 @@ def _refusal(rows: Rows, when: np.ndarray, row: int, apart: str | None, in_memor
         " event of its own"
     )
     return ValueError(f"lines {rows.lines[row - 1]} and {rows.lines[row]} give different values for {moment}; {remedy}")
-
-
-def _telling_column(rows: Rows, group: np.ndarray, repeat: np.ndarray, labeller: Labeller) -> str | None:
-    """Advice, if a column with few labels tells nearly all the rows of one time apart."""
-    shared = np.flatnonzero(repeat | np.append(repeat[1:], False))
-    if len(shared) < min(20, 0.3 * len(group)):  # any column would differ between so few
-        return None
-    found = []
-    for name, codes, labels in labeller(rows.lines[shared]):
-        used = np.unique(codes)
-        distinct = len(np.unique(group[shared] * len(labels) + codes))
-        # Numbers could be measurements, which differ by chance; there must be hardly more than share a time.
-        names = not any(map(is_number, labels)) and 3 * len(labels) <= len(group)
-        few = len(used) <= 1.5 * np.bincount(group).max() + len(shared) // 100
-        if (names or few) and distinct >= 0.98 * len(shared):
-            found.append((len(used), name, [labels[code] for code in used]))
-    if not found:
-        return None
-    _, name, used_labels = min(found, key=lambda entry: entry[0])
-    pick = either("and take one with .station()", "and choose one with --station")
-    return f"column {quoted(name)} tells them apart ({listed(used_labels, 6)}), so pass {option('by', name)} {pick}"
 
 
 def _are_events(rows: Rows, repeat: np.ndarray) -> bool:

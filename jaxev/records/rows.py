@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from jaxev.models.dates import GREGORIAN
-from jaxev.records.record import Kind, Record
+from jaxev.records.record import Kind, Record, padding
 
 _MAX_CELLS = 100_000_000
 
@@ -25,6 +25,7 @@ class Rows:
     stations: tuple[str, ...] = ()
     columns: dict[str, np.ndarray] = field(default_factory=dict)
     flags: np.ndarray | None = None
+    codes: np.ndarray | None = None
     calendar: str = GREGORIAN
 
     @classmethod
@@ -54,6 +55,11 @@ class Rows:
         for name in self.columns:
             self.columns[name] = self.columns[name][index]
 
+    def keep_stations(self, kept: list[int]) -> None:
+        """Forget, in place, the other stations, which have no rows left."""
+        if self.station is not None and len(kept) < len(self.stations):
+            self.station, self.stations = np.searchsorted(kept, self.station), tuple(self.stations[i] for i in kept)
+
     def same_station(self) -> np.ndarray:
         """(n - 1,): whether each row is of the station of the row before."""
         return np.ones(len(self.values) - 1, bool) if self.station is None else np.diff(self.station) == 0
@@ -71,6 +77,7 @@ class Rows:
             historic=spread(np.zeros(count, bool) if self.historic is None else self.historic),
             columns={name: spread(column) for name, column in self.columns.items()},
             flags=None if self.flags is None or not (self.flags != "").any() else spread(self.flags),
+            _codes=None if self.codes is None else spread(self.codes),
             stations=self.stations,
             kind=kind,
             **details,
@@ -93,6 +100,6 @@ class _Padding:
             return array
         if self.filled.all():
             return array.reshape(self.filled.shape)
-        padded = np.full(self.filled.shape, {"f": np.nan, "M": "NaT", "O": ""}.get(array.dtype.kind, 0), array.dtype)
+        padded = np.full(self.filled.shape, padding(array), array.dtype)
         padded[self.filled] = array
         return padded

@@ -39,13 +39,18 @@ def load(source: Source) -> tuple[bytes | str, str]:
         if not hasattr(source, "read"):
             raise TypeError(f"read takes a path, '-' or an open file, not a {type(source).__name__}")
         return drain(source), Path(str(getattr(source, "name", "stream"))).stem
-    path = Path(source).expanduser()
+    path = expanded(source)
     try:
         require_size(path.stat().st_size)
         with path.open("rb") as stream:
             return drain(stream), path.stem
     except OSError as error:
         raise type(error)(f"cannot read {quoted(path, 300)}: {error.strerror}; check the path") from None
+
+
+def expanded(path: str | os.PathLike[str]) -> Path:
+    """With the home folder for a leading ~. If there is no such user it stays, as in a shell, and so is not found."""
+    return Path(os.path.expanduser(path))
 
 
 def require_size(size: int, what: str = "the file") -> None:

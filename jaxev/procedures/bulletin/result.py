@@ -38,6 +38,7 @@ from jaxev.procedures.bulletin.estimate import FEWEST, Estimate, Settings, estim
 from jaxev.procedures.bulletin.limits import limits, log_level
 from jaxev.procedures.bulletin.moments import LOWEST_SKEW
 from jaxev.records import Record
+from jaxev.records.exclusions import as_peakfq
 from jaxev.records.floods import FloodYears
 from jaxev.records.record import each_station
 from jaxev.records.tables.intervals import from_frame, is_interval_layout
@@ -245,6 +246,7 @@ def bulletin17c(
     *,
     weighting: str = "bulletin",
     low_threshold: Any = None,
+    regulated: bool = False,
 ) -> FloodFrequency:
     """Fit log-Pearson III to annual peak flows as Bulletin 17C prescribes. This is not the official program, PeakFQ.
 
@@ -255,6 +257,8 @@ def bulletin17c(
             error of 0 takes the regional skew alone. They broadcast against the batch.
         weighting: "bulletin", as in the Bulletin and PeakFQ 7.4, or "determinant", the default of PeakFQ 7.5.1.
         low_threshold: flows under it are low outliers, in place of those that the Multiple Grubbs-Beck test finds.
+        regulated: keep the peaks of a USGS record that have code 6 or C. As in PeakFQ they are otherwise left out, unless
+            under ten others remain. Those with code 3 or O always are.
 
     A gauge with no estimate gets a `Status` and NaN, and outside `jit` a `FitWarning` counts the causes.
 
@@ -264,6 +268,7 @@ def bulletin17c(
     """
     if is_frame(record) and is_interval_layout(record.columns):
         record = from_frame(record)
+    record = as_peakfq(record, regulated) if isinstance(record, Record) else record
     data = record if isinstance(record, Record) else observations(record)
     flood = fit_years(_years_of(data), regional_skew, regional_mse, weighting, low_threshold)
     warn_of_doubts(record, data, False)

@@ -8,6 +8,7 @@ from jaxev.records.record import Record
 from jaxev.records.tables.layout import Layout
 from jaxev.records.tables.plain import read_columns
 from jaxev.records.tables.preamble import Preamble
+from jaxev.records.tables.selecting import matching_rows
 from jaxev.records.tables.splitting import read_table
 
 _HEADER = re.compile(rb"^ *Cycle +Date +Time +(\S.*)\n *Number +yyyy.*\n", re.MULTILINE)
@@ -24,6 +25,7 @@ def read_bodc(data: bytes, options: Options, notes: list[str]) -> Record:
     channels = header[1].decode().split()
     layout = Layout(" ", ["Cycle", "Date", "Time", *channels], [], data.count(b"\n", 0, header.end()) + 1)
     options = replace(options, column=options.column or channels[0], wide=False)
-    record = read_columns(read_table(data, layout), " ", _LEGEND, options, notes, stuck="MNT")
+    columns, options = matching_rows(read_table(data, layout), options, notes)
+    record = read_columns(columns, " ", _LEGEND, options, notes, stuck="MNT")
     site = re.search(rb"^Site: *(\S.*\w)", data[: header.start()], re.MULTILINE)
     return replace(record, name=site[1].decode() if site else "", units="m")

@@ -13,6 +13,7 @@ from jaxev.records.tables.cells import Cells
 from jaxev.records.tables.dates import compose, parse_dates
 from jaxev.records.tables.layout import find_layout
 from jaxev.records.tables.numbers import parse_numbers
+from jaxev.records.tables.selecting import matching_rows
 from jaxev.records.tables.splitting import read_table
 from jaxev.wording import counted, listed, option, quoted
 
@@ -39,7 +40,11 @@ def is_ghcn_table(head: bytes, options: Options) -> bool:
 
 
 def read_ghcn(data: bytes, options: Options, notes: list[str]) -> Record:
-    rows, element, sites, measurement, quality = (_months if is_ghcn(data[:1000]) else _days)(data, options, notes)
+    if is_ghcn(data[:1000]):
+        rows, element, sites, measurement, quality = _months(data, options)
+    else:
+        columns, options = matching_rows(read_table(data, find_layout(data, options, notes)), options, notes)
+        rows, element, sites, measurement, quality = _days(columns, options, notes)
     rows.values[rows.values == -9999] = np.nan
     if (failed := (quality != "") & ~np.isnan(rows.values)).any():
         notes.append(f"Read {counted(failed.sum(), 'value')} that failed the network's quality checks as missing.")
@@ -53,7 +58,9 @@ def read_ghcn(data: bytes, options: Options, notes: list[str]) -> Record:
     if len(names) > 1 or options.by is not None:
         rows.station, rows.stations = codes, tuple(names.tolist())
     notes.append(f"GHCN-Daily; the values are the element {element}.")
-    return replace(assemble(rows, options, notes, "series"), name=f"GHCN {listed(names, 3)}", units=_units(element))
+    roles = (("station", "station"), ("date", "date"), (element, "values"), ("measurement and quality flags", "flags"))
+    record = assemble(rows, options, notes, "series")
+    return replace(record, name=f"GHCN {listed(record.stations or names, 3)}", units=_units(element), _roles=roles)
 
 
 Table = tuple[
@@ -74,7 +81,7 @@ def _element(present: list[str], options: Options) -> str:
     return wanted
 
 
-def _months(data: bytes, options: Options, notes: list[str]) -> Table:
+def _months(data: bytes, options: Options) -> Table:
     """A line is a station, a month and an element, and then for 31 days five digits and three flags."""
     lines = {number: line.rstrip() for number, line in enumerate(data.split(b"\n"), 1) if line.strip()}
     for number, line in lines.items():
@@ -93,8 +100,7 @@ def _months(data: bytes, options: Options, notes: list[str]) -> Table:
     return Rows(values[real], numbers[real], times[real]), element, sites, next(flags), next(flags)
 
 
-def _days(data: bytes, options: Options, notes: list[str]) -> Table:
-    columns = read_table(data, find_layout(data, options, notes))
+def _days(columns: list[Cells], options: Options, notes: list[str]) -> Table:
     if len(columns) < 6:
         raise ValueError("the GHCN file lacks its columns of flags; download it again")
     site, elements, measurement, quality = (_text(columns[j]) for j in (0, 2, 4, 5))

@@ -8,13 +8,14 @@ import numpy as np
 from jaxev.models.dates import MONTH, regular_step
 from jaxev.records.assemble import assemble
 from jaxev.records.options import Options
-from jaxev.records.record import Record
+from jaxev.records.record import Record, named_roles
 from jaxev.records.rows import Rows
 from jaxev.records.tables.codes import mask_codes
 from jaxev.records.tables.dates import parse_dates
 from jaxev.records.tables.layout import Layout
 from jaxev.records.tables.numbers import parse_numbers
 from jaxev.records.tables.pattern import split_line
+from jaxev.records.tables.selecting import matching_rows
 from jaxev.records.tables.splitting import find_column, read_table
 from jaxev.wording import counted
 
@@ -33,6 +34,7 @@ def read_grdc(data: bytes, options: Options, notes: list[str]) -> Record:
     delimiter = header[1].decode()
     names = [name.lower() for name in split_line(header[0].decode(), delimiter)]
     columns = read_table(data, Layout(delimiter, names, [], data.count(b"\n", 0, header.start()) + 2))
+    columns, options = matching_rows(columns, options, notes)
     table = {column.name: column for column in columns[2:]}
 
     def numbers(name: str) -> np.ndarray:
@@ -43,8 +45,10 @@ def read_grdc(data: bytes, options: Options, notes: list[str]) -> Record:
     firsts = replace(columns[0], blocks=[re.sub(r"(?<=\d{4}-\d\d)-00", "-01", block) for block in columns[0].blocks])
     times = parse_dates(firsts, options.date_order, notes)
     monthly = "MONTHLY" in preamble or regular_step(np.diff(times)) == MONTH
+    used = ["value"] if "value" in table else ["original", "calculated"]
     if options.column is not None:
-        values = numbers(find_column(columns[2:], options.column, "column").name)
+        used = [find_column(columns[2:], options.column, "column").name]
+        values = numbers(used[0])
     elif "value" in table:
         values = numbers("value")
     elif {"original", "calculated"} <= table.keys():
@@ -71,4 +75,5 @@ def read_grdc(data: bytes, options: Options, notes: list[str]) -> Record:
         re.search(rf"^# *{label}: *([^\n;]*)", preamble, re.MULTILINE) for label in ("GRDC-No.", "River", "Station")
     )
     name = " ".join(["GRDC", *(detail[1].strip() for detail in details if detail)])
-    return replace(assemble(rows, options, notes, "series"), name=name, units="m3/s")
+    roles = {names[0]: "date", "flag": "flags"} | dict.fromkeys(used, "values")
+    return replace(assemble(rows, options, notes, "series"), name=name, units="m3/s", _roles=named_roles(names, roles))

@@ -1,31 +1,47 @@
 """What historic floods say about the years in which nobody gauged the river."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
+from jaxev.records.choosing import Choice
+from jaxev.records.remarks import PERIODS
 from jaxev.records.rows import Rows
-from jaxev.wording import Caution, counted, either, listed
+from jaxev.wording import Caution, Note, counted, either, listed
 
 Period = tuple[float, float, float, float]
 
 
-def perception_periods(rows: Rows, since: np.ndarray, notes: list[str]) -> np.ndarray | None:
+def perception_periods(rows: Rows, since: np.ndarray, choice: Choice, notes: list[str]) -> np.ndarray | None:
     """`Record.perception`, from the year (n,) since which each flood was the highest.
 
     Rows with a stage and no discharge must still be there: such a year had a flood of unknown size.
     """
     if rows.station is None:
-        periods = _station_periods(rows, since, None, notes)
+        periods = _station_periods(rows, since, None, choice.keeps, notes)
         return np.array(periods) if periods else None
+    keeps = partial(choice.keeps, stations=rows.stations)
     stations = [
-        _station_periods(rows.take(own := rows.station == code), since[own], name, notes)
+        _station_periods(rows.take(own := rows.station == code), since[own], name, keeps, notes)
         for code, name in enumerate(rows.stations)
     ]
     longest = max(map(len, stations))
     return np.array([own + [(np.nan,) * 4] * (longest - len(own)) for own in stations]) if longest else None
 
 
-def _station_periods(rows: Rows, since: np.ndarray, station: str | None, notes: list[str]) -> list[Period]:
-    prefix = "" if station is None else f"Station {station}: "
+class Unsized(Caution):
+    """Of historic floods with no value, until the user gives sizes for all their `years`."""
+
+    years: tuple[int, ...] = ()
+
+
+def _station_periods(
+    rows: Rows, since: np.ndarray, station: str | None, chosen: Callable[[np.ndarray], np.ndarray], notes: list[str]
+) -> list[Period]:
+    def note(text: str) -> None:
+        notes.append(Note(text).about(PERIODS).of(station))
+
     assert rows.years is not None and rows.historic is not None and rows.censored is not None
     years, measured = rows.years, ~np.isnan(rows.values)
     gauged = years[measured & ~rows.historic]
@@ -44,36 +60,28 @@ def _station_periods(rows: Rows, since: np.ndarray, station: str | None, notes: 
     periods: list[Period] = []
     for flood in floods:
         every = np.array(sorted(year for year in owner if owner[year] == flood), int)
+        every = every[chosen(every)]
         for own in np.split(every, np.flatnonzero(np.diff(every) > 1) + 1) if len(every) else ():
             count, level = int(np.count_nonzero(~np.isin(own, years))), rows.values[flood]
             periods.append((own[0], own[-1], level, count))
-            notes.append(
-                f"{prefix}The historic peak of {years[flood]:.0f} is the highest since {since[flood]:.0f}, so"
+            note(
+                f"The historic peak of {years[flood]:.0f} is the highest since {since[flood]:.0f}, so"
                 f" {counted(count, 'ungauged year')} from {own[0]} to {own[-1]} are taken to lie below {level:g}."
             )
             if (
                 small := years[rows.historic & np.isin(years, own) & (rows.values < level) & (rows.censored <= 0)]
             ).size:
                 which = listed(small.astype(int))
-                notes.append(
-                    f"{prefix}The smaller historic peak of {which} also counts only as a year below {level:g}."
-                )
-    if unused := [f"{year:.0f}" for year in years[measured & rows.historic] if year not in owner]:
-        notes.append(
-            f"{prefix}Left out of the fit: {counted(len(unused), 'historic peak')} ({listed(unused)}), for which the"
-            " file gives no period of observation."
-        )
-    if unsized := [f"{year:.0f}" for year in years[~measured & rows.historic]]:
+                note(f"The smaller historic peak of {which} also counts only as a year below {level:g}.")
+    if unsized := years[~measured & rows.historic & chosen(years)].astype(int).tolist():
         remedy = either("Censored.from_history", "--historical-floods YEAR=LOW:HIGH with --historical-periods")
-        notes.append(
-            Caution(
-                f"The historic floods of {listed(unsized)} have no value, and are left out, though they may be among"
-                f" the largest. If their stages tell their sizes, give those by {remedy}."
-            ).of(station)
+        caution = Unsized(
+            f"The historic floods of {listed(unsized)} have no value, and are left out, though they may be among"
+            f" the largest. If their stages tell their sizes, give those by {remedy}."
         )
-    for flood in np.flatnonzero(dated & ~rows.historic).tolist():
-        notes.append(
-            f"{prefix}The peak of {years[flood]:.0f} is the highest since {since[flood]:.0f}, but is not coded as"
-            " historic: it counts as one gauged year."
-        )
+        caution.years = tuple(unsized)
+        notes.append(caution.of(station))
+    for flood in np.flatnonzero(dated & ~rows.historic & chosen(years)).tolist():
+        text = f"The peak of {years[flood]:.0f} is the highest since {since[flood]:.0f}, but is not coded as historic"
+        notes.append(Note(f"{text}: it counts as one gauged year.").of(station))
     return periods

@@ -8,7 +8,7 @@ import numpy as np
 from jaxev.models.dates import DAY, YEAR
 from jaxev.records.assemble import assemble
 from jaxev.records.options import Options
-from jaxev.records.record import Record
+from jaxev.records.record import Record, named_roles
 from jaxev.records.rows import Rows
 from jaxev.records.tables.cells import Cells
 from jaxev.records.tables.codes import mask_codes
@@ -45,7 +45,8 @@ def read_nrfa(data: bytes, options: Options, notes: list[str]) -> Record:
         raise ValueError(f"the threshold of an NRFA peaks file is a flow; drop {option('column')}")
     record = (_peaks if peaks else _maxima)(rows, sections, options, notes)
     station = next(iter(sections.get("station number", {}).values()), [""])[0]
-    return replace(record, name=f"NRFA {station}".strip(), units="m3/s" if cells is choices[0] else "m")
+    roles = named_roles(["date", "flow", "stage"], {"date": "date", cells.name: "values"})
+    return replace(record, name=f"NRFA {station}".strip(), units="m3/s" if cells is choices[0] else "m", _roles=roles)
 
 
 def _sections(text: str) -> dict[str, Section]:
@@ -155,7 +156,15 @@ def _peaks(rows: Rows, sections: dict[str, Section], options: Options, notes: li
     if dropped.all() or not years:
         raise ValueError("no peak lies in the accepted part of the record; check [POT Details] and [POT Rejected]")
     rows.keep(~dropped)
+    options = replace(options, choice=replace(options.choice, season=None))  # its length is known by water years
     if equal := np.count_nonzero(rows.values == threshold[0]):
         notes.append(f"Left out {counted(equal, 'peak')} equal to the threshold, as only those above it are fitted.")
         rows.keep(rows.values != threshold[0])
-    return replace(assemble(rows, options, notes, "peaks", 10), threshold=float(threshold[0]), observed_years=years)
+    water_years, counts = np.unique(block_years(days[~unobserved], 10), return_counts=True)
+    record = replace(
+        assemble(rows, options, notes, "peaks", 10),
+        threshold=float(threshold[0]),
+        observed_years=years,
+        _observed_by_year=np.array([water_years, counts * DAY / YEAR]),
+    )
+    return replace(record, observed_years=options.choice.observed_years(record)) if options.choice else record

@@ -9,15 +9,16 @@ import numpy as np
 from jaxev.records.agencies.historic import perception_periods
 from jaxev.records.assemble import assemble
 from jaxev.records.options import Options
-from jaxev.records.record import Record
+from jaxev.records.record import Record, named_roles
 from jaxev.records.rows import Rows
 from jaxev.records.tables.cells import Cells
 from jaxev.records.tables.codes import mask_codes
 from jaxev.records.tables.dates import compose
 from jaxev.records.tables.layout import Layout, is_comment
 from jaxev.records.tables.names import key
-from jaxev.records.tables.numbers import parse_numbers
+from jaxev.records.tables.numbers import is_missing, parse_numbers
 from jaxev.records.tables.pattern import split_line
+from jaxev.records.tables.selecting import matching_rows
 from jaxev.records.tables.splitting import column_names, find_column, read_table
 from jaxev.records.tables.times import column_times
 from jaxev.records.years import Blocks, block_years
@@ -31,23 +32,19 @@ _STATION_CARD = re.compile(rb"^[ZHNY2] ?\d{7}", re.MULTILINE)
 _PARAMETER_UNITS = {"00060": "ft3/s", "00065": "ft", "00045": "in", "00010": "°C", "30208": "m3/s", "72137": "ft3/s"}
 _NO_VALUE = ("Ice", "Eqp", "Ssn", "Dis", "Bkw", "Fld", "Rat", "Mnt", "Pr", "Pmp", "Tst")
 _NO_FLOW = ("Dry", "ZFl")
-_DOUBTFUL_CODES = "123A"  # the others say how the flood came about, and not that its value is in doubt
 _STAGE_CODES = {
     "1": "affected by backwater",
     "3": "at a different site or datum",
     "5": "estimated",
     "6": "the gauge's datum changed that year",
 }
-_NOTED_CODES = {
+_DOUBTFUL_CODES = {  # the others say how the flood came about, and not that its value is in doubt
+    "A": "year not exact",
     "1": "a maximum daily average, not an instantaneous peak",
     "2": "estimated",
     "3": "affected by dam failure",
-    "5": "affected to an unknown degree by regulation or diversion",
-    "6": "affected by regulation or diversion",
-    "9": "due to snowmelt, a hurricane, an ice jam or a debris dam",
-    "A": "year not exact",
-    "C": "affected by urbanization, mining, agriculture or channelization",
 }
+_PEAK_ROLES = {"site_no": "station", "peak_dt": "date", "peak_cd": "flags", "year_last_pk": "historical period"}
 
 
 def is_rdb(head: bytes) -> bool:
@@ -153,6 +150,19 @@ def _flags(cells: Cells | None, pattern: str, count: int) -> np.ndarray:
     return np.array([re.search(pattern, cell) is not None for cell in distinct])[codes]
 
 
+def _codes(cells: Cells | None, count: int) -> np.ndarray:
+    """Each row's codes with spaces between them. A card runs them together, and a program may write NA for none."""
+    if cells is None:
+        return np.full(count, "", object)
+    index, distinct = cells.factorize()
+    found = ([] if is_missing(cell) else re.findall(r"B[dm]|[0-9A-Z]", cell.removesuffix(".0")) for cell in distinct)
+    return np.array([" ".join(own) for own in found], object)[index]
+
+
+def _among(codes: np.ndarray, wanted: str) -> np.ndarray:
+    return np.array([not set(wanted).isdisjoint(own.split()) for own in codes], bool)
+
+
 def _place(rows: Rows, sites: Cells | None, options: Options) -> str:
     """Give the rows their stations if there are several, and return a name for the record."""
     if sites is None:
@@ -167,51 +177,50 @@ def _place(rows: Rows, sites: Cells | None, options: Options) -> str:
 
 
 def _peaks(table: dict[str, Cells], options: Options, notes: list[str]) -> Record:
+    columns, options = matching_rows(list(table.values()), options, notes)
+    table = dict(zip(table, columns, strict=True))
     choices = [table[name] for name in ("peak_va", "gage_ht") if name in table]
     cells = choices[0] if options.column is None else find_column(choices, options.column, "column")
     discharge, count = cells is choices[0], len(cells.lines)
     values, censored = parse_numbers(cells, options.decimal or ".", options.missing)
-    codes = table.get("peak_cd")
+    codes = _codes(table.get("peak_cd"), count)
     own_codes, doubts = (
         (codes, np.full(count, "", object)) if discharge else _highest_stages(table, values, options, notes)
     )
-    censored[_flags(own_codes, "4", count)] = -1
-    censored[_flags(codes if discharge else None, "8", count)] = 1
+    censored[_among(own_codes, "4")] = -1
+    censored[_among(codes, "8") & discharge] = 1
+    for code, meaning in (_DOUBTFUL_CODES if discharge else _STAGE_CODES).items():
+        doubts[_among(own_codes, code)] = f"{'code' if discharge else 'stage code'} {code}, {meaning}"
+    if not discharge:
+        doubts[_among(codes, "3")] = f"code 3, {_DOUBTFUL_CODES['3']}"
     times, years = _peak_dates(table["peak_dt"], options, notes)
-    rows = Rows(values, cells.lines, times, years, censored, historic=_flags(codes, "[7O]", count), flags=doubts)
+    rows = Rows(values, cells.lines, times, years, censored, _among(codes, "7O"), flags=doubts, codes=codes)
     name = _place(rows, table.get("site_no"), options)
     mask_codes(rows, cells.name, notes, declared=True)
     notes.append(f"USGS annual peaks, in {Blocks(_OCTOBER)}.")
-    for code, meaning in _NOTED_CODES.items():
-        coded = _flags(codes, code, count) & ~np.isnan(values)
-        if discharge and code in _DOUBTFUL_CODES:
-            doubts[coded] = f"code {code}, {meaning}"
-        elif coded.any() and (discharge or code not in "12"):
-            notes.append(f"Kept {counted(coded.sum(), 'peak')} with code {code}: {meaning}.")
-    for code, meaning in () if discharge else _STAGE_CODES.items():
-        doubts[_flags(own_codes, code, count)] = f"stage code {code}, {meaning}"
     since = parse_numbers(table["year_last_pk"])[0] if "year_last_pk" in table else np.full(count, np.nan)
-    perception = perception_periods(rows, since, notes)
-    record = assemble(rows, options, notes, "maxima", _OCTOBER)
-    return replace(record, name=name, units="ft3/s" if discharge else "ft", perception=perception)
+    perception = perception_periods(rows, since, options.choice, notes)
+    record = assemble(rows, options, notes, "maxima", _OCTOBER, perception=perception)
+    roles = named_roles(table, _PEAK_ROLES | {cells.name: "values"} | ({} if discharge else {"gage_ht_cd": "flags"}))
+    return replace(record, name=name, units="ft3/s" if discharge else "ft", _roles=roles)
 
 
 def _highest_stages(
     table: dict[str, Cells], stages: np.ndarray, options: Options, notes: list[str]
-) -> tuple[Cells, np.ndarray]:
+) -> tuple[np.ndarray, np.ndarray]:
     """Code 2 says that the year had a higher stage than at the peak. Put that in its place, where the file has it.
 
     Returns the codes of the stages as they then are, and flags for those that stay too low.
     """
     count, blank = len(stages), Cells.of("", [""] * len(stages), table["gage_ht"].lines)
     highest = parse_numbers(table.get("ag_gage_ht", blank), options.decimal or ".", options.missing)[0]
-    lower = _flags(table.get("gage_ht_cd"), "2", count)
+    codes = _codes(table.get("gage_ht_cd"), count)
+    lower = _among(codes, "2")
     swapped = lower & ~np.isnan(highest)
     stages[swapped] = highest[swapped]
     if swapped.any():
         notes.append(f"Took ag_gage_ht, the year's highest, for {counted(swapped.sum(), 'peak')} with stage code 2.")
-    pairs = zip(table.get("gage_ht_cd", blank), table.get("ag_gage_ht_cd", blank), swapped, strict=True)
-    codes = Cells.of("", (other if swap else own for own, other, swap in pairs), blank.lines)
+    codes = np.where(swapped, _codes(table.get("ag_gage_ht_cd"), count), codes)
     return codes, np.where(lower & ~swapped, "stage code 2, not the year's highest stage", "").astype(object)
 
 
@@ -226,6 +235,7 @@ def _peak_dates(cells: Cells, options: Options, notes: list[str]) -> tuple[np.nd
 
 
 def _series(sections: list[dict[str, Cells]], options: Options, notes: list[str]) -> Record:
+    sections, options = _matching_sections(sections, options, notes)
     chosen = [_parameter(section, options.column) for section in sections]
     cells = _joined(chosen)
     values, censored = parse_numbers(cells, options.decimal or ".", (*_NO_VALUE, *_NO_FLOW, *options.missing))
@@ -253,7 +263,23 @@ def _series(sections: list[dict[str, Cells]], options: Options, notes: list[str]
     rows.flags = np.full(len(values), "", object)
     for pattern, meaning in ((r"\bP\b", "provisional"), (r"\be\b", "estimated")):
         rows.flags[flags(qualifiers, pattern)] = meaning
-    return replace(assemble(rows, options, notes, "series", _OCTOBER), name=name, units=units)
+    roles = {"site_no": "station", "datetime": "date", "tz_cd": "time zone"} | dict.fromkeys(qualifiers, "flags")
+    roles |= {column.name: "values" for column in chosen}
+    described = named_roles(dict.fromkeys(name for section in sections for name in section), roles)
+    return replace(assemble(rows, options, notes, "series", _OCTOBER), name=name, units=units, _roles=described)
+
+
+def _matching_sections(
+    sections: list[dict[str, Cells]], options: Options, notes: list[str]
+) -> tuple[list[dict[str, Cells]], Options]:
+    """Several stations have their own columns, so rows can be chosen only by those that they share."""
+    if not options.where:
+        return sections, options
+    shared = [_joined([own[name] for own in sections]) for name in sections[0] if all(name in own for own in sections)]
+    (kept, *_), options = matching_rows(shared, options, notes)
+    keeps = [np.isin(section["datetime"].lines, kept.lines) for section in sections]
+    pairs = zip(sections, keeps, strict=True)
+    return [{name: cells.take(keep) for name, cells in own.items()} for own, keep in pairs if keep.any()], options
 
 
 def _parameter_code(name: str) -> str:

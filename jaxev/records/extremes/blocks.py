@@ -7,20 +7,26 @@ import numpy as np
 import pandas as pd
 
 from jaxev.records.extremes.cuts import Size
+from jaxev.records.extremes.events import about_double_counting, counted_twice
 from jaxev.records.extremes.running import (
+    USUAL_STATISTIC,
     Timeline,
     Windows,
+    crowded,
     in_words,
     measured_totals,
     needs_whole_windows,
+    of_totals,
     whole_windows,
     window_length,
 )
 from jaxev.records.extremes.series import Series, as_series, observed_time, require_per_year, rows_at, warned_of
-from jaxev.records.record import Record, each_station, flagged_extremes, identity, is_list_of_events
+from jaxev.records.record import Record, each_station, identity, is_list_of_events
+from jaxev.records.remarks import MIXED, flagged_extremes
 from jaxev.records.rows import Rows
+from jaxev.records.steps import about_crowded_totals
 from jaxev.records.years import Blocks, is_covered, mostly_missing, none_covered, only_bounds, shares
-from jaxev.wording import Caution, counted, either, listed, option, require_choice, spans
+from jaxev.wording import Caution, Note, counted, either, listed, option, require_choice, spans
 
 
 def block_maxima(
@@ -31,7 +37,7 @@ def block_maxima(
     season: str | None = None,
     minima: bool = False,
     duration: int | str | None = None,
-    statistic: str = "total",
+    statistic: str = USUAL_STATISTIC,
     per_year: float | None = None,
     block: str | None = None,
 ) -> Record:
@@ -93,9 +99,10 @@ def block_maxima(
     if duration is not None and record.censored.any():
         notes.append(f"Censored values entered the {statistic}s at the figure given.")
     notes += [text.of(name) for name, station in zip(names, stations, strict=True) for text in station.cautions()]
-    taken = rows.to_record("minima" if minima else "maxima", year_start=blocks.start, **identity(record))
+    units, doubts = of_totals(record, duration, statistic, minima)
+    taken = rows.to_record("minima" if minima else "maxima", year_start=blocks.start, **identity(record) | units)
     taken = replace(taken, blocks_per_year=size.per_year(next(filter(None, (s.observed for s in stations)), None)))
-    return warned_of(replace(taken, notes=(*record.notes, *notes, *flagged_extremes(taken))))
+    return warned_of(replace(taken, notes=(*record.notes, *notes, *doubts, *flagged_extremes(taken))))
 
 
 @dataclass(frozen=True)
@@ -123,8 +130,13 @@ class _Station:
             found, counts = (found, True) if rule.duration is None else self._running(line, rule.duration, cuts.opens)
             weight = counts * (line.span if self.observed is None else self.observed.weight)
             self.coverage = np.bincount(line.block[inside].astype(int), weight[inside]) / np.maximum(cuts.expected, 1)
-        self.rows, taken, self.spans_a_gap = self._extremes(found, is_covered(self.coverage, 1, rule.min_coverage))
-        self.kept = np.isin(np.arange(len(self.years)), taken)
+        self.rows, self.taken = self._extremes(found, is_covered(self.coverage, 1, rule.min_coverage))
+        self.kept = np.isin(np.arange(len(self.years)), self.taken.block)
+        self.twice = np.zeros(0, bool)
+        if self.observed is not None and rule.size.is_annual and rule.size.year.length == 12 and len(self.taken.last):
+            size = np.full(len(line.values), np.nan)
+            size[found.last] = -found.values if rule.minima else found.values
+            self.twice = counted_twice(size, line.start, self.taken.first, self.taken.last)
         self.dropped = shares(cuts.names[~self.kept], self.coverage[~self.kept])
 
     def _running(self, line: Timeline, duration: int | str, opens: np.ndarray | None) -> tuple[Windows, np.ndarray]:
@@ -134,21 +146,21 @@ class _Station:
             return whole_windows(line, length, self.rule.mean, self.observed)
         return measured_totals(line, length, opens), line.span <= length
 
-    def _extremes(self, found: Windows, covered: np.ndarray) -> tuple[Rows, np.ndarray, np.ndarray]:
-        """With their blocks, and the years in which the extreme spans a gap."""
+    def _extremes(self, found: Windows, covered: np.ndarray) -> tuple[Rows, Windows]:
+        """With their windows."""
         series = self.series
         usable = np.flatnonzero(~np.isnan(found.values) & np.isin(found.block, np.flatnonzero(covered)))
         if not found.whole.all():  # of equal totals, a whole one is taken
             usable = usable[np.argsort(~found.whole[usable], kind="stable")]
         groups = pd.Series(found.values[usable], usable).groupby(found.block[usable])
         best = (groups.idxmin() if self.rule.minima else groups.idxmax()).to_numpy(int)
-        values, block, first, at, whole = (array[best] for array in found)
+        values, block, first, at, _ = taken = Windows(*(array[best] for array in found))
         years = self.years[block.astype(int)].astype(float)
         rows = rows_at(series, values, first, at, years)
         rows.censored = series.censored[at] * (self.rule.duration is None)
-        return rows, block, years[~whole]
+        return rows, taken
 
-    def cautions(self) -> Iterator[Caution]:
+    def cautions(self) -> Iterator[Note]:
         if not self.kept.any():
             return
         bound = only_bounds(self.rule.minima)
@@ -157,9 +169,15 @@ class _Station:
             yield from self._of_the_seasons() if self.rule.size.per_year() > 1 else ()
             yield from self.observed.about_steps() if self.rule.duration is None else ()
         yield from mostly_missing(self.years[self.kept], self.coverage[self.kept], bound)
-        if gappy := len(self.spans_a_gap):
+        assert self.rows.years is not None
+        if self.rows.times is not None:
+            yield from about_double_counting(self.twice, self.rows.times, self.rows.years, self.rule.size.year.start)
+        if not self.rule.mean:
+            count = crowded(self.taken, self.rule.duration, self.observed)
+            yield from about_crowded_totals(self.series, count, len(self.taken.last))
+        if gappy := len(spanning := self.rows.years[~self.taken.whole]):
             yield Caution(
-                f"Gaps: {gappy:,} of the {self.kept.sum():,} largest totals span a gap ({spans(self.spans_a_gap)})."
+                f"Gaps: {gappy:,} of the {self.kept.sum():,} largest totals span a gap ({spans(spanning)})."
                 " Each is what was measured, and so a lower bound."
             )
         elif self.rule.duration is not None and not self.needs_whole_windows and self.coverage[self.kept].mean() < 0.99:
@@ -184,6 +202,8 @@ class _Station:
 def _no_year(stations: list[_Station], dropped: list[str], rule: _Rule) -> ValueError:
     station = max(stations, key=lambda station: len(station.series.values))
     series, observed = station.series, station.observed
+    for note in (note for note in series.notes if getattr(note, "topic", "") == MIXED):
+        return ValueError(note.partition(": ")[2].rstrip("."))
     if (
         observed is not None
         and len(station.years) > 1

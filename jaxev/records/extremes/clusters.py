@@ -9,8 +9,11 @@ import numpy as np
 from jaxev.models.dates import MILLISECOND, YEAR
 from jaxev.models.doubts import about_rounding
 from jaxev.records.extremes.running import (
+    USUAL_STATISTIC,
     Timeline,
+    Unasked,
     Windows,
+    crowded,
     measured_totals,
     needs_whole_windows,
     whole_windows,
@@ -21,15 +24,12 @@ from jaxev.records.extremes.threshold import Relative, at_percentile, for_count
 from jaxev.records.observed import Observed, lists_quiet_times, to_duration
 from jaxev.records.record import Record
 from jaxev.records.rows import Rows
+from jaxev.records.steps import about_crowded_totals
+from jaxev.records.trends import TREND, trend
 from jaxev.records.years import Blocks
-from jaxev.wording import Caution, counted, option
+from jaxev.wording import Caution, Note, counted, either, option
 
-
-class _Unasked(str):
-    """A default, which a list of separate events does not take."""
-
-
-USUAL_RUN = _Unasked("3D")
+USUAL_RUN = Unasked("3D")  # which a list of separate events does not take
 
 
 @dataclass(frozen=True)
@@ -41,12 +41,12 @@ class Rule:
     per_year: float | None = None
     season: str | None = None
     duration: int | str | None = None
-    statistic: str = "total"
+    statistic: str = USUAL_STATISTIC
     minima: bool = False
 
     @property
     def has_usual_run(self) -> bool:
-        return isinstance(self.run, _Unasked)
+        return isinstance(self.run, Unasked)
 
     @property
     def sign(self) -> int:
@@ -132,19 +132,36 @@ class Exceedances:
         years = None if self.series.years is None else self.series.years[at]
         return rows_at(self.series, self.windows.values[at], self.windows.first[at], at, years), above
 
-    def cautions(self, level: float, peaks: Rows) -> Iterator[Caution]:
+    def cautions(self, level: float, peaks: Rows) -> Iterator[Note]:
         rule, at = self.rule, peaks.lines
         yield from about_rounding(rule.sign * self.known, level, rule.minima)
         yield from _few_a_year(self.series)
         if self.observed is not None and not self.has_length and len(at):
             yield from self._about_gaps(self.observed, at)
+            yield from self._about_the_rate(self.observed, at)
         if overlaps := np.count_nonzero(self.windows.first[at[1:]] <= at[:-1]):
             yield Caution(
                 f"The windows of {counted(overlaps, rule.noun)} overlap the one before, so one event counts twice."
                 f" Give a {option('run')} that is as long as the duration."
             )
+        if rule.statistic == "total":
+            own = Windows(*(array[at] for array in self.windows))
+            yield from about_crowded_totals(self.series, crowded(own, rule.duration, self.observed), len(at))
         if rule.duration is not None and (gappy := np.count_nonzero(~self.windows.whole[at])):
             yield Caution(f"Gaps: {gappy:,} of the {len(at):,} totals span a gap, and so are lower bounds.")
+
+    def _about_the_rate(self, observed: Observed, peaks: np.ndarray) -> Iterator[Caution]:
+        """A shift of the whole series shows in how often it passes the threshold, long before it does in the sizes."""
+        year = observed.months // 12 - observed.months[0] // 12
+        time = np.bincount(year, observed.weight * ~np.isnan(self.values))
+        whole = time > 0.8 * time.max()
+        if (found := trend(np.flatnonzero(whole), np.bincount(year[peaks], minlength=len(time))[whole])) is not None:
+            annual = either("block_maxima with a trend in their location", "them with --loc year, and no --threshold")
+            yield Caution(
+                f"Trend: the {self.rule.noun}s come {'more' if found[0] else 'less'} often with time ({found[1]}), and a"
+                " fit takes their rate as constant, whatever its covariates. The annual extremes can follow such a"
+                f" shift: fit {annual}."
+            ).about(TREND)
 
     def _about_gaps(self, observed: Observed, peaks: np.ndarray) -> Iterator[Caution]:
         series, rule = self.series, self.rule

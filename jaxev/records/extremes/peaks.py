@@ -9,13 +9,12 @@ from numpy.typing import ArrayLike
 from jaxev.models import Peaks
 from jaxev.models.inputs import along_batch, record_axes
 from jaxev.records.extremes.clusters import USUAL_RUN, Exceedances, Rule, cluster_starts
-from jaxev.records.extremes.running import (
-    in_words,
-)
+from jaxev.records.extremes.running import USUAL_STATISTIC, in_words, of_totals
 from jaxev.records.extremes.series import Series, as_series, observed_time
 from jaxev.records.extremes.threshold import Relative, for_count
 from jaxev.records.observed import to_duration
-from jaxev.records.record import AboutMaxima, Record, each_station, flagged_extremes, identity
+from jaxev.records.record import AboutMaxima, Record, each_station, identity
+from jaxev.records.remarks import EXTREMES, flagged_extremes, without
 from jaxev.records.rows import Rows
 from jaxev.wording import counted, listed, option, require_choice, spelt, warn
 
@@ -31,7 +30,7 @@ def peaks_over_threshold(
     per_year: float | None = None,
     season: str | None = None,
     duration: int | str | None = None,
-    statistic: str = "total",
+    statistic: str = USUAL_STATISTIC,
     minima: bool = False,
 ) -> Peaks:
     """The largest value of each cluster of values above a threshold, and the years in which they were observed.
@@ -101,10 +100,11 @@ def peaks_and_rows(record: Record, threshold: Any, rule: Rule) -> tuple[Peaks, R
         notes.append(f"Took {counted(count, 'censored value')} {rule.side} the threshold at the figure given.")
     for station, level, (own, _) in zip(stations, levels, found, strict=True):
         notes += [text.of(station.series.name if record.stations else None) for text in station.cautions(level, own)]
-    shape, taken = record.values.shape[:-1], rows.to_record("peaks", **identity(record))
+    units, doubts = of_totals(record, rule.duration, rule.statistic, rule.minima)
+    shape, taken = record.values.shape[:-1], rows.to_record("peaks", **identity(record) | units)
     # What reading said of these values as annual maxima does not hold for the peaks among them.
-    earlier = [note for note in record.notes if not isinstance(note, AboutMaxima)]
-    taken = replace(taken, notes=(*earlier, *notes, *flagged_extremes(taken, f"{rule.noun}s")))
+    earlier = [note for note in without(record.notes, EXTREMES) if not isinstance(note, AboutMaxima)]
+    taken = replace(taken, notes=(*earlier, *notes, *doubts, *flagged_extremes(taken, f"{rule.noun}s")))
     # A station with no data has no peaks either; any positive length lets it fail alone, and not the whole batch.
     exposure = np.where(np.array(lengths) > 0, lengths, 1.0).reshape(shape)
     # Each value of a whole series is a trial, which makes the number of peaks binomial.

@@ -23,7 +23,7 @@ Series: TypeAlias = Record | pd.Series | pd.DataFrame | ArrayLike
 _LABELS = ("station", "site", "station_id", "site_no", "id", "year", "month", "day", "hour", "lat", "lon")
 
 
-def as_series(series: Series) -> Record:
+def as_series(series: Series, options: Options | None = None) -> Record:
     """A record as it is; labelled values by their dates, with any second axis as stations; else an undated series."""
     if isinstance(series, Record):
         return series
@@ -51,7 +51,7 @@ def as_series(series: Series) -> Record:
             _station_names(series, axes[0].name),
         )
     mask_codes(rows, name or "the series", notes, "replace it by NaN")
-    record = assemble(rows, Options(), notes, "series", in_memory=True)
+    record = assemble(rows, options or Options(), notes, "series", in_memory=True)
     units = str(getattr(series, "attrs", {}).get("units", ""))
     return replace(record, name=name, units=units, notes=tuple(notes))
 

@@ -92,6 +92,14 @@ def _next_part(column: Cells, calendar: dict[str, Cells], candidates: tuple[str,
             runs or (len(steps) > 26 and part == "month" and len(moves) <= 2 < len(steps))
         ):
             return part
+        # A name that we do not know, in any language, needs the whole range as well: a rank in a year runs too.
+        if (
+            runs
+            and role(column.name) is None
+            and numbers.max() >= RANGES[part][1] - 1
+            and np.mean(np.abs(moves) == 1) > 0.9
+        ):
+            return part
     return None
 
 

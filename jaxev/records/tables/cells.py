@@ -1,9 +1,9 @@
 """A column of text cells, stored compactly enough for ten million rows."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import chain, islice
+from itertools import chain, compress
 
 import numpy as np
 import pandas as pd
@@ -39,9 +39,25 @@ class Cells:
             codes.append(np.array([known.setdefault(cell, len(known)) for cell in distinct], np.int32)[local])
         return np.concatenate(codes), tuple(known)
 
+    def cell(self, row: int) -> str:
+        for block in self.blocks:
+            if row <= (last := block.count(SEPARATOR)):
+                break
+            row -= last + 1
+        return block.split(SEPARATOR)[row]
+
+    def take(self, keep: np.ndarray) -> "Cells":
+        """The rows that are True in `keep` (n,)."""
+        blocks, start = [], 0
+        for cells in (block.split(SEPARATOR) for block in self.blocks):
+            if (own := keep[start : start + len(cells)]).any():
+                blocks.append(SEPARATOR.join(compress(cells, own.tolist())))
+            start += len(cells)
+        # Whoever looks at the first block for a sample should find as much there as before.
+        return replace(self, blocks=[SEPARATOR.join(blocks[:8]), *blocks[8:]], lines=self.lines[keep])
+
     def error(self, row: int, problem: str) -> ValueError:
-        cell = next(islice(self, row, None))
-        return ValueError(f"line {self.lines[row]}: {quoted(cell)} in column {quoted(self.name)} {problem}")
+        return ValueError(f"line {self.lines[row]}: {quoted(self.cell(row))} in column {quoted(self.name)} {problem}")
 
 
 def distinct_cells(block: str) -> tuple[np.ndarray, np.ndarray]:

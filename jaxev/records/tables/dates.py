@@ -32,7 +32,12 @@ _SPELLINGS = [
         rf"{_NAME}[-/ ](?P<year>0000)",
         r"(?P<year>0000)(?P<month>00)(?P<day>00)",
     )
-] + [re.compile(r"(?P<year>0000)(?P<month>00)(?P<day>00)T?(?P<hour>00)(?P<minute>00)?(?P<second>00)?Z?")]
+]
+# With the time of day in bare digits. These are tried first, or the hour of 1996-01-01-05 would be taken for a zone.
+_SPELLINGS[:0] = [
+    re.compile(rf"(?P<year>0000){date}(?P<hour>00)(?:[-.:_h]?(?P<minute>00)(?:[-.:_]?(?P<second>00))?)?Z?")
+    for date in (r"(?P<month>00)(?P<day>00)[-T/_:. ]?", r"[-/._](?P<month>00)[-/._](?P<day>00)[-T/_:. ]")
+]
 _CLOCK_ONLY = re.compile(_CLOCK, re.IGNORECASE)
 # Where the year, month and day stand among the three numbers of a date such as 01/02/03.
 _ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}

@@ -16,11 +16,13 @@ _WORDS = "flags?|qc|quality|qual|qualifiers?|qcode|sym|symbol|status|grade|appro
 _OF_A_COLUMN = re.compile(rf"(?:q|qc|flag|quality)_(.+)|(.+?)_?(?:{_WORDS}|quality_code|qc_flag|cd|attributes)")
 _OF_THE_TABLE = re.compile(rf"(?:^|_)(?:{_WORDS}|\w+status)(?:_|$)")
 _PERIOD = re.compile(r"^period_over_which|days_of_accumulation")
-_REJECTED = re.compile(r"\b(missing|invalid|not valid|rejected|erroneous|incorrect|improbable|null|bad|failed)\b")
+_REJECTED = re.compile(
+    r"\b(missing|invalid|not valid|rejected|erroneous|incorrect|improbable|null|bad|failed|wrong|do not use)\b"
+)
 _MADE_UP = re.compile(r"estimat|fill|interpolat|presumed|infer")
 _SOUND = re.compile(
     r"(?<!not )\b(valid(ated)?|good|best|approved|ok|real|accept\w+|checked|verified|final|gepr(ue|ü)ft|trace"
-    r"|passed|revised|measured|observed|normal|complete|original)\b|\b(no|not|none|without)\b.{0,12}(missing|fail|error|flag)"
+    r"|^use$|passed|revised|measured|observed|normal|complete|original)\b|\b(no|not|none|without)\b.{0,12}(missing|fail|error|flag)"
 )
 _DOUBTED = re.compile(r"susp|estim|provis|doubt|duvid|poor|unreli|interpol|fill|not valid|incomplete")
 _LETTERS = {"e": "estimated", "p": "provisional", "t": "trace"}

@@ -1,6 +1,7 @@
 """The names and the units of a table's columns, among the lines just above its first row."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ class Header(NamedTuple):
 def find_header(
     lines: Mapping[int, str],
     comments: Mapping[int, str],
-    first_row: Row,
+    first_line: str,
     pattern: Pattern,
     delimiter: str,
     given: int | None,
@@ -30,7 +31,7 @@ def find_header(
 
     def fields(number: int) -> Row:
         line = lines[number] if number in lines else comments[number].lstrip("#%/ ")
-        return _align(line, first_row) if delimiter == " " else split_line(line, delimiter)
+        return _align(line, first_line) if delimiter == " " else split_line(line, delimiter)
 
     def ending_at(numbers: list[int]) -> Header:
         if (
@@ -39,6 +40,8 @@ def find_header(
             and _names_alone([fields(number) for number in numbers[-3:]], pattern)
         ):
             return Header(fields(numbers[-3]), fields(numbers[-2]), tuple(numbers[-3:]))
+        if len(numbers) > 1 and _is_translation(fields(numbers[-1]), fields(numbers[-2]), pattern):
+            return Header(fields(numbers[-2]), [], (numbers[-2],))
         if len(numbers) > 1 and _is_units_row(fields(numbers[-1]), fields(numbers[-2]), pattern):
             return Header(fields(numbers[-2]), fields(numbers[-1]), tuple(numbers[-2:]))
         return Header(fields(numbers[-1]), [], (numbers[-1],)) if numbers else Header([], [], ())
@@ -85,6 +88,14 @@ def _names_alone(rows: list[Row], pattern: Pattern) -> bool:
     )
 
 
+def _is_translation(row: Row, above: Row, pattern: Pattern) -> bool:
+    """Whether it only names the time again, under a line that names every column."""
+    named = [role(cell) for cell in row if cell]
+    return (
+        len(above) == pattern.width > len(named) > 0 and all(above) and set(named) <= {*map(role, above)} & {*CALENDAR}
+    )
+
+
 def _is_units_row(row: Row, above: Row, pattern: Pattern) -> bool:
     if not _can_name(above, pattern) or len(above) < pattern.width or runs_across(row):
         return False
@@ -101,9 +112,9 @@ def _is_units_row(row: Row, above: Row, pattern: Pattern) -> bool:
     return not any(map(role, row)) and (units > 0 or not all(row[: pattern.width]) or names_the_time)
 
 
-def _align(line: str, sample: Row) -> Row:
+def _align(line: str, first_line: str) -> Row:
     """The header of a whitespace table, whose names may hold spaces or leave a column out."""
-    words = split_line(line, " ")
+    words, sample = split_line(line, " "), split_line(first_line, " ")
     for names in (words, re.split(r"\s{2,}|\t", line.strip()), re.split(r"\s+(?![(\[])", line.strip())):
         if len(names) == len(sample):
             return names
@@ -113,4 +124,20 @@ def _align(line: str, sample: Row) -> Row:
             return [*words[:clock], "time of day", *words[clock:]]
         if sample[0] == "1":
             return ["row", *words]
+    if (placed := _by_position(line, first_line)) is not None:
+        return placed
+    if len(words) < len(sample) and all(map(is_units, words)):  # the columns of time, which come first, have none
+        return [""] * (len(sample) - len(words)) + words
     return words if len(words) > len(sample) and role(words[0]) and len(sample) != 2 else [line.strip()]
+
+
+def _by_position(line: str, first_line: str) -> Row | None:
+    """In a table of fixed widths, the words over each column, if every name ends just where its column does."""
+    ends = [cell.end() for cell in re.finditer(r"\S+", first_line.expandtabs())]
+    names: list[list[str]] = [[] for _ in ends]
+    for word in re.finditer(r"\S+", line := line.expandtabs()):
+        if word.end() > ends[-1]:
+            return None
+        names[bisect_left(ends, word.end())].append(word[0])
+    flush = all(line[end - 1 : end].strip() for end, own in zip(ends, names, strict=True) if own)
+    return [" ".join(own) for own in names] if flush and len(ends) > 2 and " " * 2 in line else None

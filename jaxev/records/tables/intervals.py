@@ -10,9 +10,10 @@ import pandas as pd
 from jaxev.records.options import Options
 from jaxev.records.record import Record, station_at
 from jaxev.records.tables.cells import Cells
-from jaxev.records.tables.names import bare
+from jaxev.records.tables.names import about_look_alikes, bare
 from jaxev.records.tables.numbers import DecimalMarks, parse_numbers
-from jaxev.records.tables.splitting import find_column
+from jaxev.records.tables.selecting import station_column
+from jaxev.records.where import matching_times
 from jaxev.wording import Caution, counted, listed, quoted
 
 COLUMNS = ("first_year", "last_year", "lower", "upper", "seen_from", "seen_to", "gauged")
@@ -37,6 +38,8 @@ def _by_name(columns: Iterable[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def read_intervals(columns: Sequence[Cells], delimiter: str, options: Options, notes: list[str]) -> Record:
+    for condition in options.where:
+        matching_times(None, condition, notes)
     named = _by_name((column.name, column) for column in columns)
     marks, table = DecimalMarks([named[name] for name in COLUMNS], delimiter, options.decimal), {}
     for name in COLUMNS:
@@ -47,12 +50,18 @@ def read_intervals(columns: Sequence[Cells], delimiter: str, options: Options, n
         if bounds.any():
             raise cells.error(int(np.argmax(bounds != 0)), "is a bound already; give the number alone")
     site = next((named[name] for name in _SITES if name in named), None)
-    site = site if options.by is None else find_column(columns, options.by, "by")
+    site = site if options.by is None else station_column(columns, options)[0]
+    notes += () if site is None else about_look_alikes(dict.fromkeys(site), site.name)
     lines = columns[0].lines
     record = _record(
         table, None if site is None else list(site), lambda row: f"line {lines[row]}", notes, options.by is not None
     )
-    return replace(record, units=named["lower"].units)
+    roles = {column: "flow intervals" for name, column in named.items() if name in COLUMNS}
+    roles |= dict.fromkeys(station_column(columns, options)[1] or filter(None, [site]), "station")
+    described = tuple((column.name, roles.get(column, "not used")) for column in columns)
+    record = options.choice.applied(replace(record, units=named["lower"].units, _roles=described))
+    notes += record.notes
+    return record
 
 
 def from_frame(frame: pd.DataFrame) -> Record:
@@ -62,6 +71,7 @@ def from_frame(frame: pd.DataFrame) -> Record:
     except (TypeError, ValueError) as error:
         raise ValueError(f"{listed(COLUMNS)} must hold numbers, and inf for an open end ({error})") from None
     site = next((named[name].astype("string").fillna("").tolist() for name in _SITES if name in named), None)
+    notes += about_look_alikes(dict.fromkeys(site or ()), next(filter(named.__contains__, _SITES), ""))
     record = _record(table, site, lambda row: f"row {quoted(frame.index[row])}", notes, False)
     return replace(record, notes=tuple(notes))
 
@@ -109,8 +119,10 @@ def _check(rows: pd.DataFrame, place: Callable[[int], str], has_sites: bool) -> 
     faults = {
         "it names no site; fill that in": (rows["site"] == "") & has_sites,
         "the years must be whole numbers, with first_year no later than last_year": ~(
-            (first % 1 == 0) & (last % 1 == 0) & (first <= last) & (last - first < _MOST_YEARS)
+            (first % 1 == 0) & (last % 1 == 0) & (first <= last)
         ),
+        f"it spans {_MOST_YEARS:,} years or more; check its years, or split it into several rows": last - first
+        >= _MOST_YEARS,
         "a year of it is in another row too; give each year once": (
             ordered["first_year"] <= ordered.groupby("site")["last_year"].shift()
         ).sort_index(),

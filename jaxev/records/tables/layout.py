@@ -40,17 +40,19 @@ def find_layout(data: bytes, options: Options, notes: list[str]) -> Layout:
     (first, end), pattern, delimiter = top.extent(notes), top.pattern, top.delimiter
     above = {number: line for number, line in top.lines.items() if number < first}
     comments = {number: line for number, line in top.comments.items() if number < first}
-    header = find_header(above, comments, top.rows[first], pattern, delimiter, options.header)
+    header = find_header(above, comments, top.lines[first], pattern, delimiter, options.header)
     text = dict(sorted((above | comments).items()))
     if len(header.lines) > 1:
         notes.append(f"Read line {header.lines[1]}, {quoted(text[header.lines[1]])}, as units.")
     if skipped := [number for number in above if number not in header.lines]:
         notes.append(f"Skipped {counted(len(skipped), 'line')} above the table, from {quoted(above[skipped[0]])}.")
-    if not header.names:
-        notes.append("The table has no header, so its columns are named by number.")
-    names = header.names + [""] * (pattern.width - len(header.names))
     last, footer = _last_data_line(data, first, delimiter, pattern, notes) if end is None else (end, [])
     preamble = Preamble([*(line for number, line in text.items() if number not in header.lines), *footer])
+    names = header.names or (preamble.column_names(pattern.width) if options.header is None else [])
+    if not header.names:
+        how = "as the lines around it say" if names else "by number"
+        notes.append(f"The table has no header, so its columns are named {how}.")
+    names = names + [""] * (pattern.width - len(names))
     return Layout(delimiter, names, header.units, first, last, preamble)
 
 

@@ -2,13 +2,15 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
+
+from jaxev.wording import Caution, listed, quoted
 
 _ROLES = {
     "year": "year years yr yy yyyy jahr annee année año ano anno jaar år rok calendar_year 年",
     "water_year": "water_year wateryear water_yr wy wyear hydrological_year hydro_year hyd_year season",
-    "month": "month mon mo monat mois mes mese maand 月",
+    "month": "month mon mo mnth mth monat mois mes mese maand 月",
     "day": "day days dy dd tag jour dia día giorno dag 日",
     "day_of_year": "doy day_of_year dayofyear yday jday julian_day",
     "hour": "hour hours hr hh stunde heure hora",
@@ -88,6 +90,17 @@ def units_of(name: str, stated: str = "") -> str:
     if inside := next(filter(is_unit, re.findall(r"[(\[]([^()\[\]]+)[)\]]", name)), ""):
         return inside
     return _SUFFIX_UNITS.get(key(name).removeprefix(bare(name) + "_"), "") if bare(name) != key(name) else ""
+
+
+def about_look_alikes(stations: Iterable[str], column: str) -> Iterator[Caution]:
+    for alike in look_alikes(stations):
+        names = listed(
+            map(ascii if len({unicodedata.normalize("NFC", name) for name in alike}) == 1 else quoted, alike)
+        )
+        yield Caution(
+            f"Names alike: {names} are read as {len(alike)} stations. If they are one, each has only a part of its"
+            f" record; spell them the same in column {quoted(column)}."
+        )
 
 
 def look_alikes(names: Iterable[str]) -> list[list[str]]:

@@ -157,6 +157,8 @@ class Pattern:
                 and (self.width == 1 or any(row[1:]))
             )
         leading = self._cells(row, self.keys[:1] or self.data[:1])[0]
+        if self.keys and kind_of(leading) == "number" and any(kind_of(c) == "text" and not is_trace(c) for c in cells):
+            return False  # with no time, and words for its values, it is a legend or a row of another table
         if kind_of(leading) == "text":  # a damaged year or date still makes a row, and then an error with its line
             others = self._cells(row, [j for j in self.keys[1:] if j < self.keys[0] + 2 and self.width > 2])
             return bool(_ANNOTATED_NUMBER.fullmatch(leading)) or any(kind_of(cell) == "date" for cell in others)
@@ -187,6 +189,8 @@ def find_delimiter(lines: list[str], decimal: str | None) -> str:
         return sum(sum(map(is_datum, row)) / max(1, sum(not is_missing(cell) for cell in row)) for row in rows)
 
     shares = {delimiter: share_of_data(delimiter) for delimiter in ("\t", ";", "|", ",", " ", ONE_COLUMN)}
+    if shares[" "] > shares["\t"] > 0 and _has_spaces_for_tabs(body):
+        return " "
     for delimiter in "\t;|":
         if shares[delimiter]:
             return delimiter
@@ -196,6 +200,17 @@ def find_delimiter(lines: list[str], decimal: str | None) -> str:
     if best == ONE_COLUMN and any("," in line for line in body):  # a few decimal commas, or a few full rows
         return ONE_COLUMN if _is_one_column(lines, ",", decimal) else ","
     return best
+
+
+def _has_spaces_for_tabs(lines: list[str]) -> bool:
+    """Whether tabs part only some of the columns: cells hold several numbers, and all lines as many between them."""
+    several = (
+        any(" " in cell and not is_datum(cell) and all(map(is_datum, cell.split())) for cell in split_line(line, "\t"))
+        for line in lines
+    )
+    return 2 * sum(several) > len(lines) and Counter(len(line.split()) for line in lines).most_common(1)[0][
+        1
+    ] > 0.9 * len(lines)
 
 
 def _is_one_column(lines: list[str], delimiter: str, decimal: str | None) -> bool:

@@ -1,28 +1,29 @@
 """A table that follows no agency's format, from text or a workbook."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from jaxev.records.assemble import assemble
+from jaxev.records.choosing import Choice
 from jaxev.records.options import Options
 from jaxev.records.record import Record
 from jaxev.records.rows import Rows
-from jaxev.records.tables.cells import Cells
+from jaxev.records.tables.cells import SEPARATOR, Cells
 from jaxev.records.tables.codes import mask_codes
 from jaxev.records.tables.flags import read_flags, split_off_flags
-from jaxev.records.tables.names import key, look_alikes
+from jaxev.records.tables.names import about_look_alikes, key
 from jaxev.records.tables.numbers import DecimalMarks, count_traces, parse_numbers
 from jaxev.records.tables.preamble import Preamble
-from jaxev.records.tables.roles import Roles, assign_roles
+from jaxev.records.tables.roles import Roles, SeveralStations, assign_roles
 from jaxev.records.tables.sideways import upright
 from jaxev.records.tables.times import row_times
 from jaxev.records.tables.units import stated_units
-from jaxev.wording import Caution, counted, listed, option, quoted
+from jaxev.records.unused import Unused
+from jaxev.wording import counted, listed, option, quoted
 
 _UNNAMED = re.compile(r"column \d+")
 _STUCK_FLAGS = "EeAP"  # others, such as the M of 1.2M, could be a multiplier or a unit
@@ -36,19 +37,32 @@ def read_columns(
     notes: list[str],
     stuck: str = _STUCK_FLAGS,
     empty: list[str] | None = None,
+    unused: Unused | None = None,
 ) -> Record:
     """`columns` is emptied once it has been parsed, which frees its text before the rows are sorted.
 
     `stuck` has the letters that are flags where they end a number. `empty` gets the names of a wide table's columns
-    that have no value.
+    that have no value, and `unused` the columns that play no part.
     """
     if len(columns) >= 5 and len(columns[0].lines) == 1 and columns[0].name == "column 1" and not options.wide:
         notes.append("Read the one row as a list of values.")
         columns[:] = [Cells.of("value", [c.blocks[0] for c in columns], [c.lines[0] for c in columns])]
-    count = len(columns[0].lines)
-    columns[:], options = upright(columns, options, notes)
+    count, names = len(columns[0].lines), [column.name for column in columns]
+    columns[:], options = upright(columns, options, preamble, notes)
     sideways = len(columns[0].lines) != count
-    roles = assign_roles(columns, options, preamble, notes)
+    try:
+        roles = assign_roles(columns, options, preamble, notes)
+    except SeveralStations as several:  # its advice must hold, also if that column is only a part of a station's name
+        trial = Unused()
+        with suppress(ValueError):
+            read_columns(
+                list(columns), delimiter, preamble, replace(options, by=several.column), [], stuck, None, trial
+            )
+        raise several.question((several.column,) if trial.apart is None else trial.apart.by) from None
+    described = dict(roles.in_words(columns))
+    if sideways:
+        described = {name: described.get(name, "turned upright, as the notes say") for name in names}
+    parts = tuple(described.items()) if sideways else roles.in_words(columns)
     marks = DecimalMarks([*roles.values, *roles.numeric], delimiter, options.decimal)
     rows = _parse(roles, _Measures(marks, preamble, options, stuck, roles.alone), options, notes)
     if len(roles.values) == 1 and options.column is None and len(columns) > 1:
@@ -61,18 +75,24 @@ def read_columns(
     taken = {*roles.values, *roles.calendar.values()}
     if options.wide:
         named = {c.name: part for c, part in roles.parts.items() if c not in taken and not _UNNAMED.fullmatch(c.name)}
-        if unused := [quoted(name) for name, part in named.items() if part != "flag"]:
-            notes.append(f"Not read as stations, by their names or for want of numbers: {listed(unused)}.")
+        if passed := [quoted(name) for name, part in named.items() if part != "flag"]:
+            notes.append(f"Not read as stations, by their names or for want of numbers: {listed(passed)}.")
         ([] if empty is None else empty).extend(name for name, part in named.items() if part == "empty")
-    others = (
-        [] if sideways else [c for c, part in roles.parts.items() if c not in taken and part not in ("flag", "empty")]
-    )
+    unused = unused or Unused()
+    unused.by = tuple(column.name for column in roles.by)
+    if not sideways:
+        unused.columns = [c for c, part in roles.parts.items() if c not in taken and part not in ("flag", "empty")]
+    if rows.times is None:
+        notes += unused.about_stamps()
+    if passed := [quoted(c.name) for c in unused.columns if c not in roles.numeric and not options.wide and _varies(c)]:
+        notes.append(f"Not used: {listed(passed)}.")
     del roles, counter, marks, taken
     columns.clear()
-    notes_before = len(notes)
-    record = assemble(rows, options, notes, labeller=partial(_labels, others))
+    notes_before, stations = len(notes), rows.stations
+    record = replace(assemble(rows, options, notes, unused=unused), _roles=parts)
     if sideways:  # its rows were never in order of time
         notes[notes_before:] = [note for note in notes[notes_before:] if "out of order" not in note]
+    units = [own for name, own in zip(stations, units, strict=True) if name in record.stations] if stations else units
     return replace(record, units=units[0]) if len(set(units)) == 1 else replace(record, station_units=tuple(units))
 
 
@@ -88,11 +108,11 @@ def read_sound_stations(
     try:
         record, found, empty = read(columns, options)
     except ValueError:
-        columns, options = upright(columns, options, notes)
+        columns, options = upright(columns, options, preamble, notes)
         names, select = _by_station(columns, assign_roles(columns, options, preamble, []))
         for i, name in enumerate(names):
             try:
-                read(select([i]), options)
+                read(select([i]), replace(options, choice=Choice()))
             except ValueError as error:
                 failed[name or "(no name)"] = str(error)
         if len(failed) in (0, len(names)):
@@ -101,6 +121,9 @@ def read_sound_stations(
         record, found, empty = read(select(sound), options)
     notes += found
     failed |= dict.fromkeys(empty, "its column has no values")
+    for name in [name for name in failed if options.choice.excludes(name)]:
+        notes.append(f"Left out 1 station, as asked: {name}.")
+        del failed[name]
     return record
 
 
@@ -109,22 +132,13 @@ def _by_station(columns: list[Cells], roles: Roles) -> tuple[Sequence[str], Call
     if roles.station is None:
         others = [column for column in columns if column not in roles.values]
         return [c.name for c in roles.values], lambda kept: [*others, *(roles.values[i] for i in kept)]
-    (codes, names), cells = roles.station.factorize(), [np.array(list(column), object) for column in columns]
-
-    def select(kept: list[int]) -> list[Cells]:
-        rows = np.isin(codes, kept)
-        return [
-            replace(Cells.of(c.name, a[rows], c.lines[rows]), units=c.units)
-            for c, a in zip(columns, cells, strict=True)
-        ]
-
-    return names, select
+    codes, names = roles.station.factorize()
+    return names, lambda kept: [column.take(np.isin(codes, kept)) for column in columns]
 
 
-def _labels(columns: Sequence[Cells], lines: np.ndarray) -> Iterator[tuple[str, np.ndarray, tuple[str, ...]]]:
-    for column in columns[:200]:
-        codes, distinct = column.factorize()
-        yield column.name, codes[np.searchsorted(column.lines, lines)], distinct
+def _varies(column: Cells) -> bool:
+    """Judged by its first and last rows."""
+    return len({*column.blocks[0].split(SEPARATOR), *column.blocks[-1].split(SEPARATOR)}) > 1
 
 
 @dataclass(frozen=True)
@@ -181,12 +195,6 @@ def _parse(roles: Roles, measures: _Measures, options: Options, notes: list[str]
         if "" in rows.stations:
             row = int(np.argmax(rows.station == rows.stations.index("")))
             raise roles.station.error(row, f"names no station; fill it in, or check {option('by')}")
-        for alike in look_alikes(rows.stations):
-            notes.append(
-                Caution(
-                    f"Names alike: {listed(map(quoted, alike))} are read as {len(alike)} stations. If they are one,"
-                    f" each has only a part of its record; spell them the same in column {quoted(roles.station.name)}."
-                )
-            )
+        notes += about_look_alikes(rows.stations, roles.station.name)
     mask_codes(rows, "the values" if options.wide else roles.values[0].name, notes, declared=declared)
     return rows

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxev.models.codes import is_code
+from jaxev.models.codes import is_code, is_one_digit
 from jaxev.records.tables.names import bare, is_unit, key
 
 _NUMBER = r"(?<![\w.])-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?(?![\w/]|:\d|[-.]\d)"
-_MISSING = r"(?<!no )(?:missing|no.?data|fill.?value|fehl(?:wert|end)|ontbre|manquant|faltante)"
+_MISSING = r"(?<!no )(?:missing|no.?data|fill.?value|fehl(?:wert|end)|ontbre|manquant|faltante|\bnull\b|\bvoid\b|undef|not available|unavailable|absent)"
 _ENTRY = re.compile(r"(?:\d+(?:-\d+)?\W+)?(\S.*?)\s*(?:[=:,;\t]|\s\s| - )\s*(.*)")
+_COLUMN = re.compile(r"(?:column|col\.?|field|spalte|colonne) *(\d+) *[-:=.)\t ] *(\S.*)", re.IGNORECASE)
+_LEGEND = re.compile(r" *[(;,] *(?=[^(;,]*=)")
 _NO_COLUMN = re.compile(
     rf"^\W*\d|{_MISSING}|trace|note|legend|^codes?$|remark|comment|^key$|^values?$|^data$|format", re.I
 )
@@ -35,10 +37,19 @@ class Preamble:
     @cached_property
     def _entries(self) -> dict[str, str]:
         """What follows each name that opens a line, as in "24-28 TG : Mean temperature in 0.1 °C"."""
-        return {key(entry[1]): entry[2] for entry in map(_ENTRY.match, self.lines) if entry}
+        entries = {key(entry[1]): entry[2] for entry in map(_ENTRY.match, self.lines) if entry}
+        columns = (_LEGEND.split(line[2], maxsplit=1) for line in map(_COLUMN.fullmatch, self.lines) if line)
+        return entries | {key(parts[0]): parts[1] for parts in columns if parts[1:]}
 
     def about(self, name: str) -> str:
         return self._entries.get(key(name)) or self._entries.get(bare(name), "")
+
+    def column_names(self, width: int) -> list[str]:
+        """From a line for each, such as "Column 3: Sea level (m)"; or none. What follows a name may be its legend."""
+        found = {int(line[1]): line[2] for line in map(_COLUMN.fullmatch, self.lines) if line}
+        if sorted(found) != list(range(1, width + 1)):
+            return []
+        return [_LEGEND.split(found[j], maxsplit=1)[0] for j in sorted(found)]
 
     def units(self, name: str, in_header: str, alone: bool) -> str:
         """Of a column: its header's, or from its own line, or from one about the table if it is that `alone`."""
@@ -86,7 +97,15 @@ class Preamble:
         found = [(code, sure) for about, code, sure in self._missing if about in ("", key(name), bare(name))]
         rest = values[~np.isin(values, [code for code, _ in found]) & ~np.isnan(values)] if found else values[:0]
         beyond = 1.5 * np.max(rest, initial=0)
-        return [n for n, sure in found if n < 0 or (n > 99 and is_code(np.array(n))) or (sure and n > max(beyond, 9))]
+        said = [n for n, sure in found if n < 0 or (n > 99 and is_code(np.array(n))) or (sure and n > max(beyond, 9))]
+        return said + [n for n in self._mentioned if n not in said and _is_far_out(n, values, self._mentioned)]
+
+    @cached_property
+    def _mentioned(self) -> list[float]:
+        """The numbers that are spelt as codes are. In any words or language, one that the data have far out is one."""
+        lines = (line for line in self.lines if not re.search(r"trace|< ?0[.,]\d|less than", line, re.IGNORECASE))
+        numbers = {float(number) for line in lines for number in re.findall(_NUMBER, line)}
+        return sorted(n for n in numbers if (n < 0 or n > 99) and (is_one_digit(n) or is_code(np.array(n))))
 
     def trace_code(self, name: str, alone: bool) -> float | None:
         """From such as "-1 for <0.05 mm", on the column's own line, or on any if the table has no other measurement."""
@@ -94,11 +113,12 @@ class Preamble:
         return next((code for about, code, _ in self._traces if about in own and code < 0), None)
 
     def meaning(self, code: str, column: str) -> str:
-        """Of a flag. A number could be anything, so it counts only on a line about the flag's column."""
+        """Of a flag. A number could be anything, so it needs a line about the column, or one of its own."""
         last_word = re.findall(r"[A-Z]?[^\W_A-Z]+|[A-Z]+", column)[-1:]
         own = [text for text in map(self.about, (column, *last_word)) if text]
         mark = re.escape(code)
-        for line in own if code[-1].isdigit() else [*own, *self.lines]:
+        legend = [line for line in self.lines if re.fullmatch(rf"{mark} *[-=:] +[^\W\d][^\d]{{2,60}}", line)]
+        for line in [*own, *legend[: len(legend) == 1]] if code[-1].isdigit() else [*own, *self.lines]:
             for pattern in (
                 rf"(?:^|[\s(,;])'?{mark}'? *= *'?([^\W\d][^,;'()=]*)",
                 rf"^{mark} *(?::|[,;\t]|\.\.\.|- ) *([^\W\d].{{2,60}})$",
@@ -107,6 +127,13 @@ class Preamble:
                 if found := re.search(pattern, line):
                     return found[1].strip().lower()
         return ""
+
+
+def _is_far_out(number: float, values: np.ndarray, codes: list[float]) -> bool:
+    if not (values == number).any() or not (rest := values[~np.isin(values, codes) & ~np.isnan(values)]).size:
+        return False
+    low, high = rest.min(), rest.max()
+    return bool(number < 0 <= low or number < low - (high - low) or number > 2 * high - min(low, 0))
 
 
 class _Code(NamedTuple):

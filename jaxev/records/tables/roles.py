@@ -18,7 +18,9 @@ from jaxev.records.tables.names import bare, key, role
 from jaxev.records.tables.numbers import is_missing, is_trace, plain_numbers, to_number
 from jaxev.records.tables.pattern import is_year
 from jaxev.records.tables.preamble import Preamble
+from jaxev.records.tables.selecting import named_columns, station_column
 from jaxev.records.tables.splitting import column_names, find_column
+from jaxev.records.where import advice
 from jaxev.wording import either, listed, option, quoted
 
 _WITH_SUFFIX = re.compile(r"-?\d[\d.,]*(?: \D\S{0,5}|c?m|mm|cfs|[EeAP])")
@@ -33,11 +35,41 @@ class Roles:
     numeric: list[Cells]  # whatever else might serve as a covariate
     flags: dict[Cells | None, list[Cells]]  # by the column that they are about
     parts: dict[Cells, str]
+    by: list[Cells]  # the columns that make `station`
+
+    def in_words(self, columns: list[Cells]) -> tuple[tuple[str, str], ...]:
+        """Each column's name, and what it is read as."""
+        words = dict.fromkeys(self.numeric, "not used; a formula can name it")
+        words |= {column: "empty" for column, part in self.parts.items() if part == "empty"}
+        words |= {column: "flags" for own in (*self.values, None) for column in self.flags.get(own, ())}
+        words |= {
+            column: part.replace("_", " ").replace("clock", "time of day") for part, column in self.calendar.items()
+        }
+        words |= dict.fromkeys(self.by, "station") | dict.fromkeys(self.values, "values")
+        return tuple(
+            (column.name, words.get(column, "units" if self.parts.get(column) == "units" else "not used"))
+            for column in columns
+        )
 
     @property
     def alone(self) -> bool:
         """Whether the table holds one kind of measurement."""
         return len(self.values) > 1 or sum(part == "value" for part in self.parts.values()) == 1
+
+
+class SeveralStations(Exception):
+    """A `column` names several stations or quantities, of which one is the `first`, and nothing says how to take them."""
+
+    def __init__(self, column: str, what: str, first: str) -> None:
+        self.column, self.what, self.first = column, what, first
+
+    def question(self, by: tuple[str, ...]) -> ValueError:
+        """`by` has the columns that name a station together."""
+        pick = either(".station() then takes one", "--station then takes one")
+        return ValueError(
+            f"column {quoted(self.column)} names {self.what}; pass {option('by', list(by) if by[1:] else by[0])} to keep"
+            f" them apart ({pick}), keep one as with {advice(self.column, self.first)}, or rename the column to pool them"
+        )
 
 
 class _Sample:
@@ -72,12 +104,12 @@ class _Sample:
 
 
 def assign_roles(columns: list[Cells], options: Options, preamble: Preamble, notes: list[str]) -> Roles:
-    station = None if options.by is None else find_column(columns, options.by, "by")
+    station, by = station_column(columns, options)
     chosen = None if options.column is None else find_column(columns, options.column, "column")
-    times = _time_columns(columns, options)
+    times = named_columns(columns, options.times, "time")
     samples = {column: _Sample(column, options.missing) for column in columns}
-    owners = {flag: owner for flag, owner in flag_columns(columns).items() if flag not in (chosen, station, *times)}
-    parts = {c: "flag" if c in owners else _part(c, sample) for c, sample in samples.items() if c is not station}
+    owners = {flag: owner for flag, owner in flag_columns(columns).items() if flag not in (chosen, *by, *times)}
+    parts = {c: "flag" if c in owners else _part(c, sample) for c, sample in samples.items() if c not in by}
     for column in columns if options.covariate else ():
         if parts.get(column) in ("value", "index") and key(str(options.covariate)) in (
             key(column.name),
@@ -86,7 +118,7 @@ def assign_roles(columns: list[Cells], options: Options, preamble: Preamble, not
             parts[column] = "detail"
     if chosen is not None:
         timed = _timed(parts)
-        if chosen in (station, *times) or (timed == [chosen] and role(chosen.name) == parts[chosen] and not times):
+        if chosen in (*by, *times) or (timed == [chosen] and role(chosen.name) == parts[chosen] and not times):
             raise ValueError(f"{quoted(chosen.name)} labels the rows; give {option('column')} a column of measurements")
         parts[chosen] = "value"
     _demote_false_years(parts, times)
@@ -105,19 +137,11 @@ def assign_roles(columns: list[Cells], options: Options, preamble: Preamble, not
     flags: dict[Cells | None, list[Cells]] = {}
     for flag, owner in owners.items():
         flags.setdefault(owner, []).append(flag)
-    return Roles(values, calendar, station, numeric, flags, parts)
+    return Roles(values, calendar, station, numeric, flags, parts, by)
 
 
 def _timed(parts: dict[Cells, str]) -> list[Cells]:
     return [column for column, part in parts.items() if part in ("date", "year", "water_year")]
-
-
-def _time_columns(columns: list[Cells], options: Options) -> list[Cells]:
-    """Several may be named in one word, as "year,month,day"."""
-    wanted = options.times
-    if len(wanted) == 1 and not any(key(column.name) == key(str(wanted[0])) for column in columns):
-        wanted = tuple(str(wanted[0]).split(","))
-    return [find_column(columns, name, "time") for name in wanted]
 
 
 def _part(column: Cells, sample: _Sample) -> str:
@@ -227,11 +251,7 @@ def _require_one_station(parts: dict[Cells, str]) -> None:
             names = [cell for cell in column.factorize()[1] if not is_missing(cell)]
             if 1 < len(names) < len(column.lines):
                 what = "stations" if part == "station" else f"different quantities ({listed(names, 6)})"
-                pick = either(".station() then takes one", "--station then takes one")
-                raise ValueError(
-                    f"column {quoted(column.name)} names {len(names):,} {what}; pass {option('by', column.name)} to"
-                    f" keep them apart ({pick}), or rename the column to pool them"
-                )
+                raise SeveralStations(column.name, f"{len(names):,} {what}", names[0])
 
 
 def _value_columns(

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -13,9 +14,10 @@ from jaxev.records.tables.dates import is_clock, is_date
 from jaxev.records.tables.names import CALENDAR, key, role
 from jaxev.records.tables.numbers import is_missing, is_number
 from jaxev.records.tables.pattern import is_year
-from jaxev.records.tables.splitting import find_column
-from jaxev.records.years import month_number
-from jaxev.wording import Caution, listed, quoted
+from jaxev.records.tables.preamble import Preamble
+from jaxev.records.tables.selecting import station_column
+from jaxev.records.years import MONTHS, month_number
+from jaxev.wording import Caution, listed, option, quoted
 
 Across = dict[Cells, str]  # the time that each column stands for
 
@@ -23,13 +25,58 @@ _ROMAN = ("i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xi
 _DAY_OF_A_YEAR = re.compile(r"(?P<day>\d\d?)[-. /]+(?P<month>[^\W\d]{3,})\.?|(?P<name>[^\W\d]{3,})[-. /]+(?P<of>\d\d?)")
 
 
-def upright(columns: list[Cells], options: Options, notes: list[str]) -> tuple[list[Cells], Options]:
+def upright(
+    columns: list[Cells], options: Options, preamble: Preamble, notes: list[str]
+) -> tuple[list[Cells], Options]:
     """The same columns and options if the table is upright already, or if the user has named one of its columns."""
     if options.column is None and len(columns) >= 3:
+        columns = columns if options.wide else _with_months_placed(columns, preamble, notes)
         for part, across, least in _candidates(columns, options.wide):
             if len(set(across.values())) == len(across) >= least:
                 return _melted(columns, across, part, options, notes)
     return columns, options
+
+
+def _with_months_placed(columns: list[Cells], preamble: Preamble, notes: list[str]) -> list[Cells]:
+    """Where months may run across: with names for any that lack one, and with the day and the year of each row."""
+    years = _all(columns[0], lambda cell: is_year(cell) and cell.isdecimal())
+    if years and len(columns) == 13 and all(c.name.startswith("column ") for c in columns) and _one_row_a_year(columns):
+        notes.append(
+            Caution(
+                "The twelve unnamed columns after the year were taken for its months. If they are stations, pass"
+                f" {option('wide', True)}."
+            )
+        )
+        return [columns[0], *(replace(c, name=name) for c, name in zip(columns[1:], MONTHS, strict=True))]
+    numbers = [month_number(column.name.rstrip(".")) for column in columns]
+    starts = [j for j in range(1, len(columns) - 11) if sum(numbers[j + k] == k + 1 for k in range(12)) >= 7]
+    if not starts:
+        return columns
+    before, months, after = columns[: starts[0]], columns[starts[0] : starts[0] + 12], columns[starts[0] + 12 :]
+    if numbers[starts[0] : starts[0] + 12] != list(range(1, 13)):  # the others are in a spelling that we do not know
+        months = [replace(column, name=name) for column, name in zip(months, MONTHS, strict=True)]
+    days = before[-1]
+    if list(islice(days, 28)) in ([f"{day:0{width}}" for day in range(1, 29)] for width in (1, 2)) and all(
+        cell.isdecimal() and int(cell) <= 31 for cell in days
+    ):
+        before[-1] = replace(days, name="day") if role(days.name) != "day" else days
+        if not any(_all(column, is_year) for column in before):
+            before.insert(0, Cells.of("year", [_year_of(preamble, days)] * len(days.lines), days.lines))
+    return [*before, *months, *after]
+
+
+def _one_row_a_year(columns: list[Cells]) -> bool:
+    return len(set(columns[0])) == len(columns[0].lines) > 1
+
+
+def _year_of(preamble: Preamble, days: Cells) -> str:
+    found = {year for line in preamble.lines for year in re.findall(r"(?<![\d.])(?:1[6-9]|20)\d\d(?![\d.]\d|\d)", line)}
+    if len(found) != 1 or len(days.lines) > 31:
+        raise ValueError(
+            "the table has the months across and the days down, but does not say which year each row is of; add a first"
+            f" column of years, or pass {option('wide', True)} if the columns are stations"
+        )
+    return found.pop()
 
 
 def _candidates(columns: list[Cells], wide: bool) -> Iterator[tuple[str, Across, int]]:
@@ -100,8 +147,8 @@ def _numbered(columns: list[Cells], most: int, prefixes: str) -> Across:
 def _melted(
     columns: list[Cells], across: Across, part: str, options: Options, notes: list[str]
 ) -> tuple[list[Cells], Options]:
-    count, others = len(columns[0].lines), [column for column in columns if column not in across]
-    station = None if options.by is None else find_column(columns, options.by, "by")
+    count, (station, by_columns) = len(columns[0].lines), station_column(columns, options)
+    others = [column for column in columns if column not in across and (column is station or column not in by_columns)]
     if part in ("year", "date"):
         kept = _days_or_months([column for column in others if column is not station]) if part == "year" else []
         station = station or (None if kept or count == 1 else _station(others, columns[0].lines))

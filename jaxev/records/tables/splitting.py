@@ -57,8 +57,8 @@ def find_column(columns: Sequence[Cells], wanted: str | int, keyword: str) -> Ce
             raise ValueError(f"several columns are named {quoted(text)}; give {option(keyword)} a position, from 1")
         if found:
             return found[0]
-    if text.isdecimal() and 1 <= int(text) <= len(columns):
-        return columns[int(text) - 1]
+    if (position := text.lower().removeprefix("column ")).isdecimal() and 1 <= int(position) <= len(columns):
+        return columns[int(position) - 1]
     raise ValueError(f"there is no column {quoted(text)}; {option(keyword)} takes {column_names(columns)}")
 
 

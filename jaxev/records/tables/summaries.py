@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 
+import numpy as np
 import pandas as pd
 
 from jaxev.records.options import Options
 from jaxev.records.tables.cells import Cells
 from jaxev.records.tables.names import bare
 from jaxev.records.tables.numbers import DecimalMarks, parse_numbers
-from jaxev.records.tables.splitting import find_column
+from jaxev.records.tables.selecting import station_column
 from jaxev.wording import either, listed
 
 COLUMNS = ("n", "mean", "t", "t3", "t4")
@@ -61,5 +62,11 @@ def read_summary(columns: Sequence[Cells], delimiter: str, options: Options, not
     marks = DecimalMarks(numeric, delimiter, options.decimal)
     table = {column.name: parse_numbers(column, marks.of(column, notes), options.missing)[0] for column in numeric}
     site = next((column for column in columns if _name(column.name) == "site"), columns[0])
-    site = site if options.by is None else find_column(columns, options.by, "by")
-    return in_order(pd.DataFrame(table, [f"line {line}" for line in site.lines] if site in numeric else list(site)))
+    site = station_column(columns, options)[0] or site
+    frame = in_order(pd.DataFrame(table, [f"line {line}" for line in site.lines] if site in numeric else list(site)))
+    if options.choice:
+        kept = options.choice.select(np.zeros(len(frame)), None, np.arange(len(frame)), list(frame.index), notes)[1]
+        frame.attrs["notes"] = [*notes, *options.choice.unmet(frame.index)]
+        return frame.iloc[kept]
+    frame.attrs["notes"] = notes
+    return frame

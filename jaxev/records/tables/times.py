@@ -156,6 +156,10 @@ def column_times(cells: Cells, order: str | None, notes: list[str]) -> np.ndarra
             seconds = (halves // 2 - 12 * 1970).astype(np.int64).astype("M8[M]").astype("M8[s]").astype(float)
     elif ((numbers[known] >= 1) & (numbers[known] < 110_000)).all():
         seconds, spelling = (numbers - 25569) * 86400, "spreadsheet day numbers, counted from 1900"
+    elif ((np.abs(numbers[known]) > 1e11) | (numbers[known] % 1000 == 0)).all() and 1e11 < np.nanmax(
+        np.abs(numbers)
+    ) < 5e12:
+        seconds, spelling = numbers / 1000, "milliseconds since 1970"
     elif (wrong := known & ~((numbers > 1e7) & (numbers < 5e9))).any():
         raise cells.error(int(np.argmax(wrong)), f"is not a date; write it as YYYY-MM-DD, or pass {option('time')}")
     else:

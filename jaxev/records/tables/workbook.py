@@ -4,7 +4,6 @@ import csv
 import datetime
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
@@ -19,6 +18,12 @@ Sheets = dict[str, Callable[[], Iterable[Sequence[Any]]]]
 
 _ZIP, _COMPOUND_DOCUMENT = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _EMPTY_CELL = re.compile(rb'<(?:\w+:)?c (?=[^<>]*\br=")[^<>]*(?:/>|>(?:<(?:\w+:)?v ?/>)?</(?:\w+:)?c>)')
+_UNREAD = re.compile(rb"<((?:\w+:)?(?:definedNames|property))\b[^>]*(?<!/)>.*?</\1>", re.DOTALL)
+_STYLES = (
+    b'<styleSheet xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main">%s<fonts><font/></fonts>'
+    b"<fills><fill><patternFill/></fill></fills><borders><border/></borders><cellStyleXfs><xf/></cellStyleXfs>"
+    b'<cellXfs>%s</cellXfs><cellStyles><cellStyle name="Normal" xfId="0"/></cellStyles></styleSheet>'
+)
 
 
 class _Refusal(ValueError):
@@ -32,13 +37,11 @@ def is_workbook(data: bytes) -> bool:
 def sheet_text(data: bytes, sheet: str | int | None, notes: list[str]) -> str:
     """The chosen sheet, or the only one that holds numbers."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions, which hold no data
-            sheets = _xlsx_sheets(data) if data.startswith(_ZIP) else _xls_sheets(data)
-            name = _choose(sheets, sheet)
-            if len(sheets) > 1:
-                notes.append(f"Read sheet {quoted(name)}, of {len(sheets)}.")
-            return _as_text(sheets[name]())
+        sheets = _xlsx_sheets(data) if data.startswith(_ZIP) else _xls_sheets(data)
+        name = _choose(sheets, sheet)
+        if len(sheets) > 1:
+            notes.append(f"Read sheet {quoted(name)}, of {len(sheets)}.")
+        return _as_text(sheets[name]())
     except _Refusal:
         raise
     except Exception as error:  # the libraries raise a dozen unrelated types on damaged files
@@ -54,22 +57,46 @@ def _require_unpacked_size(size: int) -> None:
         raise _Refusal(*error.args) from None
 
 
+def _cells_alone(name: str, part: bytes) -> bytes:
+    """A part of a workbook without what holds no data, since openpyxl warns of much that it does not support."""
+    if name.endswith(".xml") and "worksheets/" in name:
+        if end := re.search(rb"</(\w+:)?sheetData>", part):
+            part = part[: end.end()] + b"</%sworksheet>" % (end[1] or b"")
+        # An empty cell that is only formatted would have openpyxl fill its row out to it, up to 16,384 cells.
+        return _EMPTY_CELL.sub(b"", part)
+    if name.endswith("styles.xml"):
+        return _with_a_style(part)
+    return _UNREAD.sub(b"", part) if name.endswith(("workbook.xml", "custom.xml")) else part
+
+
+def _with_a_style(styles: bytes) -> bytes:
+    """Many programs write no named style. Only the number formats matter here, as they tell dates from numbers."""
+    found = (
+        re.search(rb"<(\w+:)?%s\b[^>]*(?<!/)>.*?</(\w+:)?%s>" % (tag, tag), styles, re.S)
+        for tag in (b"numFmts", b"cellXfs")
+    )
+    formats, cells = (b"" if own is None else own[0] for own in found)
+    used = re.findall(rb"<(?:\w+:)?xf\b([^>]*)>", cells) or [b""]
+    numbers = (re.search(rb"""numFmtId=["'](\d+)""", own) for own in used)
+    return _STYLES % (
+        re.sub(rb"(</?)\w+:", rb"\1", formats),
+        b"".join(b'<xf numFmtId="%s"/>' % (b"0" if number is None else number[1]) for number in numbers),
+    )
+
+
 def _xlsx_sheets(data: bytes) -> Sheets:
     import openpyxl
 
-    # An empty cell that is only formatted would have openpyxl fill its row out to it, up to 16,384 cells.
     with zipfile.ZipFile(io.BytesIO(data)) as archive, zipfile.ZipFile(plain := io.BytesIO(), "w") as copy:
         _require_unpacked_size(sum(member.file_size for member in archive.infolist()))
         for name in archive.namelist():
-            copy.writestr(
-                name, _EMPTY_CELL.sub(b"", archive.read(name)) if "worksheets/" in name else archive.read(name)
-            )
+            copy.writestr(name, _cells_alone(name, archive.read(name)))
 
     def rows(sheet: Any) -> Iterable[Sequence[Any]]:
         sheet.reset_dimensions()  # some writers declare a smaller range than they fill
         return sheet.iter_rows(values_only=True)
 
-    book = openpyxl.load_workbook(plain, read_only=True, data_only=True)
+    book = openpyxl.load_workbook(plain, read_only=True, data_only=True, keep_links=False)
     return {sheet.title: partial(rows, sheet) for sheet in book.worksheets}
 
 

@@ -1,0 +1,173 @@
+"""The user's choice of years and stations, and the notes that list what it leaves out."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+
+from jaxev.records.record import Record, plain_name, some_stations, some_values
+from jaxev.records.remarks import restated
+from jaxev.records.years import Blocks, year_and_month
+from jaxev.wording import Caution, counted, listed, option, quoted, spans, spelt
+
+KEYWORDS = ("first_year", "last_year", "exclude")
+_YEARS = re.compile(r"(\d{1,7})(?:\.0)?(?: *(?:[-:\u2013]|to) *(\d{1,7}))?")
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Years are named as the fit names them, so those of a series follow the `year_start` or `season` of its blocks.
+
+    `met` gathers the words of `exclude` that some record has had a use for, since several files may share them.
+    """
+
+    first_year: int | None = None
+    last_year: int | None = None
+    exclude: tuple[str, ...] = ()
+    year_start: str | int | None = None
+    season: str | None = None
+    met: set[str] = field(default_factory=set)
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        """From any keywords of `read` and `block_maxima`."""
+        first, last = (_whole_year(given.get(name), name) for name in KEYWORDS[:2])
+        if first is not None and last is not None and first > last:
+            raise ValueError(f"{option('first_year', first)} is after {option('last_year', last)}; swap them")
+        words = given.get("exclude")
+        words = () if words is None else [words] if isinstance(words, str | Real) else words
+        exclude = tuple(dict.fromkeys(str(word).strip() for word in words))
+        return cls(first, last, exclude, given.get("year_start"), given.get("season"))
+
+    def __bool__(self) -> bool:
+        return self.first_year is not None or self.last_year is not None or bool(self.exclude)
+
+    def excludes(self, *names: str) -> bool:
+        """Whether a station that goes by any of these names is left out."""
+        words = {word for word in self.exclude if plain_name(word) in map(plain_name, names)}
+        self.met.update(words)
+        return bool(words)
+
+    def _excluded_years(self, stations: Sequence[str]) -> dict[str, tuple[int, int]]:
+        """The first and last year for each word that is no station's name."""
+        matches = {word: _YEARS.fullmatch(word) for word in self.exclude if word not in stations}
+        found = {word: (int(match[1]), int(match[2] or match[1])) for word, match in matches.items() if match}
+        return {word: ends for word, ends in found.items() if ends[0] <= ends[1]}
+
+    def keeps(self, years: np.ndarray, stations: Sequence[str] = ()) -> np.ndarray:
+        """Whether each year is among those chosen. One that is not known is kept."""
+        out = np.zeros(years.shape, bool)
+        out |= False if self.first_year is None else years < self.first_year
+        out |= False if self.last_year is None else years > self.last_year
+        for first, last in self._excluded_years(stations).values():
+            out |= (first <= years) & (years <= last)
+        return ~out
+
+    def years_of_series(self, times: np.ndarray, usual_start: int) -> np.ndarray:
+        blocks = Blocks.parse(self.year_start, self.season, usual_start)
+        return np.where(np.isnat(times), np.nan, blocks.label(*year_and_month(times)))
+
+    def select(
+        self, values: np.ndarray, years: np.ndarray | None, station: np.ndarray, names: Sequence[str], notes: list[str]
+    ) -> tuple[np.ndarray, list[int]]:
+        """Which values to keep, and which stations. `station` holds each value's position among the `names`."""
+        present, keep = ~np.isnan(values), np.ones(values.shape, bool)
+        if unwanted := [i for i, name in enumerate(names) if self.excludes(name)]:
+            keep &= ~np.isin(station, unwanted)
+            notes.append(f"Left out {counted(len(unwanted), 'station')}, as asked: {_all(names, unwanted)}.")
+        if years is None and (self.first_year is not None or self.last_year is not None):
+            raise ValueError(f"the record has no years to choose among; add them, or name them with {option('time')}")
+        if years is not None and (dated := years[present & keep & ~np.isnan(years)]).size:
+            self._meet_years(dated, names, notes)
+            if (out := keep & ~self.keeps(years, names)).any():
+                keep &= ~out
+                if (out := out & present).any():
+                    notes.append(f"Left out {counted(out.sum(), 'value')}, as asked: {spans(np.unique(years[out]))}.")
+        if not (keep & present).any():
+            reach = "" if years is None else f", which runs from {np.nanmin(years):.0f} to {np.nanmax(years):.0f}"
+            asked = listed(spelt(name) for name in KEYWORDS if getattr(self, name) not in (None, ()))
+            raise ValueError(f"nothing is left of the record{reach}; check {asked}")
+        gone = set(np.unique(station[present]).tolist()) - set(np.unique(station[present & keep]).tolist())
+        if emptied := sorted(gone - set(unwanted)):
+            notes.append(
+                f"Left out {counted(len(emptied), 'station')} with none of those years: {_all(names, emptied)}."
+            )
+        gone |= set(unwanted)
+        return keep & ~np.isin(station, list(gone)), [i for i in range(len(names)) if i not in gone]
+
+    def _meet_years(self, years: np.ndarray, stations: Sequence[str], notes: list[str]) -> None:
+        earliest, latest = years.min(), years.max()
+        for word, (first, last) in self._excluded_years(stations).items():
+            if first <= latest and earliest <= last:
+                self.met.add(word)
+                if not ((first <= years) & (years <= last)).any():
+                    notes.append(f"There was no value in {word} to leave out.")
+        for word in self.exclude:
+            if word in stations and word.isdecimal() and earliest <= int(word) <= latest:
+                year = option("exclude", f"{word}:{word}")
+                notes.append(
+                    Caution(f"{word} is a station and a year, and the station was left out; {year} is the year.")
+                )
+
+    def applied(self, record: Record) -> Record:
+        """To a record that has been read already."""
+        if not self:
+            return record
+        notes, years = list[str](), record.years
+        if record.kind == "series" and record.times is not None:
+            years = self.years_of_series(record.times, record.year_start)
+        station = np.indices(np.atleast_2d(record.values).shape)[0].reshape(record.values.shape)
+        keep, stations = self.select(record.values, years, station, record.stations, notes)
+        chosen = replace(record, perception=self._periods(record), notes=(*record.notes, *notes))
+        if record.observed_years is not None and years is not None:
+            chosen = replace(chosen, observed_years=self.observed_years(record))
+        chosen = some_values(chosen, keep)
+        return restated(some_stations(chosen, stations) if record.stations else chosen)
+
+    def observed_years(self, record: Record) -> float:
+        """The length of a record of peaks, within the chosen years."""
+        if record._observed_by_year is None:
+            raise ValueError("the record does not say when its peaks were observed; choose the years as you read it")
+        years, lengths = record._observed_by_year
+        return float(lengths[self.keeps(years)].sum())
+
+    def _periods(self, record: Record) -> np.ndarray | None:
+        """`Record.perception` without the quiet years that are left out."""
+        if record.perception is None or record.years is None:
+            return record.perception
+        periods = record.perception.copy()
+        for place in np.ndindex(periods.shape[:-1]):
+            first, last, level, count = periods[place]
+            if not np.isnan(first):
+                years = np.arange(first, last + 1)
+                kept, quiet = self.keeps(years, record.stations), ~np.isin(years, record.years[place[:-1]])
+                count = max(count - np.count_nonzero(quiet & ~kept), 0)
+                periods[place] = (years[kept][0], years[kept][-1], level, count) if kept.any() else np.nan
+        return periods if record.stations else periods[~np.isnan(periods[:, 0])]
+
+    def unmet(self, stations: Iterable[str]) -> list[Caution]:
+        """A word of `exclude` that left nothing out may be mistyped. Unless it could be a year, that is an error."""
+        unused = [word for word in self.exclude if word not in self.met]
+        for word in (word for word in unused if word not in self._excluded_years(())):
+            raise ValueError(
+                f"{quoted(word)} is no station and no year; {spelt('exclude')} takes years such as 1977 or 1970:1975"
+                + (f", and the stations {names}" if (names := listed(stations)) else "")
+            )
+        text = f"Nothing was left out for {listed(unused)}, as the record has no such year or station"
+        return [Caution(f"{text}; check {spelt('exclude')}.")] * bool(unused)
+
+    def checked(self, record: Record) -> Record:
+        return replace(record, notes=(*record.notes, *self.unmet(record.stations)))
+
+
+def _whole_year(year: Any, name: str) -> int | None:
+    if year is not None and (isinstance(year, bool) or not isinstance(year, Real) or year % 1):
+        raise ValueError(f"{spelt(name)} is {quoted(year)}; give a year as a whole number, such as 1961")
+    return None if year is None else int(year)
+
+
+def _all(names: Sequence[str], positions: list[int]) -> str:
+    return listed((names[i] for i in positions), 40)

@@ -1,0 +1,163 @@
+"""What is said of the values that a record holds: their flags, their USGS codes and the historic floods among them.
+
+These notes are made afresh whenever values are left out, so that no later note has to take one back.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from jaxev.records.record import Record, each_station
+from jaxev.wording import Caution, Note, counted, either, listed, option, spans
+
+# The topics of notes: the count of flags, the flagged extremes, USGS codes, historic floods that are left out, the
+# periods that a file implies for them, and rows of different kinds in one year.
+FLAGS, EXTREMES, CODES, HISTORY, PERIODS, MIXED = "flags", "extremes", "codes", "history", "periods", "mixed"
+
+ALTERED = {"6": "regulation or diversion", "C": "urbanization, mining, agriculture or channelization"}
+_NOTED_CODES = {
+    "5": "affected to an unknown degree by regulation or diversion",
+    "9": "due to snowmelt, a hurricane, an ice jam or a debris dam",
+}
+# Agencies publish such values as their best, and long records are full of them.
+_ROUTINE = re.compile(r"estimated|provisional|usually ice|daily average|year not exact")
+_MANY = 0.2  # of the extremes
+
+
+def without(notes: Iterable[str], *topics: str) -> tuple[str, ...]:
+    return tuple(note for note in notes if getattr(note, "topic", "") not in topics)
+
+
+def restated(record: Record, minima: bool = False) -> Record:
+    """With notes on the values that it now has, in place of any on those that it had."""
+    return replace(
+        record, notes=(*without(record.notes, FLAGS, EXTREMES, CODES, HISTORY), *about_values(record, minima))
+    )
+
+
+def about_values(record: Record, minima: bool = False) -> Iterator[Note]:
+    if record.flags is not None and (doubted := (record.flags != "") & ~np.isnan(record.values)).any():
+        kept = f"Kept {count_flags(record.flags[doubted])}. {option('drop_flagged', True)} drops them."
+        yield Note(kept).about(FLAGS)
+    if record.kind in ("maxima", "minima"):
+        yield from flagged_extremes(record, "minima" * minima)
+    if record._codes is not None or record.historic.any():
+        for name, own in zip(record.stations or (None,), each_station(record), strict=True):
+            yield from (note.about(CODES).of(name) for note in _about_codes(own))
+            yield from (note.of(name) for note in historic_left_out(own, _in_a_period(own)))
+
+
+def count_flags(flags: np.ndarray) -> str:
+    counts = listed(f"{count:,} {flag}" for flag, count in Counter(flags.tolist()).most_common())
+    return f"{counted(len(flags), 'flagged value')}: {counts}"
+
+
+def flagged_extremes(record: Record, what: str = "") -> Iterator[Note]:
+    """For each station, the extremes that the source doubts.
+
+    Routine flags are only a note, unless the most extreme value or a fifth of them have one.
+    """
+    if record.flags is not None:
+        for name, own in zip(record.stations or (None,), each_station(record), strict=True):
+            if own.flags is not None and (own.flags != "").any():
+                yield _about_flags(own, own.flags, what or record.kind).about(EXTREMES).of(name)
+
+
+def _about_flags(record: Record, flags: np.ndarray, what: str) -> Note:
+    flagged, parts, low = flags != "", [], what in ("minima", "troughs")
+    for flag in (kinds := sorted(set(flags[flagged]))):
+        at = flags == flag
+        which = listed(f"{value:g}" for value in record.values[at]) if record.years is None else spans(record.years[at])
+        parts.append(f"{which} ({flag})")
+    text = f"Flagged: the source doubts {flagged.sum():,} of the {what}: {'; '.join(parts)}."
+    if flagged[np.nanargmin(record.values) if low else np.nanargmax(record.values)]:
+        text += f" The {'smallest' if low else 'largest'} is among them."
+    elif flagged.mean() < _MANY and all(map(_ROUTINE.search, kinds)):
+        return Note(text)
+    again = either("read it with ", "pass ") + option("drop_flagged", True)
+    return Caution(
+        f"{text} Check them. To leave out every flagged value, {again}; that biases the fit if large values are the"
+        " likelier to be flagged."
+    )
+
+
+def has_code(record: Record, codes: Iterable[str]) -> np.ndarray:
+    """Whether each value has any of these USGS codes."""
+    wanted = set(codes)
+    if record._codes is None:
+        return np.zeros(record.values.shape, bool)
+    found = [not wanted.isdisjoint(own.split()) for own in record._codes.ravel()]
+    return np.array(found, bool).reshape(record.values.shape)
+
+
+def coded_years(record: Record, meanings: dict[str, str]) -> str:
+    """Such as "1970 (code 3, dam failure)", for one station."""
+    assert record.years is not None
+    found = {code: at for code in meanings if (at := has_code(record, code)).any()}
+    return "; ".join(f"{spans(record.years[at])} (code {code}, {meanings[code]})" for code, at in found.items())
+
+
+def noted_codes(record: Record) -> Iterator[Note]:
+    for code, meaning in _NOTED_CODES.items():
+        if count := np.count_nonzero(has_code(record, code)):
+            yield Note(f"Kept {counted(count, 'peak')} with code {code}: {meaning}.")
+
+
+def _about_codes(record: Record) -> Iterator[Note]:
+    yield from noted_codes(record)
+    if (altered := has_code(record, ALTERED)).any():
+        assert record.years is not None
+        remedy = "The levels hold only while the river is run as it was, and may not follow the family's curve"
+        if not altered.all():
+            remedy = f"They were fitted with the others; to leave them out, {_leaving_out(record.years[altered])}"
+        yield Caution(
+            f"Regulated: {altered.sum():,} of the {len(altered):,} peaks are coded as those of an altered river:"
+            f" {coded_years(record, ALTERED)}. {remedy}."
+        )
+
+
+def _leaving_out(years: np.ndarray) -> str:
+    runs = np.split(years.astype(int), np.flatnonzero(np.diff(years) > 1) + 1)
+    words = [f"{run[0]}:{run[-1]}" if run[-1] > run[0] else str(run[0]) for run in runs]
+    how = either("read it with", "pass")
+    return f"{how} {option('exclude', words)}" if len(words) <= 6 else f"{how} those years in {option('exclude')}"
+
+
+def _in_a_period(record: Record) -> np.ndarray:
+    if record.perception is None or record.years is None or record.ranges is not None:
+        return np.full(record.values.shape, record.ranges is not None)
+    years = record.years[:, None]
+    return ((record.perception[:, 0] <= years) & (years <= record.perception[:, 1])).any(axis=1)
+
+
+def historic_left_out(
+    record: Record, used: np.ndarray, periods: Sequence[tuple[int, int, float]] = ()
+) -> Iterator[Caution]:
+    """Of one station's historic floods that no period makes `used`, with a period that would take in the largest.
+
+    That period runs on to the next gauged year, or takes the place of one of the user's `periods` that follows at once.
+    """
+    if record.years is None or not (out := record.historic & ~used).any():
+        return
+    largest = np.flatnonzero(out)[np.argmax(record.values[out])]
+    year, level = int(record.years[largest]), record.values[largest]
+    later = [own for own in (*record.years[~record.historic], *(first for first, _, _ in periods)) if own > year]
+    wanted = {(year, int(min(later, default=year + 1)) - 1, level), *periods}
+    for own in (own for own in periods if own[0] == year + 1 and own[2] <= level):
+        wanted = {(year, *own[1:]), *periods} - {own}
+    _, last, noticed = next(own for own in wanted if own[0] == year)
+    peaks = listed(
+        f"{value:.10g} in {own:.0f}" for own, value in zip(record.years[out], record.values[out], strict=True)
+    )
+    record_flood = f" That of {year} is the flood of record." * bool(level >= np.nanmax(record.values))
+    listing = ", ".join("({}, {}, {:.10g})".format(*own) for own in sorted(wanted))
+    words = " ".join("{}:{}:{:.10g}".format(*own) for own in sorted(wanted))
+    remedy = either(f"give jaxev.analyse historical_periods=[{listing}]", f"pass --historical-periods {words}")
+    yield Caution(
+        f"Left out of the fit: {counted(out.sum(), 'historic peak')} ({peaks}), which no period of observation covers."
+        f"{record_flood} To use it, {remedy}, if any flood of {noticed:.10g} would have been recorded from {year} to"
+        f" {last}. Start that period as early as this holds, or the flood will count as too common."
+    ).about(HISTORY)

@@ -1,0 +1,48 @@
+"""The columns that options name, and the rows that `where` keeps."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from jaxev.records.options import Options
+from jaxev.records.tables.cells import SEPARATOR, Cells
+from jaxev.records.tables.names import bare, key
+from jaxev.records.tables.splitting import find_column
+from jaxev.records.where import PARTS_OF_TIME
+
+
+def _is_named(columns: Sequence[Cells], name: str | int) -> bool:
+    return any(key(str(name)) in (key(column.name), bare(column.name)) for column in columns)
+
+
+def named_columns(columns: Sequence[Cells], wanted: Sequence[str | int], keyword: str) -> list[Cells]:
+    """Several may be named in one word, as "year,month,day"."""
+    if len(wanted) == 1 and not _is_named(columns, wanted[0]):
+        wanted = str(wanted[0]).split(",")
+    return [find_column(columns, name, keyword) for name in wanted]
+
+
+def station_column(columns: Sequence[Cells], options: Options) -> tuple[Cells | None, list[Cells]]:
+    """The name of each row's station, and the columns that give it. Several make names such as "2/14"."""
+    parts = list(dict.fromkeys(named_columns(columns, options.stations_by, "by")))
+    if len(parts) < 2:
+        return next(iter(parts), None), parts
+    blocks = [
+        SEPARATOR.join(
+            "/".join(row) if any(row) else "" for row in zip(*(b.split(SEPARATOR) for b in own), strict=True)
+        )
+        for own in zip(*(part.blocks for part in parts), strict=True)
+    ]
+    return Cells("/".join(part.name for part in parts), blocks, parts[0].lines), parts
+
+
+def matching_rows(columns: list[Cells], options: Options, notes: list[str]) -> tuple[list[Cells], Options]:
+    """The rows that meet the conditions on columns. Those on a part of the time stay in the options, for later."""
+    later = tuple(c for c in options.where if c.column.lower() in PARTS_OF_TIME and not _is_named(columns, c.column))
+    for condition in (condition for condition in options.where if condition not in later):
+        column = find_column(columns, condition.column, "where")
+        codes, labels = column.factorize()
+        keep = condition._replace(column=column.name).holds(labels, np.bincount(codes), notes)[codes]
+        columns = [column.take(keep) for column in columns]
+    return columns, replace(options, where=later)
