@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from jaxev.analysis.extremes import Extremes
-from jaxev.models.dates import DAY, describe
+from jaxev.models.dates import DAY, SECOND, describe
 from jaxev.records import Record
 from jaxev.records.extremes.series import observed_time
 from jaxev.records.record import each_station
 from jaxev.wording import Caution, counted, listed, spans
 
 _SHOWN = 5  # of the largest values, and of the longest gaps
+_SECONDS = {"day": 86400, "hour": 3600, "minute": 60, "second": 1}
 _KINDS = {"maxima": "one extreme a year", "minima": "one extreme a year", "peaks": "a list of events"}
 
 
@@ -139,9 +140,9 @@ def _period(record: Record) -> dict[str, Any]:
 
 
 def _length(time: np.timedelta64) -> str:
-    unit, size = next(((u, time / np.timedelta64(1, u)) for u in "Dhm" if time >= np.timedelta64(1, u)), ("s", 0))
-    size = size or time / np.timedelta64(1, "s")
-    return f"{size:.4g} " + {"D": "day", "h": "hour", "m": "minute", "s": "second"}[unit] + "s" * bool(size != 1)
+    seconds = float(time / SECOND)
+    unit = next((unit for unit, size in _SECONDS.items() if seconds >= size), "second")
+    return f"{seconds / _SECONDS[unit]:.4g} {unit}{'' if seconds == _SECONDS[unit] else 's'}"
 
 
 def _gaps(record: Record) -> str:

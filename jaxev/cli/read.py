@@ -65,7 +65,7 @@ def _print_text(survey: Survey) -> None:
     periods = survey.periods()
     _print_part("Columns", survey.columns())
     if survey.record.stations:
-        _print_part("Stations", periods)
+        _print_part("Stations", periods.loc[:, (periods != "").any()])
     else:
         own = periods.iloc[0]
         print_line()

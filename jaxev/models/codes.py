@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxev.wording import counted, listed
 
-_NINES = [10**digits - 1 + part for digits in range(2, 7) for part in (0, 0.9, 0.99, 0.999, 0.9999, 0.99999)]
+_NINES = [10**digits - 1 + part for digits in range(2, 7) for part in (0, 0.9, 0.99, 0.999)]
 _OTHERS = [9998, 8888, 7777, 32767, 32768, 65535, 9999999, 99999999, 9.99e8, 999999999, 2147483647, 2147483648]
-_DECIMAL = np.round([*_NINES, *_OTHERS], 5)
+_DECIMAL = np.round([*_NINES, *_OTHERS, 99.9999, 999.9999], 5)
 _CODES = np.union1d(_DECIMAL, _DECIMAL.astype(np.float32))
 _HUGE = 0.999e20
 _FILLS = (1e20, 9.96921e36)
@@ -66,12 +66,14 @@ def _strays(values: np.ndarray) -> Iterator[tuple[float, int]]:
         rest = values[values > low]
         gap = (least := rest.min()) - low
         if least >= 0:  # the only negative number
-            stray = count > 2 or low == -1 or is_one_digit(low) or gap > 3 * (np.percentile(rest, 25) - least)
+            stray = (
+                count > 2 or low == -1 or low <= -20 or is_one_digit(low) or gap > 3 * (np.percentile(rest, 25) - least)
+            )
         else:
             stray = rest.size >= 10 and high > 0 and gap > 3 * (high - least)
         if stray:
             yield low, count
-    if (count := np.count_nonzero(values == high)) > 1 and 0 < 5 * np.max(
+    if (count := int(np.count_nonzero(values == high))) > 1 and 0 < 5 * np.max(
         values, where=values < high, initial=0
     ) < high:
         yield high, int(count)

@@ -55,7 +55,7 @@ def _members(data: bytes) -> Members:
     found: Members = {}
     if data.startswith(b"PK\x03\x04"):
         if not zipfile.is_zipfile(io.BytesIO(data)):
-            raise ValueError("the zip archive or workbook is cut short, and lacks its index; download or save it again")
+            raise ValueError("the zip archive or workbook is cut short or damaged; download or save it again")
         archive = zipfile.ZipFile(io.BytesIO(data))
         if "mimetype" in archive.namelist():
             raise ValueError("the file is an OpenDocument; save it as .xlsx or CSV")

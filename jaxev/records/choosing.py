@@ -166,7 +166,7 @@ class Choice:
 def _whole_year(year: Any, name: str) -> int | None:
     if year is not None and (isinstance(year, bool) or not isinstance(year, Real) or year % 1):
         raise ValueError(f"{spelt(name)} is {quoted(year)}; give a year as a whole number, such as 1961")
-    return None if year is None else int(year)
+    return None if year is None else int(float(year))
 
 
 def _all(names: Sequence[str], positions: list[int]) -> str:

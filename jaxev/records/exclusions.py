@@ -61,6 +61,6 @@ def _about_the_codes(record: Record, regulated: bool) -> Iterator[Note]:
         yield Caution(f"Regulated: left out {peaks}, as PeakFQ does: {which}. {keep} keeps them.")
     else:
         yield Caution(
-            f"Regulated: kept {peaks}, since under {FEWEST_YEARS} others would be left: {which}. PeakFQ leaves them out,"
-            f" and the Bulletin's curve may not suit such a river. To say that they are meant, pass {keep}."
+            f"Regulated: kept {peaks}, since under {FEWEST_YEARS} others would be left: {which}. PeakFQ leaves them"
+            f" out, and the Bulletin's curve may not suit such a river. To say that they are meant, pass {keep}."
         )

@@ -130,7 +130,7 @@ def _in_a_period(record: Record) -> np.ndarray:
     if record.perception is None or record.years is None or record.ranges is not None:
         return np.full(record.values.shape, record.ranges is not None)
     years = record.years[:, None]
-    return ((record.perception[:, 0] <= years) & (years <= record.perception[:, 1])).any(axis=1)
+    return np.any((record.perception[:, 0] <= years) & (years <= record.perception[:, 1]), axis=1)
 
 
 def historic_left_out(

@@ -117,7 +117,8 @@ class Unused:
                 annual = len(set(years)) > 0.8 * len(cells) or (not years and len(cells) < 200)
             if stamps:
                 text = f"Column {quoted(column.name)} looks like times, such as {quoted(cells[0])}, and was not read."
-                remedy = "Write it as YYYY-MM-DD" if numbers is None else f"Name it with {option('time', column.name)}"
+                known = numbers is not None and not 110_000 < numbers.max() < 1e7  # as days or seconds are counted
+                remedy = f"Name it with {option('time', column.name)}" if known else "Write it as YYYY-MM-DD"
                 remedy += f", or pass {option('kind', 'series')} and then {option('per_year')}."
                 cause = "Without it the rows are undated, and one a year cannot be told from one a day."
                 yield Note(text) if annual else Caution(f"{text} {cause} {remedy}")

@@ -20,8 +20,8 @@ def test_usgs_peaks(read_text, content):
     assert_array_equal(record.censored, [0, 0, -1, 0, 1])
     # 1901 to 1919, without the flood of 1910 itself and that of 1905, whose size is unknown.
     assert_array_equal(record.perception, [[1901, 1919, 9000, 17]])
-    assert any("2 peaks with code 6" in note for note in record.notes)
-    assert any("1 historic peak (1870)" in note for note in record.notes)
+    assert any("Regulated: 2 of the 5 peaks" in text for text in record.warnings)
+    assert any("1 historic peak (7000 in 1870)" in text for text in record.warnings)
 
 
 def test_historic_peaks_are_not_gauged_years(read_text):

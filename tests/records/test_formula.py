@@ -64,7 +64,7 @@ def test_a_power_of_a_sum_is_still_its_interactions():
 
 @pytest.mark.parametrize(
     ("formula", "said"),
-    [("bs(year, df=1, degree=1)", "beyond the record.*1961 to 2020"), ("C(year // 1991)", "no value")],
+    [("bs(year, df=1, degree=1)", "beyond the record.*1961 to 2020"), ("C(year // 1991)", "one of the fitted")],
 )
 def test_a_point_that_the_formula_cannot_reach_is_refused(formula, said):
     with pytest.raises(ValueError, match=said):

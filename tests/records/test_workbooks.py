@@ -61,7 +61,7 @@ def test_a_sheet_is_asked_for_and_errors_give_its_row(read_text, save):
     assert len(read_text(book, sheet="tay").values) == 3
     with pytest.raises(ValueError, match="line 5: 'high'"):
         read_text(book, sheet="Spey")
-    with pytest.raises(ValueError, match="not a readable Excel workbook"):
+    with pytest.raises(ValueError, match="workbook is cut short"):
         read_text(book[:600])
 
 

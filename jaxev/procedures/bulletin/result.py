@@ -257,8 +257,8 @@ def bulletin17c(
             error of 0 takes the regional skew alone. They broadcast against the batch.
         weighting: "bulletin", as in the Bulletin and PeakFQ 7.4, or "determinant", the default of PeakFQ 7.5.1.
         low_threshold: flows under it are low outliers, in place of those that the Multiple Grubbs-Beck test finds.
-        regulated: keep the peaks of a USGS record that have code 6 or C. As in PeakFQ they are otherwise left out, unless
-            under ten others remain. Those with code 3 or O always are.
+        regulated: keep the peaks of a USGS record that have code 6 or C. As in PeakFQ they are otherwise left out,
+            unless under ten others remain. Those with code 3 or O always are.
 
     A gauge with no estimate gets a `Status` and NaN, and outside `jit` a `FitWarning` counts the causes.
 

@@ -16,11 +16,11 @@ from jaxev.records.extremes.running import (
     in_words,
     measured_totals,
     needs_whole_windows,
-    of_totals,
     whole_windows,
     window_length,
 )
 from jaxev.records.extremes.series import Series, as_series, observed_time, require_per_year, rows_at, warned_of
+from jaxev.records.extremes.totals import of_totals
 from jaxev.records.record import Record, each_station, identity, is_list_of_events
 from jaxev.records.remarks import MIXED, flagged_extremes
 from jaxev.records.rows import Rows

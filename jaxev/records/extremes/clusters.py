@@ -158,9 +158,9 @@ class Exceedances:
         if (found := trend(np.flatnonzero(whole), np.bincount(year[peaks], minlength=len(time))[whole])) is not None:
             annual = either("block_maxima with a trend in their location", "them with --loc year, and no --threshold")
             yield Caution(
-                f"Trend: the {self.rule.noun}s come {'more' if found[0] else 'less'} often with time ({found[1]}), and a"
-                " fit takes their rate as constant, whatever its covariates. The annual extremes can follow such a"
-                f" shift: fit {annual}."
+                f"Trend: the {self.rule.noun}s come {'more' if found[0] else 'less'} often with time ({found[1]}),"
+                " and a fit takes their rate as constant, whatever its covariates. The annual extremes can follow"
+                f" such a shift: fit {annual}."
             ).about(TREND)
 
     def _about_gaps(self, observed: Observed, peaks: np.ndarray) -> Iterator[Caution]:

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from jaxev.models import Peaks
 from jaxev.models.inputs import along_batch, record_axes
 from jaxev.records.extremes.clusters import USUAL_RUN, Exceedances, Rule, cluster_starts
-from jaxev.records.extremes.running import USUAL_STATISTIC, in_words, of_totals
+from jaxev.records.extremes.running import USUAL_STATISTIC, in_words
 from jaxev.records.extremes.series import Series, as_series, observed_time
 from jaxev.records.extremes.threshold import Relative, for_count
+from jaxev.records.extremes.totals import of_totals
 from jaxev.records.observed import to_duration
 from jaxev.records.record import AboutMaxima, Record, each_station, identity
 from jaxev.records.remarks import EXTREMES, flagged_extremes, without

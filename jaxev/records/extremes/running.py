@@ -1,6 +1,5 @@
 """Totals and means over a moving window of time."""
 
-import re
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -9,8 +8,7 @@ from pandas.api.indexers import BaseIndexer
 
 from jaxev.models.dates import DAY, MILLISECOND, MONTH, SECOND, YEAR
 from jaxev.records.observed import Observed, to_duration
-from jaxev.records.record import Record
-from jaxev.wording import Caution, option
+from jaxev.wording import option
 
 
 class Timeline(NamedTuple):
@@ -55,45 +53,9 @@ class Unasked(str):
 
 
 USUAL_STATISTIC = Unasked("total")
-_RATE = re.compile(
-    r"(?P<amount>.+?) ?(?:/|per |(?= [a-z]+\^?-1$) )(?P<time>s|sec|second|min|h|hr|hour|d|day)(?:\^?-1)?", re.I
-)
-_NOT_ADDED = re.compile(r"cfs|cms|cumecs?|knots?|kts?|mph|kmh|(?:°|deg(?:rees?)?) ?\w*|[CFK]|[hk]?Pa|mbar", re.I)
 
 
-def of_totals(
-    series: Record, duration: int | str | None, statistic: str, minima: bool
-) -> tuple[dict[str, Any], list[Caution]]:
-    """The units of a series' totals, as fields of a record, and a warning where means were more likely meant."""
-    if duration is None or statistic != "total" or (series.step is not None and _length(duration) == series.step):
-        return {}, []
-    stated = series.station_units or (series.units,)
-    summed = tuple(_summed(units, series.step) for units in stated)
-    doubted = [units for units, own in zip(stated, summed, strict=True) if own.startswith("sum of")]
-    fields = {"station_units": summed} if series.station_units else {"units": summed[0]}
-    if not isinstance(statistic, Unasked) or not (
-        doubted or (minima and np.nanmin(series.values) > 0 and not any(stated))
-    ):
-        return fields, []
-    what = f"values in {doubted[0]}" if doubted else "values that are never zero, as flows are"
-    return fields, [
-        Caution(
-            f"Totals: these are {in_words(duration, 'total')} of {what}, and such a sum is seldom meant. For a mean, as"
-            f" in a 7-day low flow, pass {option('statistic', 'mean')}; {option('statistic', 'total')} keeps the sum."
-        )
-    ]
-
-
-def _summed(units: str, step: np.timedelta64 | None) -> str:
-    """Depths for each step add up to a depth, as in mm/day of a daily series. No other rate adds up to its own units."""
-    if (rate := _RATE.fullmatch(units)) and step is not None:
-        time = {"s": "s", "m": "m", "h": "h", "d": "D"}[rate["time"][0].lower()]
-        if step == np.timedelta64(1, time):
-            return rate["amount"]
-    return f"sum of {units}" if rate or _NOT_ADDED.fullmatch(units) else units
-
-
-def _length(duration: int | str) -> np.timedelta64:
+def length_of(duration: int | str) -> np.timedelta64:
     return int(duration) * DAY if str(duration).isdecimal() else to_duration(duration, "duration")
 
 
@@ -101,7 +63,7 @@ def crowded(found: Windows, duration: int | str | None, observed: Observed | Non
     """How many of these windows hold more rows than steps."""
     if duration is None or observed is None or observed.step is None:
         return 0
-    return int(np.count_nonzero(found.last - found.first + 1 > np.ceil(_length(duration) / observed.step)))
+    return int(np.count_nonzero(found.last - found.first + 1 > np.ceil(length_of(duration) / observed.step)))
 
 
 def is_signed(count: Any, negatives: Any, differ: Any) -> Any:
@@ -117,7 +79,7 @@ def needs_whole_windows(values: np.ndarray, mean: bool, minima: bool) -> bool:
 
 def window_length(duration: int | str, observed: Observed | None, per_year: float) -> int:
     """In the unit of the timeline."""
-    length = _length(duration)
+    length = length_of(duration)
     if observed is None:
         step: Any = YEAR / per_year
         units = round(float(length / step))

@@ -102,8 +102,12 @@ def _is_units_row(row: Row, above: Row, pattern: Pattern) -> bool:
     filled = [cell for cell in row if not is_missing(cell)]
     if all(is_units(cell) or cell in above for cell in filled):
         return True
-    if pattern.width == 1 or not (any(map(role, above)) and pattern.is_header(above)):
+    if pattern.width == 1 or not pattern.is_header(above):
         return False
+    if not any(map(role, above)):  # names that we do not know, over a row that gives the time no name
+        untimed = bool(pattern.keys) and all(j < len(row) and (not row[j] or is_units(row[j])) for j in pattern.keys)
+        in_units = any(map(is_units, filled)) or any(re.search(r"[/°%]", cell) for cell in filled)
+        return untimed and in_units and all(above[: pattern.width]) and len(above) == pattern.width
     units = sum(map(is_units, filled))
     if units >= max(1, len(pattern.data) - len(pattern.keys)) or 0.6 * len(filled) < units > sum(map(is_units, above)):
         return True

@@ -124,7 +124,12 @@ class Pattern:
         numeric = numeric[len(numeric) // 3 :]  # past any smaller table at the top
         self.width, self.widest = Counter(map(len, numeric)).most_common(1)[0][0], max(map(len, numeric))
         numeric = numeric[:: 1 + len(numeric) * self.width // 20_000]
-        columns = zip(*(row for row in numeric if len(row) == self.width), strict=True)
+        full = [row for row in numeric if len(row) == self.width]
+        wordless = [row for row in full if "text" not in map(kind_of, row[:_GLANCE])]
+        full = (
+            wordless if 2 * len(wordless) > len(full) and is_datum(wordless[0][0]) else full
+        )  # without any other table
+        columns = zip(*full, strict=True)
         tallies = [
             Counter(kind_of(cell) for cell in column if not is_missing(cell) and not is_trace(cell))
             for column in columns

@@ -12,7 +12,10 @@ from jaxev.models.codes import is_code, is_one_digit
 from jaxev.records.tables.names import bare, is_unit, key
 
 _NUMBER = r"(?<![\w.])-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?(?![\w/]|:\d|[-.]\d)"
-_MISSING = r"(?<!no )(?:missing|no.?data|fill.?value|fehl(?:wert|end)|ontbre|manquant|faltante|\bnull\b|\bvoid\b|undef|not available|unavailable|absent)"
+_MISSING = (
+    r"(?<!no )(?:missing|no.?data|fill.?value|\bnull\b|\bvoid\b|undef|not available|unavailable|absent"
+    r"|fehl(?:wert|end)|ontbre|manquant|faltante)"
+)
 _ENTRY = re.compile(r"(?:\d+(?:-\d+)?\W+)?(\S.*?)\s*(?:[=:,;\t]|\s\s| - )\s*(.*)")
 _COLUMN = re.compile(r"(?:column|col\.?|field|spalte|colonne) *(\d+) *[-:=.)\t ] *(\S.*)", re.IGNORECASE)
 _LEGEND = re.compile(r" *[(;,] *(?=[^(;,]*=)")

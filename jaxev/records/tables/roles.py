@@ -58,7 +58,7 @@ class Roles:
 
 
 class SeveralStations(Exception):
-    """A `column` names several stations or quantities, of which one is the `first`, and nothing says how to take them."""
+    """A `column` names several stations or quantities, such as the `first`, and nothing says how to take them."""
 
     def __init__(self, column: str, what: str, first: str) -> None:
         self.column, self.what, self.first = column, what, first
@@ -66,9 +66,10 @@ class SeveralStations(Exception):
     def question(self, by: tuple[str, ...]) -> ValueError:
         """`by` has the columns that name a station together."""
         pick = either(".station() then takes one", "--station then takes one")
+        apart, one = option("by", list(by) if by[1:] else by[0]), advice(self.column, self.first)
         return ValueError(
-            f"column {quoted(self.column)} names {self.what}; pass {option('by', list(by) if by[1:] else by[0])} to keep"
-            f" them apart ({pick}), keep one as with {advice(self.column, self.first)}, or rename the column to pool them"
+            f"column {quoted(self.column)} names {self.what}; pass {apart} to keep them apart ({pick}), keep one as"
+            f" with {one}, or rename the column to pool them"
         )
 
 

@@ -12,7 +12,7 @@ from jaxev.records.options import Options
 from jaxev.records.tables.cells import SEPARATOR, Cells
 from jaxev.records.tables.dates import is_clock, is_date
 from jaxev.records.tables.names import CALENDAR, key, role
-from jaxev.records.tables.numbers import is_missing, is_number
+from jaxev.records.tables.numbers import is_missing, is_number, to_number
 from jaxev.records.tables.pattern import is_year
 from jaxev.records.tables.preamble import Preamble
 from jaxev.records.tables.selecting import station_column
@@ -40,14 +40,18 @@ def upright(
 def _with_months_placed(columns: list[Cells], preamble: Preamble, notes: list[str]) -> list[Cells]:
     """Where months may run across: with names for any that lack one, and with the day and the year of each row."""
     years = _all(columns[0], lambda cell: is_year(cell) and cell.isdecimal())
-    if years and len(columns) == 13 and all(c.name.startswith("column ") for c in columns) and _one_row_a_year(columns):
+    if years and all(column.name.startswith("column ") for column in columns) and _may_be_months(columns):
         notes.append(
             Caution(
                 "The twelve unnamed columns after the year were taken for its months. If they are stations, pass"
                 f" {option('wide', True)}."
             )
         )
-        return [columns[0], *(replace(c, name=name) for c, name in zip(columns[1:], MONTHS, strict=True))]
+        return [
+            columns[0],
+            *(replace(c, name=name) for c, name in zip(columns[1:], MONTHS, strict=False)),
+            *columns[13:],
+        ]
     numbers = [month_number(column.name.rstrip(".")) for column in columns]
     starts = [j for j in range(1, len(columns) - 11) if sum(numbers[j + k] == k + 1 for k in range(12)) >= 7]
     if not starts:
@@ -65,8 +69,15 @@ def _with_months_placed(columns: list[Cells], preamble: Preamble, notes: list[st
     return [*before, *months, *after]
 
 
-def _one_row_a_year(columns: list[Cells]) -> bool:
-    return len(set(columns[0])) == len(columns[0].lines) > 1
+def _may_be_months(columns: list[Cells]) -> bool:
+    """Whether each year has one row of twelve numbers, and perhaps then their sum, mean or maximum."""
+    if len(columns) not in (13, 14) or not len(set(columns[0])) == len(columns[0].lines) > 1:
+        return False
+    if len(columns) == 13:
+        return True
+    *months, last = ([(to_number(cell) or (np.nan,))[0] for cell in column] for column in columns[1:])
+    summaries = (summary(months, axis=0) for summary in (np.sum, np.mean, np.max))
+    return any(np.isclose(own, last, rtol=0.02, atol=0.1).mean() > 0.5 for own in summaries)
 
 
 def _year_of(preamble: Preamble, days: Cells) -> str:

@@ -79,23 +79,42 @@ def _rows(node: Any, path: tuple[str, ...], wanted: str | int | None) -> list[Ro
     if len(node) > 2 and all(map(str.isdecimal, node)):  # by row numbers or by stamps, as pandas writes them
         stamp = "date" if len(next(iter(node))) > 8 else "index"
         return [{(stamp,): key} | row for key, item in node.items() for row in _rows(item, path, wanted)]
+    node = _with_names(node)
     parts = {key: _rows(item, (*path, key), wanted) for key, item in node.items() if not _is_place(node, key)}
     tables = {key: rows for key, rows in parts.items() if len(rows) > 1}
     single = {where: cell for rows in parts.values() if len(rows) == 1 for where, cell in rows[0].items()}
     if not tables:
         return [single]
     longest = max(map(len, tables.values()))
-    if (asked := str(wanted)) in tables:
-        chosen = [asked]
-    else:  # lists of one length are the columns of one table
-        chosen = [key for key, rows in tables.items() if len(rows) == longest]
-        if rivals := [key for key, rows in tables.items() if key not in chosen and len(rows) > max(5, longest / 50)]:
-            names = listed(map(quoted, chosen + rivals))
-            raise ValueError(f"the JSON holds several tables ({names}); pass {option('sheet', chosen[0])} or another")
-    rows = [{k: v for part in parts for k, v in part.items()} for parts in zip(*map(tables.get, chosen), strict=True)]
+    rivals = [key for key, rows in tables.items() if len(rows) == longest or len(rows) > max(5, longest / 50)]
+    rivals = [str(wanted)] if str(wanted) in tables else rivals
+    if (rows := _side_by_side([tables[key] for key in rivals])) is None:
+        names = listed(map(quoted, rivals))
+        raise ValueError(f"the JSON holds several tables ({names}); pass {option('sheet', rivals[0])} or another")
     # Numbers such as a count or an elevation would only rival the values, but a name may be the station's.
     labels = {where: cell for where, cell in single.items() if isinstance(cell, str) and _is_label(where[-1])}
     return [labels | row for row in rows]
+
+
+def _with_names(node: dict[str, Any]) -> dict[str, Any]:
+    """Rows that are plain lists take their names from a list of as many words beside them."""
+    lists = {key: item for key, item in node.items() if isinstance(item, list) and item}
+    for key, rows in lists.items():
+        for names in lists.values() if all(isinstance(row, list) for row in rows) else ():
+            if all(isinstance(name, str) for name in names) and {len(row) for row in rows} == {len(set(names))}:
+                return {key: [dict(zip(names, row, strict=False)) for row in rows]}
+    return node
+
+
+def _side_by_side(tables: list[list[Row]]) -> list[Row] | None:
+    """One table, if each of several is one column of it, with the same dates or row numbers if it has any."""
+    if len(tables) == 1:
+        return tables[0]
+    stamps = [[(row.get(("date",)), row.get(("index",))) for row in rows] for rows in tables]
+    alone = all(len(row.keys() - {("date",), ("index",)}) == 1 for rows in tables for row in rows)
+    if not alone or any(own != stamps[0] for own in stamps):
+        return None
+    return [{where: cell for row in rows for where, cell in row.items()} for rows in zip(*tables, strict=True)]
 
 
 def _is_nested(item: Any) -> bool:

@@ -1,0 +1,48 @@
+"""The units of a running total, and whether a total is what was meant."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from jaxev.models.dates import SECOND
+from jaxev.records.extremes.running import Unasked, in_words, length_of
+from jaxev.records.record import Record
+from jaxev.wording import Caution, option
+
+_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}  # by the first letter of the unit
+_RATE = re.compile(
+    r"(?P<amount>.+?) ?(?:/|per |[ .·](?=[a-z]+\^?-1$))(?P<time>s|sec|second|min|h|hr|hour|d|day)(?:\^?-1)?", re.I
+)
+_NOT_ADDED = re.compile(r"cfs|cms|cumecs?|knots?|kts?|mph|kmh|(?:°|deg(?:rees?)?) ?\w*|[CFK]|[hk]?Pa|mbar", re.I)
+_SUM = "sum of "
+
+
+def summed_units(units: str, step: np.timedelta64 | None) -> str:
+    """Depths for each step add up to a depth, as mm/day do in a daily series. No other rate adds up to its units."""
+    if (rate := _RATE.fullmatch(units)) and step is not None and step == _SECONDS[rate["time"][0].lower()] * SECOND:
+        return rate["amount"]
+    return _SUM + units if rate or _NOT_ADDED.fullmatch(units) else units
+
+
+def of_totals(
+    series: Record, duration: int | str | None, statistic: str, minima: bool
+) -> tuple[dict[str, Any], list[Caution]]:
+    """The units of a series' totals, as fields of a record, and a warning where means were more likely meant."""
+    if duration is None or statistic != "total" or (series.step is not None and length_of(duration) == series.step):
+        return {}, []
+    stated = series.station_units or (series.units,)
+    summed = tuple(summed_units(units, series.step) for units in stated)
+    fields: dict[str, Any] = {"station_units": summed} if series.station_units else {"units": summed[0]}
+    doubted = [f"values in {units.removeprefix(_SUM)}" for units in summed if units.startswith(_SUM)]
+    if minima and not any(stated) and np.nanmin(series.values) > 0:
+        doubted.append("values that are never zero, as flows are")
+    if not doubted or not isinstance(statistic, Unasked):
+        return fields, []
+    mean, total = option("statistic", "mean"), option("statistic", "total")
+    return fields, [
+        Caution(
+            f"Totals: these are {in_words(duration, 'total')} of {doubted[0]}, and such a sum is seldom meant. For a"
+            f" mean, as in a 7-day low flow, pass {mean}; {total} says that the sum is meant."
+        )
+    ]
