@@ -27,6 +27,7 @@ PARTS = (
     "models",
     "changes",
     "networks",
+    "alarms",
 )
 PACKAGES = ("jax", "numpy", "scipy", "openturns", "lmoments3", "pyextremes", "xclim", "pandas")
 

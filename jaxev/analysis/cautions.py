@@ -18,7 +18,7 @@ from jaxev.records.trends import TREND, trend
 from jaxev.wording import counted, either, listed, option
 
 SHORT_RECORD = 25
-EXTRAPOLATION = 3  # times the record's length
+EXTRAPOLATION = 4  # times the record's length
 
 
 def add_cautions(analysis: Analysis) -> None:
@@ -133,7 +133,7 @@ def about_the_length(
     far = listed(f"{period:g}" for period in periods if period > EXTRAPOLATION * years)
     if min(years, math.inf if peaks is None else peaks) < SHORT_RECORD:
         size = counted(round(years), "year") if peaks is None else f"{counted(peaks, noun)} in {years:.1f} years"
-        tail = f" The level for {far} years rests on the assumed form of the tail." * bool(far)
+        tail = f" The level for {far} years is a long extrapolation." * bool(far)
         yield f"Short record: with only {size}, the estimates can change much as more are observed.{tail}"
     elif far:
         yield (

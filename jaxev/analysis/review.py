@@ -22,6 +22,9 @@ from jaxev.wording import listed
 PRINCIPAL_METHODS = ("mle", "gml", "park", "lmom")
 # A change in a level is measured against its distance from the record's median, as the zero of many units is arbitrary.
 DOMINANT, DISAGREEMENT = 0.2, 0.25
+# The largest of any short record moves its level by that much. So a value must also be this many times as far from the
+# median as the next, or the change this many times 1 / sqrt(n). Each is rare in samples from a GEV.
+_OUTLYING, _UNUSUAL = 3.5, 3.5
 _MOST_REFITS = 3000
 
 
@@ -71,7 +74,7 @@ def _found(analysis: Analysis, i: int) -> Iterator[str]:
     median = float(np.nanmedian(analysis.subject.by_station(analysis.subject.fitted_values)[i]))
     rise = float(np.maximum(abs(result.focus.estimate - median), result.spread(median)))
     if review.leave_one_out is not None and np.isfinite(result.focus.estimate):
-        yield from _dominant_value(analysis, i, rise)
+        yield from _dominant_value(analysis, i, median, rise)
     yield from _disagreement(result, review.comparison.stations[i], rise)
     if review.p_values[i] < SIGNIFICANCE:
         yield (
@@ -80,7 +83,7 @@ def _found(analysis: Analysis, i: int) -> Iterator[str]:
         )
 
 
-def _dominant_value(analysis: Analysis, i: int, rise: float) -> Iterator[str]:
+def _dominant_value(analysis: Analysis, i: int, median: float, rise: float) -> Iterator[str]:
     subject, result, change = analysis.subject, analysis.results[i], analysis.review.leave_one_out[i]
     (lower, upper, count), focus = row_bounds(analysis.station(i)), result.focus
     years = np.empty(0) if subject.row_years is None else subject.by_station(subject.row_years)[i]
@@ -90,20 +93,24 @@ def _dominant_value(analysis: Analysis, i: int, rise: float) -> Iterator[str]:
         return f"the value {value}" + (f" of {years[row]:.0f}" if row < len(years) and np.isfinite(years[row]) else "")
 
     row = int(np.argmax(np.nan_to_num(np.abs(change))))
-    if abs(change[row]) > DOMINANT * rise:
+    away = np.where(np.isfinite(lower), lower, upper) - median
+    others = np.delete(np.where(count > 0, away * np.sign(away[row]), 0), row)
+    outlying = abs(away[row]) > _OUTLYING * np.nanmax(others, initial=0)
+    if abs(change[row]) > rise * max(DOMINANT, 0 if outlying else _UNUSUAL / np.sqrt(result.n_obs)):
         yield (
             f"One value dominates: without {named(row)}, the {focus.period:g}-year level would be"
             f" {in_units(focus.estimate + change[row], result)} in place of {in_units(focus.estimate, result)}."
             " Check that value; do not drop it only for being extreme."
         )
     if (vital := np.flatnonzero((count > 0) & np.isnan(change))).size:
-        others = f" or any one of {vital.size - 1} more" if vital.size > 1 else ""
-        yield f"Fragile fit: without {named(int(vital[0]))}{others}, {analysis.method} gives no estimate."
+        more = f" or any one of {vital.size - 1} more" if vital.size > 1 else ""
+        yield f"Fragile fit: without {named(int(vital[0]))}{more}, {analysis.method} gives no estimate."
 
 
 def _disagreement(result: Result, entries: list[Entry], rise: float) -> Iterator[str]:
     levels = {entry.method: level for entry in entries if np.isfinite(level := entry.result.focus.estimate)}
-    if levels and np.ptp(list(levels.values())) > DISAGREEMENT * rise:
+    within = all(result.focus.lower <= level <= result.focus.upper for level in levels.values())
+    if not within and np.ptp(list(levels.values())) > DISAGREEMENT * rise:  # the interval has told of the rest
         ends = (choose(levels, key=levels.__getitem__) for choose in (min, max))
         low, high = (f"{in_units(levels[name], result)} ({name})" for name in ends)
         yield f"Methods disagree: the {result.focus.period:g}-year level runs from {low} to {high}."

@@ -41,7 +41,8 @@ _UNIT = re.compile(rf"(?:0?[.,]0*1 ?|10+ |tenths of (?:an? )?)?(?:{_MEASURE})(?:
 _ENDING = re.compile(rf"_({'|'.join(_SUFFIX_UNITS)})$")
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 _UNITS = re.compile(
-    r"[(\[].*[)\]]|utc|gmt|seconds|yr|mo|dy|hr|mn|sec|degT|nmi|\S{1,6}/[a-z]{1,4}|(deg ?|°)[cfk]?|%|units?|met(er|re)s|feet|inch(es)?"
+    r"[(\[].*[)\]]|utc|gmt|seconds|yr|mo|dy|hr|mn|sec|degT|nmi"
+    r"|\S{1,6}/[a-z]{1,4}|(deg ?|°)[cfk]?|%|units?|met(er|re)s|feet|inch(es)?"
     r"|[ymdh]{2,4}([-/.: ][ymdhs]{2,4})*",
     re.IGNORECASE,
 )

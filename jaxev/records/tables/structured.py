@@ -16,6 +16,7 @@ from jaxev.wording import listed, option, quoted
 
 Row = dict[tuple[str, ...], Any]  # each cell, by the keys that lead to it
 
+_DATE, _INDEX = ("", "date"), ("", "index")  # the keys of an object that serve as a column
 _JSON = re.compile(rb'\s*(?:\{\s*"|\[\s*(?:[{\["]|-?\d[\d.eE+-]*\s*,))')
 
 
@@ -59,7 +60,7 @@ def json_text(data: bytes, wanted: str | int | None) -> str | None:
         raise ValueError("the JSON holds no list of rows or of values; check that the download has the data")
     paths = list(dict.fromkeys(path for row in rows for path in row))
     last = Counter(path[-1:] for path in paths)
-    names = [".".join(path[-1:] if last[path[-1:]] == 1 else path) or "value" for path in paths]
+    names = [".".join(path[-1:] if last[path[-1:]] == 1 else path).lstrip(".") or "value" for path in paths]
     cells = [
         [" ".join(own.split()) if isinstance(own := row.get(path), str) else own for path in paths] for row in rows
     ]
@@ -75,10 +76,10 @@ def _rows(node: Any, path: tuple[str, ...], wanted: str | int | None) -> list[Ro
     if not isinstance(node, dict):
         return [{path: node}]
     if len(node) > 2 and all(is_date(key) or is_year(key) for key in node):  # values by their dates
-        return [{("date",): key} | row for key, item in node.items() for row in _rows(item, path, wanted)]
+        return [{_DATE: key} | row for key, item in node.items() for row in _rows(item, path, wanted)]
     if len(node) > 2 and all(map(str.isdecimal, node)):  # by row numbers or by stamps, as pandas writes them
-        stamp = "date" if len(next(iter(node))) > 8 else "index"
-        return [{(stamp,): key} | row for key, item in node.items() for row in _rows(item, path, wanted)]
+        stamp = _DATE if len(next(iter(node))) > 8 else _INDEX
+        return [{stamp: key} | row for key, item in node.items() for row in _rows(item, path, wanted)]
     node = _with_names(node)
     parts = {key: _rows(item, (*path, key), wanted) for key, item in node.items() if not _is_place(node, key)}
     tables = {key: rows for key, rows in parts.items() if len(rows) > 1}
@@ -110,8 +111,8 @@ def _side_by_side(tables: list[list[Row]]) -> list[Row] | None:
     """One table, if each of several is one column of it, with the same dates or row numbers if it has any."""
     if len(tables) == 1:
         return tables[0]
-    stamps = [[(row.get(("date",)), row.get(("index",))) for row in rows] for rows in tables]
-    alone = all(len(row.keys() - {("date",), ("index",)}) == 1 for rows in tables for row in rows)
+    stamps = [[(row.get(_DATE), row.get(_INDEX)) for row in rows] for rows in tables]
+    alone = all(len(row.keys() - {_DATE, _INDEX}) == 1 for rows in tables for row in rows)
     if not alone or any(own != stamps[0] for own in stamps):
         return None
     return [{where: cell for row in rows for where, cell in row.items()} for rows in zip(*tables, strict=True)]
