@@ -1,5 +1,6 @@
 """Pieces of notes, warnings and errors. Advice names an option as the interface in use spells it."""
 
+import json
 import shlex
 import sys
 import unicodedata
@@ -111,6 +112,7 @@ def option(name: str, value: object = None, *, flag: str | None = None) -> str:
     if value is None:
         return either(f"{name}=", flag)
     text = repr(value) if '"' in repr(value) or "'" in str(value) else repr(value).replace("'", '"')
+    text = json.dumps(value, ensure_ascii=False) if isinstance(value, list | dict) else text
     words = shlex.join(map(str, value if isinstance(value, list) else [value]))
     return either(f"{name}={text}", flag if value is True else f"{flag} {words}")
 

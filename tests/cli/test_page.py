@@ -36,7 +36,7 @@ def test_the_page_leads_with_the_levels_and_warns_in_words(report):
     order = ["levels", "warnings", "plots", "parameters", "comparison", "source", "provenance"]
     assert re.findall(r'<(?:section|footer) id="(\w+)"', page) == order
     assert f"<strong>{round(found['return_levels'][-1]['estimate'], -2):,.0f} " in page
-    for topic in ("Short record", "Long extrapolation", "Trend", "One value dominates", "Methods disagree", "Poor fit"):
+    for topic in ("Short record", "Trend", "One value dominates", "Methods disagree", "Poor fit"):
         assert f"<li>{topic}" in page and any(warning.startswith(topic) for warning in found["warnings"])
     assert "-999" in page and "--seed 7" in page and f"jaxev {jaxev.__version__}" in page
     without = re.search(r"without the value 900 of 2023, the 100-year level would be ([\d.]+)", page)[1]

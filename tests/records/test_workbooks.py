@@ -2,8 +2,10 @@
 
 import datetime
 import io
+import re
 import subprocess
 import sys
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -61,8 +63,19 @@ def test_a_sheet_is_asked_for_and_errors_give_its_row(read_text, save):
     assert len(read_text(book, sheet="tay").values) == 3
     with pytest.raises(ValueError, match="line 5: 'high'"):
         read_text(book, sheet="Spey")
-    with pytest.raises(ValueError, match="workbook is cut short"):
+    with pytest.raises(ValueError, match="workbook is cut short" if save is xlsx else "not a readable Excel workbook"):
         read_text(book[:600])
+
+
+def test_what_openpyxl_does_not_support_gives_no_warning_and_dates_stay_dates(read_text):
+    extension = b'<extLst><ext uri="{CCE6A557-97BC-4b89-ADB6-D9C93CAAB3DF}"/></extLst></worksheet>'
+    with zipfile.ZipFile(io.BytesIO(xlsx({"Tay": FLOODS}))) as book, zipfile.ZipFile(odd := io.BytesIO(), "w") as copy:
+        for name in book.namelist():
+            part = re.sub(rb"<cellStyles.*</cellStyles>", b"", book.read(name))
+            copy.writestr(name, part.replace(b"</worksheet>", extension))
+    with pytest.warns(UserWarning, match="extension|default style"):
+        openpyxl.load_workbook(odd)
+    assert_array_equal(read_text(odd.getvalue()).times, np.array(DATES, "M8[s]"))
 
 
 def test_a_workbook_too_large_to_unpack_is_refused(read_text, monkeypatch):

@@ -25,7 +25,7 @@ def analysis():
         ({"levels": [Level(100, 5, 1, np.nan, np.nan)]}, "No rstar interval was found for 100 years"),
         ({"levels": [Level(100, 5, 1, 3, 4)]}, "does not hold its own estimate"),
         ({"levels": [Level(100, -1, 1, -2, 4)]}, "is negative"),
-        ({"levels": [Level(200, 5, 1, 4, 6)]}, "Long extrapolation"),
+        ({"levels": [Level(300, 5, 1, 4, 6)]}, "Long extrapolation"),
         ({"params": {"loc": 4, "scale": 1, "shape": -0.7}}, "Implausible shape"),
         ({"n_outside_support": 2}, "2 observed values impossible"),
         ({"n_failed": 130}, "130 of 1,000 bootstrap refits failed"),

@@ -194,7 +194,7 @@ def find_delimiter(lines: list[str], decimal: str | None) -> str:
         return sum(sum(map(is_datum, row)) / max(1, sum(not is_missing(cell) for cell in row)) for row in rows)
 
     shares = {delimiter: share_of_data(delimiter) for delimiter in ("\t", ";", "|", ",", " ", ONE_COLUMN)}
-    if shares[" "] > shares["\t"] > 0 and _has_spaces_for_tabs(body):
+    if shares["\t"] and _has_spaces_for_tabs(lines[0], body):
         return " "
     for delimiter in "\t;|":
         if shares[delimiter]:
@@ -207,15 +207,15 @@ def find_delimiter(lines: list[str], decimal: str | None) -> str:
     return best
 
 
-def _has_spaces_for_tabs(lines: list[str]) -> bool:
-    """Whether tabs part only some of the columns: cells hold several numbers, and all lines as many between them."""
-    several = (
-        any(" " in cell and not is_datum(cell) and all(map(is_datum, cell.split())) for cell in split_line(line, "\t"))
-        for line in lines
-    )
-    return 2 * sum(several) > len(lines) and Counter(len(line.split()) for line in lines).most_common(1)[0][
-        1
-    ] > 0.9 * len(lines)
+def _has_spaces_for_tabs(header: str, body: list[str]) -> bool:
+    """Whether tabs part only some of the columns. Then the rows have equally many words, and either a cell holds
+    several numbers, or the header has no tab and a name for each word."""
+    width, alike = Counter(len(line.split()) for line in body).most_common(1)[0]
+    cells = [
+        cell for line in body for cell in split_line(line, "\t") if " " in cell and all(map(is_datum, cell.split()))
+    ]
+    named = "\t" not in header and len(header.split()) == width
+    return alike > 0.9 * len(body) and 2 * sum(named or not is_datum(cell) for cell in cells) > len(body)
 
 
 def _is_one_column(lines: list[str], delimiter: str, decimal: str | None) -> bool:
