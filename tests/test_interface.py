@@ -50,6 +50,7 @@ CLASSES = {
     "Curves": "procedures.rainfall.result",
 }
 COMMANDS = {
+    "read": "read --example portpirie",
     "fit": "fit --example portpirie --interval wald --loc year",
     "values": "fit --example portpirie --interval wald --values 4.5",
     "prior": "fit --example portpirie --method gml --values 4.5",
@@ -121,7 +122,7 @@ def interface():
         yield from members(name, getattr(importlib.import_module(f"jaxev.{module}"), name))
     yield from (f"family {name}" for name in FAMILIES)
     yield from (f"method {name}" for name in PRESETS)
-    for command in ("fit", "compare", "regional", "attribute", "idf", "simulate", "reproduce", "grid"):
+    for command in ("read", "fit", "compare", "regional", "attribute", "idf", "simulate", "reproduce", "grid"):
         names = [
             name
             for argument in app[command].assemble_argument_collection(default_parameter=app.default_parameter)

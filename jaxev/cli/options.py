@@ -65,7 +65,7 @@ class Reading:
     missing
         Further words or numbers that mean a missing value.
     repeats
-        Which of several values for one time to keep.
+        Which of several values for one time to keep; max-in-step also merges the rows between a series' steps.
     kind
         Overrule what the spacing of the rows suggests; peaks is a list of events.
     units
@@ -101,7 +101,7 @@ class Reading:
     decimal: str | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     missing: Words = ()
-    repeats: Literal["first", "last", "max", "min"] | None = None
+    repeats: Literal["first", "last", "max", "min", "max-in-step"] | None = None
     kind: Literal["maxima", "series", "peaks"] | None = None
     units: str | None = None
     header: int | None = None

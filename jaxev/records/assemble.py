@@ -22,7 +22,7 @@ from jaxev.records.record import AboutMaxima, Kind, Record
 from jaxev.records.remarks import MIXED, about_values, count_flags
 from jaxev.records.repeats import settle_repeats
 from jaxev.records.rows import Rows
-from jaxev.records.steps import between_steps
+from jaxev.records.steps import settle_steps
 from jaxev.records.unused import Unused
 from jaxev.records.where import matching_times
 from jaxev.records.years import Blocks, block_years
@@ -74,7 +74,7 @@ def assemble(
         step, kind = _step_and_kind(rows, kind, notes)
     kind = kind or "maxima"
     if step is not None:
-        notes += between_steps(rows, step, unused, in_memory)
+        settle_steps(rows, step, options, notes, unused, in_memory)
     _settle_accumulation(rows, step, options, notes, in_memory)
     if rows.times is not None and rows.years is None:
         year_start = _start_of_years(rows, year_start, notes) if kind == "maxima" else year_start

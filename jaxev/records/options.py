@@ -8,6 +8,8 @@ from jaxev.records.choosing import Choice
 from jaxev.records.where import Condition
 from jaxev.wording import option, require_choice
 
+MAX_IN_STEP = "max-in-step"
+
 
 @dataclass(frozen=True)
 class Options:
@@ -31,7 +33,7 @@ class Options:
     def __post_init__(self) -> None:
         require_choice("decimal", self.decimal, (None, ".", ","))
         require_choice("date_order", self.date_order, (None, "dmy", "mdy", "ymd"))
-        require_choice("repeats", self.repeats, (None, "first", "last", "max", "min"))
+        require_choice("repeats", self.repeats, (None, "first", "last", "max", "min", MAX_IN_STEP))
         require_choice("kind", self.kind, (None, "maxima", "series", "peaks"))
         if self.header is not None and (
             isinstance(self.header, bool) or not isinstance(self.header, int) or self.header < 0

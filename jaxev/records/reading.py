@@ -78,7 +78,8 @@ def read(
         decimal: The decimal mark, "." or ",".
         date_order: "dmy", "mdy" or "ymd", for dates such as 01/02/2003.
         missing: Further words or numbers that mean a missing value.
-        repeats: Which of several values for one time to keep: "first", "last", "max" or "min".
+        repeats: Which of several values for one time to keep: "first", "last", "max" or "min". With "max-in-step",
+            rows between the steps of a series also count as repeats of the step that follows them.
         kind: "maxima", "series" or "peaks" (a list of events), to overrule what the spacing of a table's rows suggests.
         units: The units of the values, in place of what the file states. Nothing is converted.
         header: The line of the columns' names, from 1, or 0 if there is none.

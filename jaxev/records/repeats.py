@@ -4,7 +4,7 @@ import numpy as np
 
 from jaxev.models.dates import DAY, Dates
 from jaxev.records.observed import Observed
-from jaxev.records.options import Options
+from jaxev.records.options import MAX_IN_STEP, Options
 from jaxev.records.record import Kind
 from jaxev.records.rows import Rows
 from jaxev.records.unused import Apart, Unused
@@ -33,8 +33,9 @@ def settle_repeats(
     )
     if options.repeats is not None:
         position = np.arange(len(group))
-        rank = {"first": position, "last": -position, "max": -rows.values, "min": rows.values}[options.repeats]
-        kept, how = np.lexsort((rank, group))[~repeat], f"keeping the {options.repeats} of each"
+        which = "max" if options.repeats == MAX_IN_STEP else options.repeats
+        rank = {"first": position, "last": -position, "max": -rows.values, "min": rows.values}[which]
+        kept, how = np.lexsort((rank, group))[~repeat], f"keeping the {which} of each"
         pairs = np.abs([rows.values[conflict], np.roll(rows.values, 1)[conflict]])
         if apart and np.mean(pairs.min(axis=0) < 0.8 * pairs.max(axis=0)) > 0.5:
             notes.append(

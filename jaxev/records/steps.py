@@ -5,11 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from jaxev.models.dates import DAY, MILLISECOND
+from jaxev.records.options import MAX_IN_STEP, Options
 from jaxev.records.record import Record
 from jaxev.records.rows import Rows
 from jaxev.records.unused import Unused
-from jaxev.records.where import advice, part_of_time
-from jaxev.wording import Caution, Note, counted, quoted
+from jaxev.records.where import advice
+from jaxev.wording import Caution, Note, counted, either, option, quoted
 
 _FASTER_LOGGING = 2 * DAY  # equal short gaps that last this long are a new step, and not extra reports
 
@@ -20,37 +21,57 @@ class BetweenSteps(Note):
     remedy = ""
 
 
-def between_steps(rows: Rows, step: np.timedelta64, unused: Unused, in_memory: bool) -> Iterator[BetweenSteps]:
-    """The rows are in order of station and time."""
+def settle_steps(
+    rows: Rows, step: np.timedelta64, options: Options, notes: list[str], unused: Unused, in_memory: bool
+) -> None:
+    """Note any rows between the steps, or merge them if that is asked. The rows are in order of station and time."""
+    assert rows.times is not None
+    if (found := _between(rows, step)) is None:
+        return
+    between, on_a_step = found
+    count, first = counted(between.sum(), "row"), str(rows.times[np.argmax(between)]).replace("T", " ")
+    if options.repeats == MAX_IN_STEP:
+        _merge(rows, step, between, on_a_step)
+        notes.append(f"Kept the largest value of each step, for {count} between the steps.")
+        return
+    marked = unused.marking(rows, between)
+    which = f"; column {quoted(marked[0])} tells them apart" if marked else ""
+    note = BetweenSteps(f"Between the steps: {count}, the first at {first}{which}.")
+    how = "give jaxev.analyse" if in_memory else either("read it with", "pass")
+    note.remedy = f"{how} {option('repeats', MAX_IN_STEP)}" + (
+        f", or {advice(marked[0], *marked[1])}" if marked else ""
+    )
+    notes.append(note)
+
+
+def _between(rows: Rows, step: np.timedelta64) -> tuple[np.ndarray, np.ndarray] | None:
+    """Whether each row is between the steps, and whether it is on one; or None if none is between.
+
+    The steps are at those times within an hour or a day at which the rows with no close neighbour usually come.
+    """
     assert rows.times is not None
     gaps = np.diff(rows.times)
     if step > DAY or not (short := (gaps < step * 3 // 4) & rows.same_station()).any():
-        return
+        return None
     first = np.flatnonzero(np.append(True, gaps[1:] != gaps[:-1]))
     lengths = np.diff(first, append=len(gaps))
     extra = short & np.repeat((gaps[first] * lengths < _FASTER_LOGGING) | (lengths < 8), lengths)
-    crowded, alone = (
-        np.append(extra, False) | np.append(False, extra),
-        ~np.append(short, False) & ~np.append(False, short),
-    )
+    crowded, close = (np.append(own, False) | np.append(False, own) for own in (extra, short))
     phases = (rows.times - np.datetime64(0, "s")) // MILLISECOND % (step // MILLISECOND)
-    usual, counts = np.unique(phases[alone], return_counts=True)
+    usual, counts = np.unique(phases[~close], return_counts=True)
     on_a_step = np.isin(phases, usual[counts >= 0.02 * counts.sum()])
-    if not (between := crowded & ~on_a_step).any() or on_a_step.mean() < 0.3:  # events at any time have no steps
-        return
-    when = str(rows.times[np.argmax(between)]).replace("T", " ")
-    text, remedy = f"{counted(between.sum(), 'row')} fall between the steps, the first at {when}", "remove those rows"
-    if (marked := unused.marking(rows, between)) is not None:
-        text, remedy = f"{text}; column {quoted(marked[0])} tells them apart", f"pass {advice(marked[0], *marked[1])}"
-    elif not in_memory:
-        for part in ("minute", "hour"):
-            own, steps = part_of_time(rows.times[between], part), np.unique(part_of_time(rows.times[on_a_step], part))
-            if len(steps) <= 12 and np.isin(own, steps).mean() < 0.05:
-                remedy = f"pass {advice(part, *steps)}"
-                break
-    note = BetweenSteps(f"{text}.")
-    note.remedy = remedy
-    yield note
+    between = crowded & ~on_a_step
+    return (between, on_a_step) if between.any() and on_a_step.mean() >= 0.3 else None  # events have no steps
+
+
+def _merge(rows: Rows, step: np.timedelta64, between: np.ndarray, on_a_step: np.ndarray) -> None:
+    """A row between the steps reports on the step that is under way, and so takes the time at which that ends."""
+    assert rows.times is not None
+    steps, extra = np.flatnonzero(on_a_step), np.flatnonzero(between)
+    following = steps[np.searchsorted(steps, extra).clip(max=len(steps) - 1)]
+    rows.times[extra] += (rows.times[following] - rows.times[extra]) % step
+    rows.keep(np.lexsort((-rows.values, rows.times, *([] if rows.station is None else [rows.station]))))
+    rows.keep(np.append(True, (np.diff(rows.times) != 0 * step) | ~rows.same_station()))
 
 
 def about_crowded_totals(series: Record, crowded: int, of: int) -> Iterator[Note]:
@@ -62,6 +83,6 @@ def about_crowded_totals(series: Record, crowded: int, of: int) -> Iterator[Note
         yield Note(f"{text}, where the logging was faster; each row was taken to hold only its own time.")
     else:
         yield Caution(
-            f"Extra rows: {text}. {between} If each repeats a part of the next full step, as an airport's special"
+            f"Extra rows: {text}. {between} If each holds the amount so far in its step, as an airport's special"
             f" reports do, the totals are too large; {between.remedy}."
         )

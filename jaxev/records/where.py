@@ -80,11 +80,6 @@ def advice(column: str, *values: object) -> str:
     return either(option("where", {column: wanted[0] if len(wanted) == 1 else wanted}), f"--where {word}")
 
 
-def part_of_time(times: np.ndarray, part: str) -> np.ndarray:
-    unit, within, first = PARTS_OF_TIME[part]
-    return (times.astype(f"M8[{unit}]") - times.astype(f"M8[{within}]")).astype(int) + first
-
-
 def matching_times(times: np.ndarray | None, condition: Condition, notes: list[str]) -> np.ndarray:
     """Whether each row meets a condition on a part of its time, such as the minute."""
     if condition.column.lower() not in PARTS_OF_TIME or times is None:
@@ -92,6 +87,8 @@ def matching_times(times: np.ndarray | None, condition: Condition, notes: list[s
         raise ValueError(
             f"this file has no column {quoted(condition.column)} to choose by; drop {spelt('where')}{parts}"
         )
-    numbers = np.where(np.isnat(times), -1, part_of_time(times, condition.column.lower()))
+    unit, within, first = PARTS_OF_TIME[condition.column.lower()]
+    numbers = (times.astype(f"M8[{unit}]") - times.astype(f"M8[{within}]")).astype(int) + first
+    numbers[np.isnat(times)] = -1
     distinct, codes, counts = np.unique(numbers, return_inverse=True, return_counts=True)
     return condition.holds([str(number) if number >= 0 else "" for number in distinct], counts, notes)[codes]

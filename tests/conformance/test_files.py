@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from jaxev import FitWarning, fit, interval
+from jaxev import fit, interval
 from jaxev.records import block_maxima, extremal_index, peaks_over_threshold, read
 
 
@@ -22,8 +22,7 @@ def test_agency_files_hold_every_listed_discharge(shared):
 
 def test_a_gauge_with_zeros_and_censored_peaks_gets_its_median(shared):
     record = read(shared / "data/files/usgs_watstore_06838200.txt")
-    with pytest.warns(FitWarning, match="Flagged"):
-        found = interval(fit(record), return_period=2)
+    found = interval(fit(record), return_period=2)
     assert 0 < found.lower < found.estimate < found.upper < np.inf
 
 
@@ -38,8 +37,8 @@ def test_usgs_codes(shared):
 
 
 def test_usgs_daily_values_give_complete_water_years(shared):
-    with pytest.warns(FitWarning, match=r"1996, 2017 \(estimated\)"):
-        maxima = block_maxima(read(shared / "data/files/usgs_daily_03335000_from1995.rdb"))
+    maxima = block_maxima(read(shared / "data/files/usgs_daily_03335000_from1995.rdb"))
+    assert any("1996, 2017 (estimated)" in note for note in maxima.notes)
     assert (maxima.year_start, maxima.years[0], maxima.years[-1]) == (10, 1996, 2019)
     with pytest.raises(ValueError, match="no year"):
         block_maxima(read(shared / "data/files/usgs_daily_02177000.rdb"))

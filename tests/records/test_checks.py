@@ -64,15 +64,26 @@ def test_reports_between_the_hours_are_never_added_up_in_silence(read_text, labe
         lambda: block_maxima(record, block="month", duration="6h"),
         lambda: peaks_over_threshold(record, 5, duration="6h"),
     ):
-        with pytest.warns(FitWarning, match=f"Extra rows.*where={where}".replace("'", '"').replace("{", r"\{")):
+        with pytest.warns(FitWarning, match='Extra rows.*repeats="max-in-step"' + ', or where=."report"' * labelled):
             take()
-    found = block_maxima(read_text(text, where=where), block="month", duration="6h")
-    assert_allclose(found.values, rain.rolling(6, min_periods=1).sum().resample("MS").max())
+    for remedy in ({"where": where}, {"repeats": "max-in-step"}):
+        assert_array_equal((record := read_text(text, **remedy)).values, rain)
+        found = block_maxima(record, block="month", duration="6h")
+        assert_allclose(found.values, rain.rolling(6, min_periods=1).sum().resample("MS").max())
+
+
+def test_an_extra_report_stands_for_a_step_whose_own_is_absent(read_text):
+    rain = showers(HOURS)
+    extra = pd.Series([0.2, 0.5], HOURS[99] + pd.to_timedelta([10, 50], "min"))
+    text = pd.concat([rain.drop(HOURS[100]), extra]).rename("rain").to_csv(index_label="time")
+    record = read_text(text, repeats="max-in-step")
+    assert_array_equal(record.times, HOURS)
+    assert record.values[100] == 0.5
 
 
 def test_a_change_to_faster_logging_is_no_extra_report(read_text):
     times = HOURS[:1500].append(pd.date_range(HOURS[1500], periods=900, freq="15min")).rename("time")
-    assert not any("between the steps" in note for note in read_text(showers(times).to_csv()).notes)
+    assert not any("Between the steps" in note for note in read_text(showers(times).to_csv()).notes)
 
 
 @pytest.mark.parametrize(
