@@ -29,6 +29,7 @@ class Choice:
     exclude: tuple[str, ...] = ()
     year_start: str | int | None = None
     season: str | None = None
+    station: str | None = None  # the only one that is wanted, so that no note is about another
     met: set[str] = field(default_factory=set)
 
     @classmethod
@@ -40,16 +41,25 @@ class Choice:
         words = given.get("exclude")
         words = () if words is None else [words] if isinstance(words, str | Real) else words
         exclude = tuple(dict.fromkeys(str(word).strip() for word in words))
-        return cls(first, last, exclude, given.get("year_start"), given.get("season"))
+        return cls(first, last, exclude, given.get("year_start"), given.get("season"), given.get("station"))
 
     def __bool__(self) -> bool:
-        return self.first_year is not None or self.last_year is not None or bool(self.exclude)
+        return self.first_year is not None or self.last_year is not None or bool(self.exclude or self.station)
 
     def excludes(self, *names: str) -> bool:
         """Whether a station that goes by any of these names is left out."""
         words = {word for word in self.exclude if plain_name(word) in map(plain_name, names)}
         self.met.update(words)
         return bool(words)
+
+    def wanted(self, names: Sequence[str]) -> list[int]:
+        """The positions of all the stations, or of those that could be the one `station`."""
+        found = [
+            i
+            for i, name in enumerate(names)
+            if self.station is not None and plain_name(name) == plain_name(self.station)
+        ]
+        return found or list(range(len(names)))
 
     def _excluded_years(self, stations: Sequence[str]) -> dict[str, tuple[int, int]]:
         """The first and last year for each word that is no station's name."""
@@ -75,7 +85,10 @@ class Choice:
     ) -> tuple[np.ndarray, list[int]]:
         """Which values to keep, and which stations. `station` holds each value's position among the `names`."""
         present, keep = ~np.isnan(values), np.ones(values.shape, bool)
-        if unwanted := [i for i, name in enumerate(names) if self.excludes(name)]:
+        if others := sorted({*range(len(names))} - {*self.wanted(names)}):
+            self.excludes(*names)
+            present &= (keep := ~np.isin(station, others))
+        if unwanted := [i for i in self.wanted(names) if self.excludes(names[i])]:
             keep &= ~np.isin(station, unwanted)
             notes.append(f"Left out {counted(len(unwanted), 'station')}, as asked: {_all(names, unwanted)}.")
         if years is None and (self.first_year is not None or self.last_year is not None):
@@ -88,6 +101,8 @@ class Choice:
                     notes.append(f"Left out {counted(out.sum(), 'value')}, as asked: {spans(np.unique(years[out]))}.")
         if not (keep & present).any():
             reach = "" if years is None else f", which runs from {np.nanmin(years):.0f} to {np.nanmax(years):.0f}"
+            if (self.first_year, self.last_year, self.exclude) == (None, None, ()):
+                raise ValueError(f"every value of {quoted(self.station)} is missing; choose another station")
             asked = listed(spelt(name) for name in KEYWORDS if getattr(self, name) not in (None, ()))
             raise ValueError(f"nothing is left of the record{reach}; check {asked}")
         gone = set(np.unique(station[present]).tolist()) - set(np.unique(station[present & keep]).tolist())
@@ -95,7 +110,7 @@ class Choice:
             notes.append(
                 f"Left out {counted(len(emptied), 'station')} with none of those years: {_all(names, emptied)}."
             )
-        gone |= set(unwanted)
+        gone |= {*unwanted, *others}
         return keep & ~np.isin(station, list(gone)), [i for i in range(len(names)) if i not in gone]
 
     def _meet_years(self, years: np.ndarray, stations: Sequence[str], notes: list[str]) -> None:
@@ -114,7 +129,7 @@ class Choice:
 
     def applied(self, record: Record) -> Record:
         """To a record that has been read already."""
-        if not self:
+        if not replace(self, station=self.station if record.stations else None):
             return record
         notes, years = list[str](), record.years
         if record.kind == "series" and record.times is not None:

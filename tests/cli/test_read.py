@@ -76,6 +76,14 @@ def test_one_of_several_files_is_excluded_by_its_name(run, floods):
     assert "'spay' is no station" in run("fit --interval wald avon.csv tay.csv --exclude spay").err
 
 
+def test_one_station_gets_no_note_about_another(run, floods):
+    other = floods.assign(site="Tay", flag="E", flow_m3s=floods["flow_m3s"].where(floods["year"] > 1982, -999))
+    pd.concat([floods.assign(site="Avon", flag=""), other]).to_csv("two.csv", index=False)
+    assert run("read two.csv --by site --station Avon").err == "note: The values are column 'flow_m3s'.\n"
+    assert "3 missing values" in run("read two.csv --by site --station Tay").err
+    assert "the record has Avon, Tay" in run("read two.csv --by site --station Spey").err
+
+
 def test_an_unknown_flag_is_named(run, floods):
     for line in ("fit floods.csv --frist-year 3", "read --frist-year=3 floods.csv"):
         assert run(line).err == "jaxev: error: Unknown option: --frist-year. Did you mean --first-year?\n"

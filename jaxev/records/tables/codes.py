@@ -5,16 +5,24 @@ from collections import Counter
 import numpy as np
 
 from jaxev.models.codes import ends_in_code, find_codes, in_words
+from jaxev.records.choosing import Choice
 from jaxev.records.rows import Rows
 from jaxev.wording import Caution, option, quoted
 
 
 def mask_codes(
-    rows: Rows, name: str, notes: list[str], remedy: str = "", declared: bool = False, doubts: bool = True
+    rows: Rows,
+    name: str,
+    notes: list[str],
+    remedy: str = "",
+    declared: bool = False,
+    doubts: bool = True,
+    choice: Choice | None = None,
 ) -> None:
     """Make NaN, in place, those that lie far from the data, and warn of any `doubts`.
 
     Where the source has `declared` its own mark for a missing value, a number such as 999 is presumed to be real.
+    Stations that a `choice` has no use for are passed over.
     """
     values, masked = rows.values, Counter[float]()
     if not doubts and not ends_in_code(values):
@@ -23,7 +31,7 @@ def mask_codes(
     if rows.station is not None:
         order = np.argsort(rows.station, kind="stable")
         own = np.split(order, np.cumsum(np.bincount(rows.station, minlength=len(rows.stations)))[:-1])
-        groups = dict(zip(rows.stations, own, strict=True))
+        groups = {rows.stations[i]: own[i] for i in (choice or Choice()).wanted(rows.stations)}
     for station, where in groups.items():
         sure, doubtful = find_codes(values[where])
         if declared:

@@ -196,5 +196,7 @@ def _parse(roles: Roles, measures: _Measures, options: Options, notes: list[str]
             row = int(np.argmax(rows.station == rows.stations.index("")))
             raise roles.station.error(row, f"names no station; fill it in, or check {option('by')}")
         notes += about_look_alikes(rows.stations, roles.station.name)
-    mask_codes(rows, "the values" if options.wide else roles.values[0].name, notes, declared=declared)
+    mask_codes(
+        rows, "the values" if options.wide else roles.values[0].name, notes, declared=declared, choice=options.choice
+    )
     return rows
