@@ -127,8 +127,8 @@ class Reading:
             return replace(self, **{several[0]: tuple(words)}), [last]  # type: ignore[arg-type]
         return reading, found
 
-    def with_file(self, file: str | None) -> tuple["Reading", str | None]:
-        reading, files = self.with_files([] if file is None else [file])
+    def with_file(self, *given: str | None) -> tuple["Reading", str | None]:
+        reading, files = self.with_files([*filter(None, given)])
         if len(files) > 1:
             raise ValueError(f"this command takes one file, and was given {listed(files)}")
         return reading, next(iter(files), None)

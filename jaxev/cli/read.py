@@ -8,7 +8,7 @@ from cyclopts import Parameter
 from jaxev.analysis.extremes import History, take_extremes
 from jaxev.analysis.survey import Survey
 from jaxev.cli import options
-from jaxev.cli.options import OUTPUT_FLAGS, SERIES_FLAGS, File, Output, Reading, Series
+from jaxev.cli.options import OUTPUT_FLAGS, SERIES_FLAGS, Files, Output, Reading, Series
 from jaxev.cli.output import note, print_csv, print_json, print_line, print_table
 from jaxev.wording import kept_quiet
 
@@ -16,9 +16,7 @@ _MOST_ROWS = 200
 
 
 def read(
-    file: File = None,
-    /,
-    *,
+    *files: Files,
     reading: Reading = options.READING,
     series: Series = options.SERIES,
     minima: Annotated[bool, Parameter(group=SERIES_FLAGS)] = False,
@@ -29,8 +27,8 @@ def read(
 
     Parameters
     ----------
-    file
-        Any that "jaxev fit" takes, with the same flags.
+    files
+        One of any kind that "jaxev fit" takes, with the same flags.
     minima
         Show the smallest values, and take minima.
     json
@@ -39,7 +37,7 @@ def read(
         Print the extremes as CSV, with a row for each.
     """
     Output(json=json, csv=csv).check()
-    reading, file = reading.with_file(file)
+    reading, file = reading.with_file(*files)
     failed: dict[str, str] = {}
     with kept_quiet():
         record = reading.read(file, series, failed=failed)

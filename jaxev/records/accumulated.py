@@ -6,10 +6,11 @@ import numpy as np
 
 from jaxev.models.dates import DAY, SECOND
 from jaxev.records.rows import Rows
-from jaxev.wording import Caution, Note, counted, either, listed, option
+from jaxev.wording import Caution, Note, counted, either, listed, option, spans
 
-_GLANCE = 100_000  # rows of each station
+_GLANCE = 20_000  # rows
 _MINUTE = 60 * SECOND
+_LONGEST_DROPOUT = 200  # rows
 
 
 def _stations(rows: Rows) -> Iterator[tuple[str | None, slice]]:
@@ -24,37 +25,72 @@ def _minute_of_day(times: np.ndarray) -> np.ndarray:
     return (times - times.astype("M8[D]")) // _MINUTE
 
 
+def _wavering(values: np.ndarray) -> float:
+    """How far a total may fall by its packing, or by a sensor's noise if that is common and small beside its range."""
+    changes, least = np.diff(values), 1e-5 * values.max()
+    falls = -changes[changes < -least]
+    noise = 4 * np.median(falls) if len(falls) > 0.05 * len(changes) else np.inf
+    return float(noise if noise < 0.03 * np.ptp(values) else least)
+
+
 def _restarts(values: np.ndarray, times: np.ndarray, step: np.timedelta64) -> np.ndarray | None:
     """The minutes of the day at which a running total starts again, or None if the values are no such total.
 
-    A total falls only when it starts again: at one or two times of day, or else seldom and to almost nothing.
+    A total falls only when it starts again: at one or two times of day, or else seldom and by much.
     """
     values, times = values[:_GLANCE], times[:_GLANCE]
-    before, after, slack = values[:-1], values[1:], 1e-5 * values.max()  # packed values waver in their last digit
-    counts = (np.diff(times) < step * 3 // 2) & (before > slack)
-    falls, level = counts & (after < before - slack), counts & (np.abs(after - before) <= slack)
-    rises = counts & ~falls & ~level
-    if values.min() < -slack or rises.sum() < 10 or 2 * falls.sum() > counts.sum():
+    changes, slack = np.diff(values), _wavering(values)
+    counts = (np.diff(times) < step * 3 // 2) & (values[:-1] > slack)
+    falls, rises, level = (counts & own for own in (changes < -slack, changes > slack, np.abs(changes) <= slack))
+    # A river also rises by leaps and falls by little, but its small falls undo the leaps.
+    recedes = abs(changes[level].sum()) > 0.5 * changes[rises].sum()
+    if values.min() < -slack or rises.sum() < 10 or 2 * falls.sum() > counts.sum() or recedes:
         return None
     minutes, often = np.unique(_minute_of_day(times[1:][falls]), return_counts=True)
-    daily = often > 0.2 * falls.sum()
-    emptied = after[falls] < 0.5 * before[falls]
+    daily, emptied = often > 0.1 * falls.sum(), (values[1:] < 0.6 * values[:-1])[falls]
     if step <= DAY / 4 and falls.sum() >= 5 and often[daily].sum() >= 0.95 * falls.sum() and emptied.mean() > 0.5:
         return minutes[daily] if 4 * daily.sum() <= DAY / step else None
-    seldom = falls.sum() <= 0.04 * counts.sum() and emptied.sum() >= 0.8 * falls.sum()
+    lost = -changes[falls]
+    seldom = falls.sum() <= 0.04 * counts.sum() and lost[emptied].sum() >= 0.9 * lost.sum()
     return minutes[:0] if seldom and level.sum() > 0.2 * counts.sum() else None
+
+
+def _by_year(values: np.ndarray, times: np.ndarray, step: np.timedelta64) -> tuple[np.ndarray | None, list[int]]:
+    """`_restarts`; and if some years of a fine series plainly hold no totals, those that do."""
+    years = np.arange(times[0].astype("M8[Y]"), times[-1].astype("M8[Y]") + 2)
+    edges = np.searchsorted(times, years.astype(times.dtype))
+    parts = {int(str(year)): slice(a, b) for year, a, b in zip(years, edges, edges[1:], strict=False) if b - a > 1000}
+    some = [*parts.values()][:: 1 + len(parts) // 10] + [*parts.values()][-1:]
+    found = (_restarts(values[own], times[own], step) for own in (slice(None), *some))
+    if (minutes := next((own for own in found if own is not None), None)) is None:
+        return None, []
+    totals = [year for year, own in parts.items() if _restarts(values[own], times[own], step) is not None]
+    changes = (np.diff(values[own]) for year, own in parts.items() if year not in totals)
+    plain = any((own < 0).sum() > max(20, 0.7 * (own > 0).sum()) for own in changes)
+    ends = (_restarts(values[own], times[own], step) for own in (slice(None), slice(-_GLANCE, None)))
+    return minutes, totals if plain and any(own is None for own in ends) else []
 
 
 def _since(minutes: np.ndarray) -> str:
     starts = listed(f"{minute // 60:02}:{minute % 60:02}" for minute in minutes)
-    return f"start again with the value of {starts} each day" if len(minutes) else "seldom or never start again"
+    return f"start again each day with the value of {starts}" if len(minutes) else "seldom or never start again"
+
+
+def _in_part(years: list[int]) -> Caution:
+    return Caution(
+        f"Accumulated: the values of {spans(years)} look like running totals, and those of the other years do not. Keep"
+        f" to one part with {option('first_year')} or {option('last_year')}, and {option('accumulated', True)} for those."
+    )
 
 
 def about_accumulation(rows: Rows, step: np.timedelta64, in_memory: bool) -> Iterator[Caution]:
     """The rows are in order of station and time, and none is missing."""
     assert rows.times is not None
     for name, own in _stations(rows):
-        if (minutes := _restarts(rows.values[own], rows.times[own], step)) is not None:
+        minutes, only = _by_year(rows.values[own], rows.times[own], step)
+        if only:
+            yield _in_part(only).of(name)
+        elif minutes is not None:
             how = "give jaxev.analyse" if in_memory else either("read it with", "pass")
             yield Caution(
                 f"Accumulated: the values look like running totals, which rise and {_since(minutes)}. Their maxima"
@@ -64,21 +100,48 @@ def about_accumulation(rows: Rows, step: np.timedelta64, in_memory: bool) -> Ite
 
 
 def take_differences(rows: Rows, step: np.timedelta64, notes: list[str]) -> None:
-    """Replace running totals, in place, by the amount of each step. That is unknown after a gap, and left out."""
+    """Replace running totals, in place, by the amount of each step. Rows whose amount is unknown are left out."""
     assert rows.times is not None
     for name, own in _stations(rows):
-        values, times = rows.values[own], rows.times[own]
-        if (minutes := _restarts(values, times, step)) is None:
-            doubt = "The values do not look like running totals, as they fall too often or too little"
-            notes.append(Caution(f"{doubt}; check {option('accumulated', True)}.").of(name))
-        amounts = np.diff(values, prepend=np.nan)
-        follows = np.append(False, np.diff(times) < step * 3 // 2)
-        afresh = np.isin(_minute_of_day(times), [] if minutes is None else minutes) | (follows & (amounts < -values))
-        rows.values[own] = np.where(afresh, values, np.where(follows, amounts.clip(min=0).round(10), np.nan))
+        minutes, only = _by_year(rows.values[own], rows.times[own], step)
+        amounts = _amounts(rows.values[own], rows.times[own], step, minutes)
         what = "running totals" if minutes is None else f"running totals that {_since(minutes)}"
-        notes.append(Note(f"Took the differences of {what}.").of(name))
-        if wavers := np.count_nonzero(follows & ~afresh & (amounts < -1e-5 * values.max())):
-            notes.append(Note(f"Read {counted(wavers, 'small fall')} in the total as 0.").of(name))
+        found = [Note(f"Took the differences of {what}."), *[_in_part(only)] * bool(only)]
+        if minutes is None:
+            doubt = "The values do not look like running totals, as they fall too often or too little"
+            found.append(Caution(f"{doubt}; check {option('accumulated', True)}."))
+        elif lost := -amounts[amounts < 0].sum():
+            text, share = f"Read {counted(np.sum(amounts < 0), 'small fall')} as 0", lost / amounts[amounts > 0].sum()
+            swollen = Caution(
+                f"{text}. They are {share:.0%} of the rises, by which totals over long times are too large."
+            )
+            found.append(swollen if share > 0.1 else Note(f"{text}."))
+        notes += [note.of(name) for note in found]
+        rows.values[own] = amounts.clip(min=0).round(10)
     if (unknown := np.isnan(rows.values)).any():
-        notes.append(f"Left out {counted(unknown.sum(), 'value')} with no total one step before.")
+        notes.append(f"Left out {counted(unknown.sum(), 'value')} after a gap, a dropout or an emptying of the gauge.")
         rows.keep(~unknown)
+
+
+def _amounts(values: np.ndarray, times: np.ndarray, step: np.timedelta64, minutes: np.ndarray | None) -> np.ndarray:
+    """Of one station: NaN where it is unknown, and negative where the total wavers."""
+    changes, slack = np.diff(values, prepend=np.nan), _wavering(values)
+    changes[1:][np.diff(times) >= step * 3 // 2] = np.nan
+    falls, afresh = changes < -slack, np.zeros(len(values), bool)
+    for minute in () if minutes is None else minutes:
+        at = np.flatnonzero(_minute_of_day(times) == minute)
+        # With daylight saving the hour moves. A fall shows a restart, a total that stays shows none, and any other day
+        # is like the nearest that shows either.
+        shown = at[falls[at] | ((np.abs(changes[at]) <= slack) & (values[at] > slack))]
+        if minutes is not None and len(minutes) > 1 and (np.diff(minutes, append=minutes[0] + 1440) <= 60).any():
+            at = at[np.interp(at, shown, falls[shown]) >= 0.5] if len(shown) else at
+        afresh[at] = True
+    afresh |= falls & (times - times.astype("M8[M]") <= step)  # with a month or a year
+    amounts = np.where(afresh, values, changes)
+    usual = np.percentile(changes[changes > slack], 95) if (changes > slack).any() else 0
+    for row in np.flatnonzero(falls & ~afresh & (-changes > 0.4 * (values - changes))):
+        amounts[row] = 0 if values[row] == 0 else np.nan  # a gauge need not be emptied to nothing
+        back = np.flatnonzero(changes[row : row + _LONGEST_DROPOUT] > -0.9 * changes[row])
+        if len(back) and -changes[row] > 2 * usual:
+            amounts[row : row + back[0] + 1] = np.nan
+    return amounts

@@ -8,13 +8,19 @@ from typing import Any, Self
 
 import numpy as np
 
-from jaxev.records.record import Record, plain_name, some_stations, some_values
-from jaxev.records.remarks import restated
+from jaxev.records.record import Record, plain_name, some_stations
+from jaxev.records.remarks import restated, without_values
 from jaxev.records.years import Blocks, year_and_month
-from jaxev.wording import Caution, counted, listed, option, quoted, spans, spelt
+from jaxev.wording import Caution, Note, counted, listed, option, quoted, spans, spelt
 
 KEYWORDS = ("first_year", "last_year", "exclude")
 _YEARS = re.compile(r"(\d{1,7})(?:\.0)?(?: *(?:[-:\u2013]|to) *(\d{1,7}))?")
+
+
+class YearsLeftOut(Note):
+    """It has the `years`, so that they are not listed again as years with too little data."""
+
+    years: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -98,20 +104,24 @@ class Choice:
             if (out := keep & ~self.keeps(years, names)).any():
                 keep &= ~out
                 if (out := out & present).any():
-                    notes.append(f"Left out {counted(out.sum(), 'value')}, as asked: {spans(np.unique(years[out]))}.")
+                    gone = np.unique(years[out])
+                    notes.append(
+                        note := YearsLeftOut(f"Left out {counted(out.sum(), 'value')}, as asked: {spans(gone)}.")
+                    )
+                    note.years = tuple(gone.tolist())
         if not (keep & present).any():
             reach = "" if years is None else f", which runs from {np.nanmin(years):.0f} to {np.nanmax(years):.0f}"
             if (self.first_year, self.last_year, self.exclude) == (None, None, ()):
                 raise ValueError(f"every value of {quoted(self.station)} is missing; choose another station")
             asked = listed(spelt(name) for name in KEYWORDS if getattr(self, name) not in (None, ()))
             raise ValueError(f"nothing is left of the record{reach}; check {asked}")
-        gone = set(np.unique(station[present]).tolist()) - set(np.unique(station[present & keep]).tolist())
-        if emptied := sorted(gone - set(unwanted)):
+        lost = set(np.unique(station[present]).tolist()) - set(np.unique(station[present & keep]).tolist())
+        if emptied := sorted(lost - set(unwanted)):
             notes.append(
                 f"Left out {counted(len(emptied), 'station')} with none of those years: {_all(names, emptied)}."
             )
-        gone |= {*unwanted, *others}
-        return keep & ~np.isin(station, list(gone)), [i for i in range(len(names)) if i not in gone]
+        lost |= {*unwanted, *others}
+        return keep & ~np.isin(station, list(lost)), [i for i in range(len(names)) if i not in lost]
 
     def _meet_years(self, years: np.ndarray, stations: Sequence[str], notes: list[str]) -> None:
         earliest, latest = years.min(), years.max()
@@ -139,7 +149,7 @@ class Choice:
         chosen = replace(record, perception=self._periods(record), notes=(*record.notes, *notes))
         if record.observed_years is not None and years is not None:
             chosen = replace(chosen, observed_years=self.observed_years(record))
-        chosen = some_values(chosen, keep)
+        chosen = without_values(chosen, ~keep)
         return restated(some_stations(chosen, stations) if record.stations else chosen)
 
     def observed_years(self, record: Record) -> float:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxev.records.record import Record, each_station, some_values
-from jaxev.records.remarks import ALTERED, CODES, PERIODS, coded_years, has_code, noted_codes, restated, without
+from jaxev.records.remarks import ALTERED, CODES, coded_years, has_code, noted_codes, restated, without, without_values
 from jaxev.wording import Caution, Note, counted, option
 
 FEWEST_YEARS = 10
@@ -24,15 +24,7 @@ def as_peakfq(record: Record, regulated: bool) -> Record:
     """Without those peaks, and with notes on its codes that say so."""
     if not has_code(record, _NO_SAMPLE | ALTERED).any():
         return record
-    out, notes, periods = left_out(record, regulated), record.notes, record.perception
-    if periods is not None and (gone := out & record.historic).any():
-        # Quiet years that are known only by a flood which is left out would bias the curve down, so they go with it.
-        levels = np.where(gone, record.values, np.nan)
-        lost = (periods[..., 2, None] == levels[..., None, :]).any(axis=-1)
-        periods = np.where(lost[..., None], np.nan, periods) if record.stations else periods[~lost]
-        texts = tuple(f"below {level:g}." for level in levels[gone])
-        notes = tuple(note for note in notes if not (getattr(note, "topic", "") == PERIODS and note.endswith(texts)))
-    kept = restated(some_values(replace(record, perception=periods, notes=notes), ~out))
+    kept = restated(without_values(record, left_out(record, regulated)))
     said = [
         note.about(CODES).of(name)
         for name, before, after in zip(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from jaxev.models.inputs import by_time, is_xarray
 from jaxev.models.labels import Labels
-from jaxev.records.extremes.series import as_series
+from jaxev.records.extremes.series import as_series, with_plain_columns
 from jaxev.records.options import Options
 from jaxev.records.reading import read_with
 from jaxev.records.record import Record, station_at
@@ -27,6 +27,7 @@ def read_data(data: Any, options: dict[str, Any], failed: dict[str, str], formul
     otherwise or the `formulas` name one of its columns."""
     if unfit := [name for name in _OF_TEXT if name in options]:
         raise ValueError(f"{spelt(unfit[0])} is for a file, and these data are in memory")
+    data = with_plain_columns(data)
     variables = set(re.findall(r"\w+", formulas))
     covariates = isinstance(data, pd.DataFrame) and any(key(str(name)) in variables for name in data)
     units = options.get("units", str(getattr(data, "attrs", {}).get("units", "")))
@@ -37,14 +38,24 @@ def read_data(data: Any, options: dict[str, Any], failed: dict[str, str], formul
     if frame.empty:
         raise ValueError("the data have no values; check how they were selected")
     table, timed = with_labels(frame)
-    if alone and not options.get("wide"):
+    # The USGS's own table of peaks has water years and codes, whatever holds it.
+    usgs = {"peak_va", "peak_cd"} <= {*table} and not covariates and not {"time", "wide"} & {*options}
+    usgs &= options.get("column", "peak_va") in ("peak_va", "gage_ht") and options.get("by", "site_no") == "site_no"
+    table = table.rename(columns={"datetime": "peak_dt"}) if usgs and "peak_dt" not in table else table
+    if usgs and "peak_dt" in table:
+        table = table.drop(columns="datetime", errors="ignore")
+    elif alone and not options.get("wide"):
         options = {"column": len(table.columns)} | options
     elif (timed or not isinstance(data, pd.DataFrame)) and frame.shape[1] > 1 and not {"column", "by"} & set(options):
         options = {"wide": not covariates} | options
     text = io.StringIO(as_text(table))
     try:
         record = read_with(
-            text, delimiter=",", header=1, failed=failed, **options | ({"units": units} if units else {})
+            text,
+            delimiter=",",
+            header=None if usgs and "peak_dt" in table else 1,
+            failed=failed,
+            **options | ({"units": units} if units else {}),
         )
     except ValueError as error:
         raise ValueError(in_rows(str(error))) from None

@@ -10,12 +10,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxev.records.record import Record, each_station
+from jaxev.records.record import Record, each_station, some_values
 from jaxev.wording import Caution, Note, counted, either, listed, option, spans
 
-# The topics of notes: the count of flags, the flagged extremes, USGS codes, historic floods that are left out, the
-# periods that a file implies for them, and rows of different kinds in one year.
-FLAGS, EXTREMES, CODES, HISTORY, PERIODS, MIXED = "flags", "extremes", "codes", "history", "periods", "mixed"
+# The topics of notes.
+FLAGS = "flags"  # how many values have each
+EXTREMES = "extremes"  # which of those that are fitted have one
+CODES = "codes"  # of the USGS
+HISTORY = "history"  # historic floods that are left out
+PERIODS = "periods"  # that a file implies for its historic floods
+MIXED = "mixed"  # rows of different kinds in one year
+STAMPS = "stamps"  # a column of times that could not be read
 
 ALTERED = {"6": "regulation or diversion", "C": "urbanization, mining, agriculture or channelization"}
 _NOTED_CODES = {
@@ -29,6 +34,26 @@ _MANY = 0.2  # of the extremes
 
 def without(notes: Iterable[str], *topics: str) -> tuple[str, ...]:
     return tuple(note for note in notes if getattr(note, "topic", "") not in topics)
+
+
+def raise_if_noted(record: Record, topic: str) -> None:
+    """An error that follows from what a warning tells is given in the words of that warning, which has the remedy."""
+    for note in record.warnings:
+        if getattr(note, "topic", "") == topic:
+            text = note.removeprefix("Mixed rows: ").rstrip(".")
+            raise ValueError(text[0].lower() + text[1:] if text.startswith("Column") else text)
+
+
+def without_values(record: Record, out: np.ndarray) -> Record:
+    """Quiet years that are known only by a flood which is left `out` would bias a fit down, so they go with it."""
+    periods, notes = record.perception, record.notes
+    if periods is not None and record.ranges is None and (gone := out & record.historic).any():
+        levels = np.where(gone, record.values, np.nan)
+        lost = (periods[..., 2, None] == levels[..., None, :]).any(axis=-1)
+        periods = np.where(lost[..., None], np.nan, periods) if record.stations else periods[~lost]
+        texts = tuple(f"below {level:g}." for level in levels[gone])
+        notes = tuple(note for note in notes if not (getattr(note, "topic", "") == PERIODS and note.endswith(texts)))
+    return some_values(replace(record, perception=periods, notes=notes), ~out)
 
 
 def restated(record: Record, minima: bool = False) -> Record:
@@ -123,7 +148,7 @@ def _leaving_out(years: np.ndarray) -> str:
     runs = np.split(years.astype(int), np.flatnonzero(np.diff(years) > 1) + 1)
     words = [f"{run[0]}:{run[-1]}" if run[-1] > run[0] else str(run[0]) for run in runs]
     how = either("read it with", "pass")
-    return f"{how} {option('exclude', words)}" if len(words) <= 6 else f"{how} those years in {option('exclude')}"
+    return f"{how} {option('exclude', words) if len(words) <= 6 else option('where', 'peak_cd!=6,C')}"
 
 
 def _in_a_period(record: Record) -> np.ndarray:
@@ -136,28 +161,30 @@ def _in_a_period(record: Record) -> np.ndarray:
 def historic_left_out(
     record: Record, used: np.ndarray, periods: Sequence[tuple[int, int, float]] = ()
 ) -> Iterator[Caution]:
-    """Of one station's historic floods that no period makes `used`, with a period that would take in the largest.
+    """Of one station's historic floods that no period makes `used`, with periods that would take them in.
 
-    That period runs on to the next gauged year, or takes the place of one of the user's `periods` that follows at once.
+    Each runs from a flood on to the next gauged year, or takes the place of one of the user's that follows at once.
     """
     if record.years is None or not (out := record.historic & ~used).any():
         return
-    largest = np.flatnonzero(out)[np.argmax(record.values[out])]
-    year, level = int(record.years[largest]), record.values[largest]
-    later = [own for own in (*record.years[~record.historic], *(first for first, _, _ in periods)) if own > year]
-    wanted = {(year, int(min(later, default=year + 1)) - 1, level), *periods}
-    for own in (own for own in periods if own[0] == year + 1 and own[2] <= level):
-        wanted = {(year, *own[1:]), *periods} - {own}
-    _, last, noticed = next(own for own in wanted if own[0] == year)
-    peaks = listed(
-        f"{value:.10g} in {own:.0f}" for own, value in zip(record.years[out], record.values[out], strict=True)
+    years, values = record.years[out].astype(int), record.values[out]
+    known = np.unique([*record.years[~record.historic], *(first for first, _, _ in periods)]).astype(int)
+    wanted, gaps = set(periods), np.searchsorted(known, years)
+    for gap in np.unique(gaps):
+        own = gaps == gap
+        first, level = int(years[own].min()), float(values[own].min())
+        last = int(known[gap] - 1 if gap < len(known) else years[own].max())
+        following = [period for period in periods if period[0] == last + 1 and period[2] <= level]
+        wanted = wanted - {*following} | {(first, *following[0][1:]) if following else (first, last, level)}
+    peaks = listed(f"{value:.10g} in {year}" for year, value in zip(years, values, strict=True))
+    largest = f" That of {years[values.argmax()]} is the flood of record." * bool(
+        values.max() >= np.nanmax(record.values)
     )
-    record_flood = f" That of {year} is the flood of record." * bool(level >= np.nanmax(record.values))
     listing = ", ".join("({}, {}, {:.10g})".format(*own) for own in sorted(wanted))
     words = " ".join("{}:{}:{:.10g}".format(*own) for own in sorted(wanted))
     remedy = either(f"give jaxev.analyse historical_periods=[{listing}]", f"pass --historical-periods {words}")
     yield Caution(
         f"Left out of the fit: {counted(out.sum(), 'historic peak')} ({peaks}), which no period of observation covers."
-        f"{record_flood} To use it, {remedy}, if any flood of {noticed:.10g} would have been recorded from {year} to"
-        f" {last}. Start that period as early as this holds, or the flood will count as too common."
+        f"{largest} To use {'it' if out.sum() == 1 else 'them'}, {remedy}, if any flood of that level would have been"
+        " recorded in those years. Start a period as early as this holds, or its floods will count as too common."
     ).about(HISTORY)

@@ -9,7 +9,7 @@ from jaxev.records.options import MAX_IN_STEP, Options
 from jaxev.records.record import Record
 from jaxev.records.rows import Rows
 from jaxev.records.unused import Unused
-from jaxev.records.where import advice
+from jaxev.records.where import advice, part_of_time
 from jaxev.wording import Caution, Note, counted, either, option, quoted
 
 _FASTER_LOGGING = 2 * DAY  # equal short gaps that last this long are a new step, and not extra reports
@@ -30,18 +30,37 @@ def settle_steps(
         return
     between, on_a_step = found
     count, first = counted(between.sum(), "row"), str(rows.times[np.argmax(between)]).replace("T", " ")
+    marked = unused.marking(rows, between)
+    text = f"Between the steps: {count}, the first at {first}"
+    text += f"; column {quoted(marked[0])} tells them apart" if marked else ""
+    how = "give jaxev.analyse" if in_memory else either("read it with", "pass")
+    leave_out = advice(marked[0], *marked[1]) if marked else _by_the_clock(rows.times, between, on_a_step)
+    largest, usual = rows.values[between].max(), rows.values[~between].max()
+    if 0 < 1.25 * usual < largest:  # an amount so far is never more than that of its whole step
+        remedy = f"{how} {leave_out}" if leave_out else "remove those rows"
+        notes.append(
+            Caution(
+                f"{text}. They reach {largest:g}, and the others only {usual:g}. If they are something else, such as"
+                f" each day's total, {remedy}."
+            )
+        )
+    else:
+        remedy = f"{how} {option('repeats', MAX_IN_STEP)}" + f", or {leave_out}" * bool(marked)
     if options.repeats == MAX_IN_STEP:
         _merge(rows, step, between, on_a_step)
         notes.append(f"Kept the largest value of each step, for {count} between the steps.")
-        return
-    marked = unused.marking(rows, between)
-    which = f"; column {quoted(marked[0])} tells them apart" if marked else ""
-    note = BetweenSteps(f"Between the steps: {count}, the first at {first}{which}.")
-    how = "give jaxev.analyse" if in_memory else either("read it with", "pass")
-    note.remedy = f"{how} {option('repeats', MAX_IN_STEP)}" + (
-        f", or {advice(marked[0], *marked[1])}" if marked else ""
-    )
-    notes.append(note)
+    else:
+        notes.append(note := BetweenSteps(f"{text}."))
+        note.remedy = remedy
+
+
+def _by_the_clock(times: np.ndarray, between: np.ndarray, on_a_step: np.ndarray) -> str:
+    """The option that keeps the rows on the steps by their minute or their hour, if either tells them apart."""
+    for part in ("minute", "hour"):
+        steps = np.unique(part_of_time(times[on_a_step], part))
+        if len(steps) <= 12 and np.isin(part_of_time(times[between], part), steps).mean() < 0.05:
+            return advice(part, *steps)
+    return ""
 
 
 def _between(rows: Rows, step: np.timedelta64) -> tuple[np.ndarray, np.ndarray] | None:

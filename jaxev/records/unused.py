@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxev.records.remarks import STAMPS
 from jaxev.records.rows import Rows
 from jaxev.records.tables.cells import SEPARATOR, Cells
 from jaxev.records.tables.numbers import is_number, plain_numbers
 from jaxev.records.where import advice
+from jaxev.records.years import month_number
 from jaxev.wording import Caution, Note, counted, either, listed, option, quoted
 
 _MOST_COLUMNS, _FEW_LABELS = 200, 8
@@ -81,7 +83,7 @@ class Unused:
         return None
 
     def about_marks(self, rows: Rows) -> Iterator[Caution]:
-        """Of a column whose rare label falls on values beyond all the others, as a flag for spikes does."""
+        """Of a column with a label for values far beyond the others: spikes, other units, or another gauge."""
         ends = rows.lines[[np.nanargmin(rows.values), np.nanargmax(rows.values)]]
         # The two most extreme rows are looked at first, as most columns need no more than that.
         columns = [c for c in self.columns[:_MOST_COLUMNS] if _has_few_labels(c) and not _is_usual_at(c, ends)]
@@ -91,9 +93,13 @@ class Unused:
             counts = np.bincount(codes, minlength=len(labels))
             usual = values[codes == counts.argmax()]
             beyond = np.bincount(codes[(values < usual.min()) | (values > usual.max())], minlength=len(labels))
-            for code in np.flatnonzero((2 * beyond > counts) & (3 * counts <= counts.max()) & (np.ptp(usual) > 0)):
-                if _log_ways(len(usual) + beyond[code], beyond[code]) > log(1000):
-                    own, label = values[codes == code], labels[counts.argmax()]
+            low, high = usual.min(), usual.max()
+            for code in np.flatnonzero((2 * beyond > counts) & (low < high)):
+                own, label = values[codes == code], labels[counts.argmax()]
+                # Classes such as "minor" and "major" lie beyond one another too, but they adjoin. A dry day's is 0.
+                middle = np.median(own)
+                far = abs(middle - (low + high) / 2) > high - low or 0 < middle < low / 2
+                if far and own.any() and _log_ways(len(usual) + beyond[code], beyond[code]) > log(1000):
                     yield Caution(
                         f"Marked rows: column {quoted(column.name)} was not used, but the {counted(len(own), 'row')}"
                         f" with {quoted(labels[code])} there ({own.min():g} to {own.max():g}) lie beyond those with"
@@ -102,27 +108,29 @@ class Unused:
                     )
                     break
 
-    def about_stamps(self) -> Iterator[Note]:
-        """Of a column that looks like the times which the rows lack."""
-        for column in self.columns[:_MOST_COLUMNS]:
-            cells = list(islice(filter(None, column), 2000))
-            if len(cells) < 5 or len(set(cells)) < 0.95 * len(cells):
-                continue
-            if (numbers := plain_numbers(SEPARATOR.join(cells), ".")) is not None:
-                stamps, annual = numbers.min() >= 1000 and (np.diff(numbers) > 0).all(), len(cells) < 200
-            else:
-                years = [year[0] for year in map(_YEAR.search, cells) if year]
-                rising = cells == sorted(cells) and all(len(re.findall(r"\d", cell)) >= 6 for cell in cells)
-                stamps = rising or len(years) == len(cells)
-                annual = len(set(years)) > 0.8 * len(cells) or (not years and len(cells) < 200)
-            if stamps:
-                text = f"Column {quoted(column.name)} looks like times, such as {quoted(cells[0])}, and was not read."
-                known = numbers is not None and not 110_000 < numbers.max() < 1e7  # as days or seconds are counted
-                remedy = f"Name it with {option('time', column.name)}" if known else "Write it as YYYY-MM-DD"
-                remedy += f", or pass {option('kind', 'series')} and then {option('per_year')}."
-                cause = "Without it the rows are undated, and one a year cannot be told from one a day."
-                yield Note(text) if annual else Caution(f"{text} {cause} {remedy}")
-                return
+
+def about_stamps(unused: Sequence[Cells], partial: Sequence[Cells]) -> Iterator[Note]:
+    """Of a column that looks like the times which the rows lack. `partial` ones were taken for a part of the time."""
+    for column in (*partial, *unused[:_MOST_COLUMNS]):
+        cells = list(islice(filter(None, column), 2000))
+        if len(cells) < 5 or len(set(cells)) < 0.95 * len(cells):
+            continue
+        if (numbers := plain_numbers(SEPARATOR.join(cells), ".")) is not None:
+            stamps, annual = numbers.min() >= 1000 and (np.diff(numbers) > 0).all(), len(cells) < 200
+        else:
+            years = [year[0] for year in map(_YEAR.search, cells) if year]
+            rising = cells == sorted(cells) and all(len(re.findall(r"\d", cell)) >= 6 for cell in cells)
+            months = np.mean([any(map(month_number, re.findall(r"[^\W\d]+", cell))) for cell in cells[:48]]) > 0.5
+            stamps = rising or len(years) == len(cells) or months or column in partial
+            years = years or [cell[-2:] for cell in cells if months]
+            annual = len(set(years)) > 0.8 * len(cells) if years else len(cells) < 200
+        if stamps:
+            text = f"Column {quoted(column.name)} looks like times, such as {quoted(cells[0])}, and was not read"
+            remedy = "write it as YYYY-MM-DD" if numbers is None else f"name it with {option('time', column.name)}"
+            remedy += f", or pass {option('kind', 'series')} and {option('per_year')}"
+            undated = Caution(f"{text}, so one row a year cannot be told from one a day; {remedy}.")
+            yield (Note(f"{text}.") if annual else undated).about(STAMPS)
+            return
 
 
 def _has_few_labels(column: Cells) -> bool:

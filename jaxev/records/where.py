@@ -1,16 +1,19 @@
 """Rows chosen by what a column holds, or by a part of their time."""
 
+import re
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxev.records.tables.numbers import is_missing, to_number
-from jaxev.wording import counted, either, listed, option, quoted, spelt
+from jaxev.wording import Caution, counted, either, listed, option, quoted, spelt
 
 # The unit of each part, the unit that it is counted within, and its first number.
 PARTS_OF_TIME = {"month": ("M", "Y", 1), "day": ("D", "M", 1), "hour": ("h", "D", 0), "minute": ("m", "h", 0)}
+
+Lists = Callable[[str], list[str]]  # from a cell to the codes in it
 
 
 class Condition(NamedTuple):
@@ -20,12 +23,15 @@ class Condition(NamedTuple):
     values: tuple[str, ...]
     negated: bool = False
 
-    def holds(self, labels: Sequence[str], counts: np.ndarray, notes: list[str]) -> np.ndarray:
-        """For each of a column's distinct cells, of which there are `counts`."""
+    def holds(
+        self, labels: Sequence[str], counts: np.ndarray, notes: list[str], lists: Lists | None = None
+    ) -> np.ndarray:
+        """For each of a column's distinct cells, of which there are `counts`. Cells may be `lists` of codes."""
         found, absent = np.zeros(len(labels), bool), []
         for value in self.values:
             for word in [value] if _alike(value, labels).any() else map(str.strip, value.split(",")):
-                found |= (alike := _alike(word, labels))
+                alike = _alike(word, labels) | [lists is not None and word in lists(label) for label in labels]
+                found |= alike
                 absent += [] if alike.any() else [word]
         keep, shown = found != self.negated, [label or "(empty)" for label in labels]
         if not keep.any() or (absent and not found.any() and not self.negated):
@@ -35,7 +41,8 @@ class Condition(NamedTuple):
                 f" check {spelt('where')}"
             )
         if absent:
-            notes.append(f"No row has {listed(map(quoted, absent))} in {quoted(self.column)}.")
+            text = f"No row has {listed(map(quoted, absent))} in {quoted(self.column)}, which holds {listed(shown)}."
+            notes.append(text if found.any() else Caution(text))
         if not keep.all():
             which = listed(f"{shown[i]} ({counts[i]:,})" for i in np.flatnonzero(~keep))
             notes.append(
@@ -61,6 +68,9 @@ def conditions(given: Any) -> tuple[Condition, ...]:
         if isinstance(given, Mapping):
             name, negated = str(item[0]), False
             values = list(item[1]) if isinstance(item[1], list | tuple | set | range | np.ndarray) else [item[1]]
+        elif isinstance(item, str) and re.match("[^=]*[<>]", item) and not re.match("[^=]*[<>].*[^<>=]=", item):
+            years = f"{spelt('first_year')} and {spelt('last_year')}"
+            raise ValueError(f"{spelt('where')} knows only = and !=, not {quoted(item)}; for years there are {years}")
         elif isinstance(item, str) and "=" in item.strip()[1:]:
             name, _, value = item.partition("=")
             name, negated, values = name.removesuffix("!"), name.endswith("!"), [value.removeprefix("=")]
@@ -80,6 +90,11 @@ def advice(column: str, *values: object) -> str:
     return either(option("where", {column: wanted[0] if len(wanted) == 1 else wanted}), f"--where {word}")
 
 
+def part_of_time(times: np.ndarray, part: str) -> np.ndarray:
+    unit, within, first = PARTS_OF_TIME[part]
+    return (times.astype(f"M8[{unit}]") - times.astype(f"M8[{within}]")).astype(int) + first
+
+
 def matching_times(times: np.ndarray | None, condition: Condition, notes: list[str]) -> np.ndarray:
     """Whether each row meets a condition on a part of its time, such as the minute."""
     if condition.column.lower() not in PARTS_OF_TIME or times is None:
@@ -87,8 +102,7 @@ def matching_times(times: np.ndarray | None, condition: Condition, notes: list[s
         raise ValueError(
             f"this file has no column {quoted(condition.column)} to choose by; drop {spelt('where')}{parts}"
         )
-    unit, within, first = PARTS_OF_TIME[condition.column.lower()]
-    numbers = (times.astype(f"M8[{unit}]") - times.astype(f"M8[{within}]")).astype(int) + first
+    numbers = part_of_time(times, condition.column.lower())
     numbers[np.isnat(times)] = -1
     distinct, codes, counts = np.unique(numbers, return_inverse=True, return_counts=True)
     return condition.holds([str(number) if number >= 0 else "" for number in distinct], counts, notes)[codes]

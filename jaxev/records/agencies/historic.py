@@ -46,7 +46,7 @@ def _station_periods(
     years, measured = rows.years, ~np.isnan(rows.values)
     gauged = years[measured & ~rows.historic]
     dated = measured & (since >= 0) & (since < years) & (rows.censored == 0)
-    floods = sorted(np.flatnonzero(dated & rows.historic).tolist(), key=rows.values.__getitem__)
+    floods = sorted(np.flatnonzero(dated & rows.historic & chosen(years)).tolist(), key=rows.values.__getitem__)
     # A year takes the lowest flood that is stated to exceed it. Between the last such flood and the gauged years after
     # it, a flood as high would have been recorded too.
     owner: dict[int, int] = {}

@@ -151,12 +151,16 @@ def _flags(cells: Cells | None, pattern: str, count: int) -> np.ndarray:
 
 
 def _codes(cells: Cells | None, count: int) -> np.ndarray:
-    """Each row's codes with spaces between them. A card runs them together, and a program may write NA for none."""
+    """Each row's codes, with spaces between them."""
     if cells is None:
         return np.full(count, "", object)
     index, distinct = cells.factorize()
-    found = ([] if is_missing(cell) else re.findall(r"B[dm]|[0-9A-Z]", cell.removesuffix(".0")) for cell in distinct)
-    return np.array([" ".join(own) for own in found], object)[index]
+    return np.array([" ".join(_codes_in(cell)) for cell in distinct], object)[index]
+
+
+def _codes_in(cell: str) -> list[str]:
+    """A card runs them together, and a program may write NA for none."""
+    return [] if is_missing(cell) else re.findall(r"B[dm]|[0-9A-Z]", cell.removesuffix(".0"))
 
 
 def _among(codes: np.ndarray, wanted: str) -> np.ndarray:
@@ -177,7 +181,7 @@ def _place(rows: Rows, sites: Cells | None, options: Options) -> str:
 
 
 def _peaks(table: dict[str, Cells], options: Options, notes: list[str]) -> Record:
-    columns, options = matching_rows(list(table.values()), options, notes)
+    columns, options = matching_rows(list(table.values()), options, notes, _codes_in)
     table = dict(zip(table, columns, strict=True))
     choices = [table[name] for name in ("peak_va", "gage_ht") if name in table]
     cells = choices[0] if options.column is None else find_column(choices, options.column, "column")

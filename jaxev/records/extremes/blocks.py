@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from jaxev.records.choosing import YearsLeftOut
 from jaxev.records.extremes.cuts import Size
 from jaxev.records.extremes.events import about_double_counting, counted_twice
 from jaxev.records.extremes.running import (
@@ -22,7 +23,7 @@ from jaxev.records.extremes.running import (
 from jaxev.records.extremes.series import Series, as_series, observed_time, require_per_year, rows_at, warned_of
 from jaxev.records.extremes.totals import of_totals
 from jaxev.records.record import Record, each_station, identity, is_list_of_events
-from jaxev.records.remarks import MIXED, flagged_extremes
+from jaxev.records.remarks import MIXED, STAMPS, flagged_extremes, raise_if_noted
 from jaxev.records.rows import Rows
 from jaxev.records.steps import about_crowded_totals
 from jaxev.records.years import Blocks, is_covered, mostly_missing, none_covered, only_bounds, shares
@@ -79,6 +80,8 @@ def block_maxima(
     size = Size.parse(block, blocks)
     what, noun = str(size), "year" if size.is_annual else "block"
     if record.times is None:
+        if per_year is None:
+            raise_if_noted(record, STAMPS)
         if year_start is not None or season is not None:
             raise ValueError("the series has no dates, so it has no water years or seasons; add a column of dates")
         what = f"blocks of {require_per_year(per_year) / size.per_year():g} values"
@@ -137,7 +140,9 @@ class _Station:
             size = np.full(len(line.values), np.nan)
             size[found.last] = -found.values if rule.minima else found.values
             self.twice = counted_twice(size, line.start, self.taken.first, self.taken.last)
-        self.dropped = shares(cuts.names[~self.kept], self.coverage[~self.kept])
+        asked = [year for note in series.notes if isinstance(note, YearsLeftOut) for year in note.years]
+        short = ~self.kept & ~(np.isin(self.years, asked) & (self.coverage == 0))
+        self.dropped = shares(cuts.names[short], self.coverage[short])
 
     def _running(self, line: Timeline, duration: int | str, opens: np.ndarray | None) -> tuple[Windows, np.ndarray]:
         """The windows, and whether each value (n,) counts as observed."""
@@ -202,8 +207,7 @@ class _Station:
 def _no_year(stations: list[_Station], dropped: list[str], rule: _Rule) -> ValueError:
     station = max(stations, key=lambda station: len(station.series.values))
     series, observed = station.series, station.observed
-    for note in (note for note in series.notes if getattr(note, "topic", "") == MIXED):
-        return ValueError(note.partition(": ")[2].rstrip("."))
+    raise_if_noted(series, MIXED)
     if (
         observed is not None
         and len(station.years) > 1

@@ -23,6 +23,7 @@ from jaxev.records.extremes.series import observed_time, require_per_year, rows_
 from jaxev.records.extremes.threshold import Relative, at_percentile, for_count
 from jaxev.records.observed import Observed, lists_quiet_times, to_duration
 from jaxev.records.record import Record
+from jaxev.records.remarks import STAMPS, raise_if_noted
 from jaxev.records.rows import Rows
 from jaxev.records.steps import about_crowded_totals
 from jaxev.records.trends import TREND, trend
@@ -92,6 +93,8 @@ class Exceedances:
         if series.observed_years is not None or not len(series.values):
             return series.observed_years or 0.0
         if series.times is None and series.kind == "series":
+            if self.rule.per_year is None:
+                raise_if_noted(series, STAMPS)
             return np.count_nonzero(counted) / require_per_year(self.rule.per_year)
         if series.kind != "series" or observed is None or observed.is_list(series.values, int(series._n_missing)):
             years = series.years

@@ -27,7 +27,7 @@ def as_series(series: Series, options: Options | None = None) -> Record:
     """A record as it is; labelled values by their dates, with any second axis as stations; else an undated series."""
     if isinstance(series, Record):
         return series
-    series = _of_stations(series) if isinstance(series, pd.DataFrame) else series
+    series = _of_stations(with_plain_columns(series)) if isinstance(series, pd.DataFrame) else series
     given, axes = by_time(series, "the series", dtype=np.float64)
     values, dates = np.array(given), axes[-1].labels.dates if axes else None
     if values.ndim > 2 and is_xarray(series):
@@ -54,6 +54,13 @@ def as_series(series: Series, options: Options | None = None) -> Record:
     record = assemble(rows, options or Options(), notes, "series", in_memory=True)
     units = str(getattr(series, "attrs", {}).get("units", ""))
     return replace(record, name=name, units=units, notes=tuple(notes))
+
+
+def with_plain_columns(data: Any) -> Any:
+    """A frame with several levels of columns names its stations as `by` does, as in "2/14"."""
+    if isinstance(data, pd.DataFrame) and data.columns.nlevels > 1:
+        return data.set_axis(["/".join(map(str, name)) for name in data.columns], axis=1)
+    return data
 
 
 def _of_stations(frame: pd.DataFrame) -> pd.DataFrame:

@@ -35,7 +35,7 @@ def of_totals(
     summed = tuple(summed_units(units, series.step) for units in stated)
     fields: dict[str, Any] = {"station_units": summed} if series.station_units else {"units": summed[0]}
     doubted = [f"values in {units.removeprefix(_SUM)}" for units in summed if units.startswith(_SUM)]
-    if minima and not any(stated) and np.nanmin(series.values) > 0:
+    if minima and (not any(stated) or summed != stated) and np.nanmin(series.values) > 0:
         doubted.append("values that are never zero, as flows are")
     if not doubted or not isinstance(statistic, Unasked):
         return fields, []

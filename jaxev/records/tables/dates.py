@@ -20,7 +20,7 @@ _CLOCK = r"(?P<hour>00?):(?P<minute>00)(?::(?P<second>00)(?:[.,](?P<fraction>0{1
 _ZONE = r" ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_hour>00):?(?P<zone_minute>00)?)?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _SPELLINGS = [
-    re.compile(rf"{_WEEKDAY}{date}(?:(?:t|,? +|_){_CLOCK})?(?:{_ZONE})", re.IGNORECASE)
+    re.compile(rf"{_WEEKDAY}{date}(?:(?:t|,? +|[_:]){_CLOCK})?(?:{_ZONE})", re.IGNORECASE)
     for date in (
         r"(?P<year>0000)[-/. \u5e74](?P<month>00?)[-/. \u6708](?P<day>00?)\u65e5?",
         r"(?P<left>00?)(?:[-/]|\. ?)(?P<middle>00?)(?:[-/]|\. ?)(?P<right>0000|00)",

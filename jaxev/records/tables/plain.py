@@ -1,7 +1,7 @@
 """A table that follows no agency's format, from text or a workbook."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -22,10 +22,11 @@ from jaxev.records.tables.roles import Roles, SeveralStations, assign_roles
 from jaxev.records.tables.sideways import upright
 from jaxev.records.tables.times import row_times
 from jaxev.records.tables.units import stated_units
-from jaxev.records.unused import Unused
-from jaxev.wording import counted, listed, option, quoted
+from jaxev.records.unused import Unused, about_stamps
+from jaxev.wording import Caution, counted, listed, option, quoted
 
 _UNNAMED = re.compile(r"column \d+")
+_NOT_EXACT = re.compile(r"censor|historic(al)?$", re.IGNORECASE)
 _STUCK_FLAGS = "EeAP"  # others, such as the M of 1.2M, could be a multiplier or a unit
 
 
@@ -59,10 +60,9 @@ def read_columns(
                 list(columns), delimiter, preamble, replace(options, by=several.column), [], stuck, None, trial
             )
         raise several.question((several.column,) if trial.apart is None else trial.apart.by) from None
-    described = dict(roles.in_words(columns))
+    described = roles.in_words(columns)
     if sideways:
-        described = {name: described.get(name, "turned upright, as the notes say") for name in names}
-    parts = tuple(described.items()) if sideways else roles.in_words(columns)
+        described = tuple((name, dict(described).get(name, "turned upright, as the notes say")) for name in names)
     marks = DecimalMarks([*roles.values, *roles.numeric], delimiter, options.decimal)
     rows = _parse(roles, _Measures(marks, preamble, options, stuck, roles.alone), options, notes)
     if len(roles.values) == 1 and options.column is None and len(columns) > 1:
@@ -72,28 +72,35 @@ def read_columns(
     if counter and rows.times is None and rows.years is None and len(rows.values) > 366 and options.kind is None:
         notes.append(f"The rows are counted by {quoted(counter.name)}, so they are a series and not annual maxima.")
         options = replace(options, kind="series")
-    taken = {*roles.values, *roles.calendar.values()}
-    if options.wide:
-        named = {c.name: part for c, part in roles.parts.items() if c not in taken and not _UNNAMED.fullmatch(c.name)}
-        if passed := [quoted(name) for name, part in named.items() if part != "flag"]:
-            notes.append(f"Not read as stations, by their names or for want of numbers: {listed(passed)}.")
-        ([] if empty is None else empty).extend(name for name, part in named.items() if part == "empty")
     unused = unused or Unused()
-    unused.by = tuple(column.name for column in roles.by)
-    if not sideways:
-        unused.columns = [c for c, part in roles.parts.items() if c not in taken and part not in ("flag", "empty")]
+    unused.by, unused.columns = tuple(column.name for column in roles.by), [] if sideways else roles.unused
     if rows.times is None:
-        notes += unused.about_stamps()
-    if passed := [quoted(c.name) for c in unused.columns if c not in roles.numeric and not options.wide and _varies(c)]:
-        notes.append(f"Not used: {listed(passed)}.")
-    del roles, counter, marks, taken
+        notes += about_stamps(unused.columns, [] if rows.years is not None else list(roles.calendar.values()))
+    notes += _about_the_rest(roles, options.wide, [] if empty is None else empty) if not sideways else ()
+    del roles, counter, marks
     columns.clear()
     notes_before, stations = len(notes), rows.stations
-    record = replace(assemble(rows, options, notes, unused=unused), _roles=parts)
+    record = replace(assemble(rows, options, notes, unused=unused), _roles=described)
     if sideways:  # its rows were never in order of time
         notes[notes_before:] = [note for note in notes[notes_before:] if "out of order" not in note]
-    units = [own for name, own in zip(stations, units, strict=True) if name in record.stations] if stations else units
+    units = [*map(dict(zip(stations, units, strict=True)).__getitem__, record.stations)] if stations else units
     return replace(record, units=units[0]) if len(set(units)) == 1 else replace(record, station_units=tuple(units))
+
+
+def _about_the_rest(roles: Roles, wide: bool, empty: list[str]) -> Iterator[str]:
+    """Of the columns that were passed over. `empty` gets the names of those of a wide table that have no value."""
+    if wide:
+        empty += [c.name for c, part in roles.parts.items() if part == "empty" and not _UNNAMED.fullmatch(c.name)]
+        if passed := [*(c.name for c in roles.unused if not _UNNAMED.fullmatch(c.name)), *empty]:
+            yield f"Not read as stations, by their names or for want of numbers: {listed(map(quoted, passed))}."
+        return
+    for column in (column for column in roles.unused if _NOT_EXACT.search(column.name) and _varies(column)):
+        yield Caution(
+            f"Column {quoted(column.name)} was not used, so every value is taken as exact and gauged. Write a bound as"
+            f" <50 or >900, and give historic floods by their period, after leaving their rows out with {option('where')}."
+        )
+    if passed := [column.name for column in roles.unused if column not in roles.numeric and _varies(column)]:
+        yield f"Not used: {listed(map(quoted, passed))}."
 
 
 def read_sound_stations(
@@ -166,6 +173,10 @@ class _Measures:
                 times = counted(marked.sum(), "time")
                 notes.append(f"In {quoted(column.name)}, read {code:.10g} ({times}) as missing, as the file says.")
                 values[marked] = np.nan
+        for code in self.preamble.doubtful_codes(column.name, values):
+            kept = f"In {quoted(column.name)}, kept {code:.10g} ({counted(np.sum(values == code), 'time')})"
+            remedy = option("missing", int(code) if code.is_integer() else code)
+            notes.append(Caution(f"{kept}, though the file seems to call it missing; if it is, pass {remedy}."))
         return Rows(values, column.lines, censored=bounds), [] if flags is None else [flags], bool(declared)
 
 
@@ -174,7 +185,8 @@ def _parse(roles: Roles, measures: _Measures, options: Options, notes: list[str]
     covariates = {}
     for column in roles.numeric:
         with suppress(ValueError):  # a column with text in it is no covariate, and no fault
-            own, _, declared = replace(measures, alone=False).read(column, notes)
+            own, _, declared = replace(measures, alone=False).read(column, said := list[str]())
+            notes += [note for note in said if not isinstance(note, Caution)]
             mask_codes(own, column.name, notes, declared=declared, doubts=False)
             covariates[key(column.name) or column.name] = own.values
     parts = []

@@ -101,7 +101,13 @@ class Preamble:
         rest = values[~np.isin(values, [code for code, _ in found]) & ~np.isnan(values)] if found else values[:0]
         beyond = 1.5 * np.max(rest, initial=0)
         said = [n for n, sure in found if n < 0 or (n > 99 and is_code(np.array(n))) or (sure and n > max(beyond, 9))]
-        return said + [n for n in self._mentioned if n not in said and _is_far_out(n, values, self._mentioned)]
+        said += [n for n, _ in found if n > 99 and is_one_digit(n)]
+        return [*dict.fromkeys([*said, *(n for n in self._mentioned if _is_far_out(n, values, self._mentioned))])]
+
+    def doubtful_codes(self, name: str, values: np.ndarray) -> list[float]:
+        """Those that are declared, but are among the values that are left, as 0 may be."""
+        found = {code for about, code, sure in self._missing if sure and about in ("", key(name), bare(name))}
+        return sorted(code for code in found if (values == code).any())
 
     @cached_property
     def _mentioned(self) -> list[float]:
@@ -157,7 +163,9 @@ def _codes_in(line: str, meaning: str) -> Iterator[_Code]:
     for number in re.findall(rf"({_NUMBER})['\")]? *(?:{links}) *(?:an? |the )?'?(?:{meaning})", line, re.IGNORECASE):
         yield _Code(column, float(number), True)
     clause = re.split(r";|\. ", line[first.start() :])[0]
-    given = rf"(?:[=:,\t(]|\b(?:as|by|is|are|with|code|value|or|and)) *'?({_NUMBER})(?! *(?:[=%]|for\b|voor\b))"
+    given = (
+        rf"(?:[=:,\t(]|(?<=data) |\b(?:as|by|is|are|with|code|value|or|and)) *'?({_NUMBER})(?! *(?:[=%]|for\b|voor\b))"
+    )
     for said in re.finditer(given, clause, re.IGNORECASE):
         sure = re.search(r"code|mark|indicat|denot|given|value\b", clause[: said.start(1)], re.IGNORECASE)
         yield _Code(column, float(said[1]), sure is not None)

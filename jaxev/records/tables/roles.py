@@ -52,6 +52,11 @@ class Roles:
         )
 
     @property
+    def unused(self) -> list[Cells]:
+        taken = {*self.values, *self.calendar.values()}
+        return [column for column, part in self.parts.items() if column not in taken and part not in ("flag", "empty")]
+
+    @property
     def alone(self) -> bool:
         """Whether the table holds one kind of measurement."""
         return len(self.values) > 1 or sum(part == "value" for part in self.parts.values()) == 1
@@ -278,6 +283,8 @@ def _value_columns(
         stems = {re.sub(r"\d+", "", column.name) for column in found}
         if len(found) > 2 and len(stems) == 1 and stems != {"column "}:
             advice = f"pass {option('wide', True)} if each is a station, or {option('column')} for one"
+        if len(found) in (12, 13) and "year" in parts.values() and "date" not in parts.values():
+            advice = f"if they are months, name them Jan to Dec; otherwise {advice}"
         if [column.name for column in columns] == ["column 1", "column 2"]:
             advice += f", or {option('decimal', ',')} if a comma is the decimal mark"
         shown = listed([*(_described(column, preamble) for column in found[:12]), *found[12:]])

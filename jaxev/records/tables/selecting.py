@@ -9,7 +9,7 @@ from jaxev.records.options import Options
 from jaxev.records.tables.cells import SEPARATOR, Cells
 from jaxev.records.tables.names import bare, key
 from jaxev.records.tables.splitting import find_column
-from jaxev.records.where import PARTS_OF_TIME
+from jaxev.records.where import PARTS_OF_TIME, Lists
 
 
 def _is_named(columns: Sequence[Cells], name: str | int) -> bool:
@@ -37,12 +37,18 @@ def station_column(columns: Sequence[Cells], options: Options) -> tuple[Cells | 
     return Cells("/".join(part.name for part in parts), blocks, parts[0].lines), parts
 
 
-def matching_rows(columns: list[Cells], options: Options, notes: list[str]) -> tuple[list[Cells], Options]:
-    """The rows that meet the conditions on columns. Those on a part of the time stay in the options, for later."""
+def matching_rows(
+    columns: list[Cells], options: Options, notes: list[str], lists: Lists | None = None
+) -> tuple[list[Cells], Options]:
+    """The rows that meet the conditions on columns. Those on a part of the time stay in the options, for later.
+
+    In the USGS's columns of codes, a cell `lists` several.
+    """
     later = tuple(c for c in options.where if c.column.lower() in PARTS_OF_TIME and not _is_named(columns, c.column))
     for condition in (condition for condition in options.where if condition not in later):
         column = find_column(columns, condition.column, "where")
         codes, labels = column.factorize()
-        keep = condition._replace(column=column.name).holds(labels, np.bincount(codes), notes)[codes]
+        own = lists if column.name.endswith("_cd") else None
+        keep = condition._replace(column=column.name).holds(labels, np.bincount(codes), notes, own)[codes]
         columns = [column.take(keep) for column in columns]
     return columns, replace(options, where=later)

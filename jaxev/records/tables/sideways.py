@@ -40,10 +40,20 @@ def upright(
 def _with_months_placed(columns: list[Cells], preamble: Preamble, notes: list[str]) -> list[Cells]:
     """Where months may run across: with names for any that lack one, and with the day and the year of each row."""
     years = _all(columns[0], lambda cell: is_year(cell) and cell.isdecimal())
-    if years and all(column.name.startswith("column ") for column in columns) and _may_be_months(columns):
+    unnamed = all(column.name.startswith("column ") for column in columns)
+    known = sum(bool(month_number(column.name)) for column in columns) >= 7
+    numbered = [re.findall(r"\d+", column.name) for column in columns[1:13]] == [[str(k + 1)] for k in range(12)]
+    told = len(columns) == 14 or (numbered and all("\u6708" in column.name for column in columns[1:13]))
+    if (
+        years
+        and (unnamed or told)
+        and not known
+        and not _numbered(columns, 12, "m|month|mon|")
+        and _may_be_months(columns)
+    ):
         notes.append(
             Caution(
-                "The twelve unnamed columns after the year were taken for its months. If they are stations, pass"
+                "The twelve columns after the year were taken for its months. If they are stations, pass"
                 f" {option('wide', True)}."
             )
         )

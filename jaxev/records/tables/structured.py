@@ -103,7 +103,9 @@ def _with_names(node: dict[str, Any]) -> dict[str, Any]:
     for key, rows in lists.items():
         for names in lists.values() if all(isinstance(row, list) for row in rows) else ():
             if all(isinstance(name, str) for name in names) and {len(row) for row in rows} == {len(set(names))}:
-                return {key: [dict(zip(names, row, strict=False)) for row in rows]}
+                table = [dict(zip(names, row, strict=False)) for row in rows]
+                labels = zip(lists.get("index", ()), table, strict=False)  # as pandas writes a frame
+                return {key: [{"index": label} | row for label, row in labels] or table}
     return node
 
 

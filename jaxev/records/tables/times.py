@@ -156,6 +156,9 @@ def column_times(cells: Cells, order: str | None, notes: list[str]) -> np.ndarra
             seconds = (halves // 2 - 12 * 1970).astype(np.int64).astype("M8[M]").astype("M8[s]").astype(float)
     elif ((numbers[known] >= 1) & (numbers[known] < 110_000)).all():
         seconds, spelling = (numbers - 25569) * 86400, "spreadsheet day numbers, counted from 1900"
+    elif ((numbers[known] > 1.5e6) & (numbers[known] < 2.3e6) & (np.abs(numbers[known] % 1000 - 183.5) < 183)).all():
+        years = (np.nan_to_num(numbers) // 1000 - 1970).astype(int).astype("M8[Y]").astype("M8[s]").astype(float)
+        seconds, spelling = years + (numbers % 1000 - 1) * 86400, "years and their days"
     elif ((np.abs(numbers[known]) > 1e11) | (numbers[known] % 1000 == 0)).all() and 1e11 < np.nanmax(
         np.abs(numbers)
     ) < 5e12:
