@@ -2,18 +2,14 @@
 
 import base64
 import io
-import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
-import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from jaxev.analysis.comparison import Comparison
 from jaxev.analysis.extremes import by_threshold
@@ -23,14 +19,16 @@ from jaxev.estimators.facts import facts
 from jaxev.inference import Interval
 from jaxev.inference.points import one_sample, period_grid
 from jaxev.report.diagnostics import plot_density, plot_probability, plot_quantiles
+from jaxev.report.fonts import make_legible
 from jaxev.report.levels import draw_levels, paper_for, plot_methods, reach
 from jaxev.report.sensitivity import draw_influence, plot_profile
 from jaxev.report.series import plot_series, plot_thresholds
+from jaxev.report.svg import as_svg, lay_out
 from jaxev.report.trends import draw_curve
-from jaxev.wording import FitWarning
+from jaxev.report.unstyled import unstyled_figure
+from jaxev.wording import kept_quiet
 
 _WIDE, _NARROW = (8.0, 4.2), (4.4, 3.4)  # inches
-_SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "jaxev", "font.size": 10}
 Drawing = tuple[str, str, Callable[[Axes], object]]
 
 
@@ -136,42 +134,40 @@ def threshold_figures(analysis: Analysis) -> list[Image] | None:
 def render(drawing: Drawing, wide: bool = False, taller: float = 0) -> Image:
     """It is `taller` by so many inches, such as for a legend outside it."""
     title, caption, draw = drawing
-    with _drawn(draw) as figure:
-        narrow, broad = ((width, height + taller) for width, height in (_NARROW, _WIDE))
-        return Image(title, caption, _as_url(figure, narrow), _as_url(figure, broad) if wide else None)
+    figure = _drawn(draw)
+    narrow, broad = ((width, height + taller) for width, height in (_NARROW, _WIDE))
+    return Image(title, caption, _as_url(_sized(figure, narrow)), _as_url(_sized(figure, broad)) if wide else None)
 
 
 def render_small(draw: Callable[[Axes], object], height: float, margins: tuple[float, ...]) -> str:
     """One of hundreds. Its left, right, bottom and top margins are given, in inches: finding them would take longer."""
-    with _drawn(draw) as figure:
-        (left, right, bottom, top), width = margins, _NARROW[0]
-        figure.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - top / height)
-        return _as_url(figure, (width, height), lay_out=False)
+    figure, (left, right, bottom, top), width = _drawn(draw), margins, _NARROW[0]
+    figure.subplots_adjust(left / width, bottom / height, 1 - right / width, 1 - top / height)
+    figure.set_size_inches(width, height)
+    return _as_url(figure)
 
 
 def picture(drawing: Drawing, kind: str) -> bytes:
     """As a file of a kind such as "png"."""
-    with _drawn(drawing[2]) as figure:
-        figure.set(size_inches=(_WIDE[0], _WIDE[1] + 1.2), layout_engine="constrained")
-        figure.savefig(buffer := io.BytesIO(), format=kind, dpi=200)
-        return buffer.getvalue()
+    figure = _sized(_drawn(drawing[2]), (_WIDE[0], _WIDE[1] + 1.2))
+    if kind == "svg":
+        return as_svg(figure)
+    make_legible(figure)
+    whole: dict[str, Any] = {"bbox_inches": figure.bbox_inches.frozen(), "facecolor": "white", "transparent": False}
+    figure.savefig(buffer := io.BytesIO(), format=kind, dpi=200, **whole)
+    return buffer.getvalue()
 
 
-@contextmanager
-def _drawn(draw: Callable[[Axes], object]) -> Iterator[Figure]:
-    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing|Matplotlib currently does not support"
-        )  # the browser draws the text
-        warnings.simplefilter("ignore", FitWarning)  # the page has its own
-        figure = Figure()
-        draw(figure.add_subplot())
-        yield figure
+def _drawn(draw: Callable[[Axes], object]) -> Figure:
+    with kept_quiet():  # the page has its own warnings
+        return unstyled_figure(draw)
 
 
-def _as_url(figure: Figure, size: tuple[float, float], lay_out: bool = True) -> str:
+def _sized(figure: Figure, size: tuple[float, float]) -> Figure:
     figure.set_size_inches(size)
-    if lay_out:
-        ConstrainedLayoutEngine().execute(figure)  # once; a figure that had the engine would be drawn twice
-    figure.savefig(buffer := io.BytesIO(), format="svg", dpi=200, metadata={"Date": None, "Creator": None})
-    return f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+    lay_out(figure)
+    return figure
+
+
+def _as_url(figure: Figure) -> str:
+    return f"data:image/svg+xml;base64,{base64.b64encode(as_svg(figure)).decode()}"

@@ -11,7 +11,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch, Rectangle
 
 from jaxev.models.status import Status
-from jaxev.report.style import axes
+from jaxev.report.style import axes, literal
 from jaxev.wording import printable
 
 if TYPE_CHECKING:
@@ -49,7 +49,7 @@ def plot_level_map(result: xr.Dataset, ax: Axes | None = None, *, return_period:
     ax, mesh = _draw(levels, ax, cmap=colours, vmin=low, vmax=high)
     ends = ("neither", "min", "max", "both")[int(found.min() < low) + 2 * int(found.max() > high)]
     label = f"{period:g}-year level" + (f" ({levels.attrs['units']})" if "units" in levels.attrs else "")
-    ax.figure.colorbar(mesh, ax=ax, extend=ends).set_label(printable(label), parse_math=False)
+    literal(ax.figure.colorbar(mesh, ax=ax, extend=ends).ax.set_ylabel(printable(label)))
     if found.size < levels.size:
         ax.add_patch(Rectangle((0, 0), 1, 1, transform=ax.transAxes, zorder=0, **_HATCHING))
         key = [Patch(label="no estimate", **_HATCHING)]
@@ -104,6 +104,6 @@ def _draw(field: xr.DataArray, ax: Axes | None, **colouring: Any) -> tuple[Axes,
             np.concatenate([centres[:1] - steps[0] / 2, centres + np.append(steps, steps[-1])[-len(centres) :] / 2])
         )
         units = f" ({attrs['units'].replace('_', ' ')})" if "units" in attrs else ""
-        axis.set_label_text(printable(f"{attrs.get('long_name', name)}{units}"), parse_math=False)
+        literal(axis.set_label_text(printable(f"{attrs.get('long_name', name)}{units}")))
     ax.set(xlim=edges[1][[0, -1]], ylim=edges[0][[0, -1]])
     return ax, ax.pcolormesh(edges[1], edges[0], np.ma.masked_invalid(field.values), rasterized=True, **colouring)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import FixedFormatter
 
 from jaxev.analysis.bulletin import FloodAnalysis
 from jaxev.analysis.outcome import Outcome, Station
@@ -122,5 +123,7 @@ def _draw_chart(names: list[str], levels: np.ndarray, limits: np.ndarray, log: b
         ax.set_xscale("log")
         style.in_logs(ax.xaxis)
     ax.set(xlim=limits, ylim=(len(names) - 0.4, -0.6))
-    ax.set_yticks(rows, names, fontsize=8, parse_math=False)
+    ax.set_yticks(rows)  # given the names too, matplotlib would change the filters of warnings for a moment
+    ax.yaxis.set_major_formatter(FixedFormatter(names))
+    ax.tick_params(axis="y", labelsize=8)
     style.finish(ax, title, "", None)

@@ -48,7 +48,7 @@ def plot_lmoment_ratios(sites: Any, ax: Axes | None = None, *, minima: bool = Fa
         for i in np.flatnonzero(np.asarray(sites.discordancy) > float(sites.critical_discordancy)):
             ax.plot(t3[i], t4[i], "o", color=style.BLACK, markersize=4.5)
             place: dict[str, Any] = {"xytext": (0, -12), "textcoords": "offset points", "ha": "center"}
-            ax.annotate(printable(sites.stations[i]), (t3[i], t4[i]), fontsize="small", parse_math=False, **place)
+            style.literal(ax.annotate(printable(sites.stations[i]), (t3[i], t4[i]), fontsize="small", **place))
     return style.finish(ax, "L-skewness" + " of the negated values" * minima, "L-kurtosis", "above")
 
 

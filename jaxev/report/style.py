@@ -4,10 +4,12 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.text import Text
 from matplotlib.ticker import AutoLocator, NullFormatter, NullLocator
 from matplotlib.transforms import ScaledTranslation
 
 from jaxev.analysis.text import with_units
+from jaxev.report.fonts import find_font
 from jaxev.report.ticks import Even, Plain, Ranked, labels_of, of_logs
 from jaxev.wording import printable
 
@@ -41,11 +43,16 @@ def dots(ax: Axes, x: Any, y: Any, label: str | None = None, marker: str = "o") 
     ax.plot(x, y, linestyle="none", marker=marker, color=BLACK, markersize=size, label=label, **style)
 
 
+def literal(text: Text) -> None:
+    """Show the text as it is: never as mathematics, and in a font that has its letters if one is installed."""
+    text.set(parse_math=False, usetex=False)
+    find_font(text)
+
+
 def finish(ax: Axes, x: str, y: str, legend: str | None = "best") -> Axes:
-    """Label the axes and the artists, with text that is shown as it is and never read as mathematics."""
-    literal: dict[str, Any] = {"parse_math": False, "usetex": False}
-    ax.set_xlabel(printable(x), **literal)
-    ax.set_ylabel(printable(y), **literal)
+    """Label the axes and the artists."""
+    literal(ax.set_xlabel(printable(x)))
+    literal(ax.set_ylabel(printable(y)))
     ax.grid(color="#e3e3e3", linewidth=0.6)
     ax.set_axisbelow(True)
     ax.spines[["top", "right"]].set_visible(False)
@@ -66,7 +73,7 @@ def finish(ax: Axes, x: str, y: str, legend: str | None = "best") -> Axes:
                 "borderaxespad": 0,
             }
         for text in ax.legend(fontsize="small", frameon=False, **place).get_texts():
-            text.update(literal)
+            literal(text)
     return ax
 
 
