@@ -52,6 +52,10 @@ class Options:
         Take extremes of running totals over this many days, or over a time such as 6h.
     statistic
         What --duration takes; the total by default.
+    accumulated
+        The values are running totals, such as ERA5-Land's since midnight; take the amount of each step first.
+    join
+        A dimension whose slices are pieces of one record in time. ERA5's expver is joined without it.
     covariate
         A file of years and values, or gistemp for the smoothed global temperature, to fit a trend in.
     covariate_column
@@ -78,6 +82,8 @@ class Options:
     min_coverage: float | None = None
     duration: str | None = None
     statistic: Literal["total", "mean"] | None = None
+    accumulated: bool = False
+    join: str | None = None
     covariate: str | None = None
     covariate_column: str | None = None
     covariate_on: Annotated[

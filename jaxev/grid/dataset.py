@@ -10,6 +10,7 @@ from jaxev.distributions import FAMILIES, Params
 from jaxev.estimators.presets import name_of
 from jaxev.grid.maxima import NOTE
 from jaxev.grid.recipe import Recipe
+from jaxev.grid.times import period_of_record
 from jaxev.models.status import Status
 from jaxev.version import VERSION
 from jaxev.wording import counted
@@ -101,6 +102,8 @@ def _global_attributes(data: xr.DataArray, dim: Hashable, recipe: Recipe) -> dic
     }
     if data.name is not None:
         attrs["fitted_variable"] = str(data.name)
+    if period := period_of_record(data, dim):
+        attrs["period_of_record"] = period
     if NOTE in data.attrs:
         attrs[NOTE] = data.attrs[NOTE]
     if recipe.interval:

@@ -19,7 +19,7 @@ from jaxev.grid.origin import open_dataset
 from jaxev.grid.output import check_target
 from jaxev.grid.reading import Source, open_variable, stamps
 from jaxev.grid.resuming import begun_interval, write_zarr
-from jaxev.grid.times import dates_of
+from jaxev.grid.times import dates_of, period_of_record
 from jaxev.grid.writing import Progress, write_netcdf
 from jaxev.models.dates import describe
 from jaxev.models.doubts import KIND
@@ -53,6 +53,8 @@ class Settings:
     at: float | None = None
     duration: str | None = None
     statistic: str | None = None
+    accumulated: bool = False
+    join: str | None = None
 
 
 def fit_files(
@@ -68,7 +70,10 @@ def fit_files(
 ) -> tuple[str, bool]:
     """Write the fit of every cell. Returns its summary, and whether any cell has an estimate."""
     check_target(inputs, output, resume)
-    with open_variable(inputs, settings.variable, settings.dim) as source:
+    with open_variable(inputs, settings.variable, settings.dim) as opened:
+        source = opened.joining(settings.join)
+        for text in source.notes:
+            note(text)
         # What "auto" stands for may have changed since a run began, and one result must not hold two kinds.
         kind = (resume and settings.interval == "auto" and begun_interval(output)) or settings.interval
         annual = _annual(source, settings, note)
@@ -86,6 +91,8 @@ def fit_files(
                     "input": hashlib.sha256(repr(list(stamps(inputs))).encode()).hexdigest(),
                     **asdict(settings),
                     "zeros": settings.zeros or None,  # as a state that does not have it is read
+                    "accumulated": settings.accumulated or None,
+                    "join": source.pieces or None,
                     "covariate": _digest(trend) if trend else None,  # its values, wherever the file now is
                     "covariate_on": sorted(set(settings.covariate_on)) or None,
                     "precision": str(result["scale"].dtype),
@@ -105,7 +112,7 @@ def _annual(source: Source, settings: Settings, note: Callable[[str], None]) -> 
         raise ValueError("--statistic needs --duration")
     if dates is not None and dates.within_years:
         coverage = 0.9 if settings.min_coverage is None else settings.min_coverage
-        rules = {name: getattr(settings, name) for name in ("season", "minima", "duration")}
+        rules = {name: getattr(settings, name) for name in ("season", "minima", "duration", "accumulated")}
         data = block_maxima(
             data, settings.year_start, coverage, dim=dim, statistic=settings.statistic or "total", **rules
         )
@@ -119,11 +126,15 @@ def _annual(source: Source, settings: Settings, note: Callable[[str], None]) -> 
         raise ValueError(
             f"{data.name} has one value a year; leave out --year-start, --season, --min-coverage and --duration"
         )
+    if settings.accumulated:
+        raise ValueError(f"{data.name} has one value a year; leave out --accumulated")
     kind = "minima" if settings.minima else "maxima"
     if data.attrs.get(KIND, kind) != kind:
         raise ValueError(f"{data.name} holds {data.attrs[KIND]}; {'leave out' if settings.minima else 'pass'} --minima")
     undated = f", as {dim} has no dates" if dates is None else ""
     note(f"Took the {counted(data.sizes[dim], 'value')} of {data.name} in each cell as annual {kind}{undated}.")
+    if period := period_of_record(data, dim):
+        note(f"The record is of {period}.")
     return data
 
 

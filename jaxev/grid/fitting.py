@@ -18,6 +18,7 @@ from jaxev.grid.cells import fit_block, result_type
 from jaxev.grid.covariates import design
 from jaxev.grid.dataset import labelled, summary
 from jaxev.grid.packing import unpacked
+from jaxev.grid.pieces import era5_versions, joined, warned_of_pieces
 from jaxev.grid.recipe import Recipe
 from jaxev.grid.tiles import tile_shape
 from jaxev.grid.times import dates_of, time_dimension, with_dates
@@ -73,9 +74,13 @@ def fit(
     """
     dim = time_dimension(data, dim)
     data = unpacked(with_dates(data, dim))
+    if versions := era5_versions(data, dim):
+        data = joined(data, dim, versions)
     _require_extremes(data, dim, minima)
     layout, columns = design(covariates, data, dim)
     values = data.transpose(..., dim).data
+    if KIND not in data.attrs:  # else `block_maxima` has looked
+        values = warned_of_pieces(values, data, dim)
     shape, n = values.shape[:-1], values.shape[-1]
     recipe = Recipe(
         family, resolve(method), bool(minima), layout, at, return_periods, interval, level, min_obs, bool(zeros)

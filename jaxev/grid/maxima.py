@@ -9,15 +9,19 @@ import distributed
 import numpy as np
 import xarray as xr
 
+from jaxev.grid.accumulated import amounts, warned_of_totals
+from jaxev.grid.bounds import REDATED, dated_by_start
 from jaxev.grid.packing import unpacked
+from jaxev.grid.pieces import about_joining, era5_versions, joined, warned_of_pieces
 from jaxev.grid.running import running, signed_cells
-from jaxev.grid.times import dates_of, month_starts, time_dimension, with_dates
+from jaxev.grid.times import dates_of, month_starts, time_dimension
 from jaxev.models.dates import SECOND, Dates
 from jaxev.models.doubts import KIND
+from jaxev.records.durations import as_rate
 from jaxev.records.extremes.running import in_words, window_length
 from jaxev.records.observed import Observed
 from jaxev.records.years import Blocks, is_covered, mostly_missing, none_covered, only_bounds, shares
-from jaxev.wording import Caution, FitWarning, counted, listed, require_choice, warn
+from jaxev.wording import Caution, FitWarning, counted, listed, option, require_choice, warn
 
 NOTE = "jaxev_blocks"
 _FAN_IN = 8  # the partial results that one task combines, which bounds its memory
@@ -33,6 +37,7 @@ def block_maxima(
     minima: bool = False,
     duration: int | str | None = None,
     statistic: str = "total",
+    accumulated: bool = False,
 ) -> xr.DataArray:
     """The largest value of each year in each cell, by the rules of `jaxev.block_maxima`. Dask input stays lazy.
 
@@ -45,6 +50,8 @@ def block_maxima(
         minima: Take the smallest value instead.
         duration, statistic: Take the extreme of the running "total" or "mean" over this many days, or over a time
             such as "6h".
+        accumulated: The values are running totals, such as ERA5-Land's since midnight. Take the amount of each step
+            first.
 
     Returns:
         The same dimensions. `dim` holds the start of each block, and the coordinate `year` its name. A year that the
@@ -58,9 +65,8 @@ def block_maxima(
     """
     require_choice("statistic", statistic, ("total", "mean"))
     dim, blocks = time_dimension(data, dim), Blocks.parse(year_start, season)
-    data, dates = _in_order(unpacked(with_dates(data, dim)), dim)
+    data, observed, done = _series(data, dim, accumulated)
     # A run is a block, or the months between two seasons.
-    observed = Observed.of(dates)
     year, month = observed.months // 12, observed.months % 12 + 1
     label, inside = blocks.label(year, month), blocks.contains(month)
     run = np.cumsum(np.append(False, (np.diff(label) != 0) | np.diff(inside)))
@@ -93,6 +99,7 @@ def block_maxima(
     covered = is_covered(seen, length[kept].reshape(-1, *[1] * (data.ndim - 1)), min_coverage)  # type: ignore[arg-type]
     kind, of = "minima" if minima else "maxima", "" if duration is None else f" of {in_words(duration, statistic)}"
     note = f"Took the {kind}{of} of {counted(kept.sum(), 'year')}, in {blocks} that are {min_coverage:.0%} observed."
+    note += f" The record is of {years[kept][0]} to {years[kept][-1]}."
     if short:
         note += f" Left out {counted(len(short), 'year')} under {min_coverage:.0%} observed: {listed(short)}."
     if duration is not None and statistic == "total" and not minima:
@@ -107,13 +114,42 @@ def block_maxima(
         month_starts(data[dim], blocks.bounds(years[kept])[0]),
         {"standard_name": "time", "long_name": "start of the block"},
     )
-    attrs = data.attrs | {"cell_methods": methods, KIND: kind, NOTE: note}
+    attrs = data.attrs if duration is None or statistic == "mean" else _of_totals(data.attrs, observed)
+    attrs = attrs | {"cell_methods": methods, KIND: kind, NOTE: " ".join([*done, note])}
     values = (
         _where_covered(extremes, covered)
         if data.chunks is None
         else da.map_blocks(_where_covered, extremes, covered, meta=extremes._meta)
     )
+    values = warned_of_pieces(values if accumulated else warned_of_totals(values, data, dim, observed), data, dim)
     return xr.DataArray(values, coords, ordered.dims, data.name, attrs).transpose(*data.dims)
+
+
+def _series(data: xr.DataArray, dim: Hashable, accumulated: bool) -> tuple[xr.DataArray, Observed, list[str]]:
+    """One record in each cell, in order, with each value that of its own step; and what was done to get it."""
+    data, redated = dated_by_start(data, dim)
+    (data, dates), done = _in_order(unpacked(data), dim), [REDATED] * redated
+    observed = Observed.of(dates)
+    if versions := era5_versions(data, dim):
+        data, done = joined(data, dim, versions), [*done, about_joining(versions)]
+    if accumulated:
+        data, done = amounts(data, dim, observed), [*done, "Took the differences of the running totals."]
+    return data, observed, done
+
+
+def _of_totals(attrs: dict[Any, Any], observed: Observed) -> dict[Any, Any]:
+    """A sum of rates is an amount, in units of the rate times the step."""
+    units, step = str(attrs.get("units", "")), float(np.median(observed.span)) / 1000
+    if (rate := as_rate(units)) is None:
+        return attrs
+    amount, factor = rate.amount, step / rate.seconds
+    if factor != 1:
+        amount = f"{factor:.6g} {amount}"
+        warn(
+            f"The values are a rate, in {units}, so their total is not in {units} but in units of {amount}. For a level"
+            f" of the rate, such as a low flow over 7 days, pass {option('statistic', 'mean')}."
+        )
+    return {name: value for name, value in attrs.items() if name != "standard_name"} | {"units": amount}
 
 
 def _of_windows(

@@ -4,14 +4,17 @@ import math
 import os
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 import xarray as xr
 
+from jaxev.grid.bounds import REDATED, starts_in, without_bounds
 from jaxev.grid.origin import open_dataset
 from jaxev.grid.packing import unpacked
+from jaxev.grid.pieces import about_joining, era5_versions, joined
 from jaxev.grid.tiles import tile_shape
 from jaxev.grid.times import time_dimension, with_dates
 from jaxev.wording import listed, option, quoted
@@ -28,6 +31,14 @@ class Source:
     data: xr.DataArray
     dim: Hashable
     companions: dict[Hashable, xr.Variable]
+    notes: tuple[str, ...] = ()
+    pieces: tuple[str, ...] = ()  # the dimensions that were joined
+
+    def joining(self, pieces: Hashable | None) -> Self:
+        if pieces is None or pieces in self.pieces:
+            return self
+        data, notes = joined(self.data, self.dim, pieces), (*self.notes, about_joining(pieces))
+        return replace(self, data=data, notes=notes, pieces=(*self.pieces, str(pieces)))
 
 
 @contextmanager
@@ -53,22 +64,17 @@ def _source(dataset: xr.Dataset, path: Path, variable: str | None, dim: Hashable
     dim = time_dimension(data, dim)
     if not data.size:
         raise ValueError(f"{data.name} in {path} is empty, with sizes {dict(data.sizes)}")
-    data = with_dates(_stamped_within(data, dataset, dim), dim)
+    starts = starts_in(dataset, dim)
+    data = with_dates(without_bounds(data, dim, starts), dim)
     years = files * (np.unique(data[dim].dt.year).size if data[dim].dtype == object else data.sizes[dim])
     data = unpacked(
         data.copy(deep=False, data=data.variable.chunk(_chunks(data, dim, years, path.is_dir())).data), as_stored=True
     )
     names = [c.attrs.get("bounds") for c in data.coords.values() if dim not in c.dims]
     names += str(data.attrs.get("grid_mapping", "")).replace(":", " ").split()
-    return Source(data, dim, {name: dataset.variables[name].load() for name in names if name in dataset.data_vars})
-
-
-def _stamped_within(data: xr.DataArray, dataset: xr.Dataset, dim: Hashable) -> xr.DataArray:
-    """Some models stamp a value with the end of its interval, which would put 31 December in the next year."""
-    bounds = dataset.get(data[dim].attrs.get("bounds"))
-    if bounds is None or bounds.shape != (data.sizes[dim], 2) or not np.array_equal(bounds[:, 1], data[dim]):
-        return data
-    return data.assign_coords({dim: (dim, bounds.values[:, 0], data[dim].attrs)})
+    companions = {name: dataset.variables[name].load() for name in names if name in dataset.data_vars}
+    source = Source(data, dim, companions, (REDATED,) * (starts is not None))
+    return source.joining(era5_versions(data, dim))  # file by file, as only the latest has both versions
 
 
 def _chunks(data: xr.DataArray, dim: Hashable, years: int, is_zarr: bool) -> dict[Hashable, int]:
@@ -110,7 +116,9 @@ def _joined(sources: list[Source], paths: Sequence[Path]) -> Source:
     data = xr.concat(parts, dim, coords="minimal", compat="override", join="exact", combine_attrs="override")
     if not (index := data.indexes[dim]).is_unique:
         raise ValueError(f"the files overlap: {dim} {index[index.duplicated()][0]} is in two; give each time once")
-    return Source(data, dim, sources[0].companions)
+    notes = tuple(dict.fromkeys(text for source in sources for text in source.notes))
+    pieces = tuple(dict.fromkeys(name for source in sources for name in source.pieces))
+    return Source(data, dim, sources[0].companions, notes, pieces)
 
 
 def stamps(paths: Sequence[Path]) -> Iterator[tuple[str, int, int]]:

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from jaxev.models.dates import Dates
-from jaxev.models.inputs import is_time_dimension, local_times
+from jaxev.models.inputs import dimension_labels, is_time_dimension, local_times
 from jaxev.wording import listed, option, quoted
 
 
@@ -49,3 +49,9 @@ def month_starts(axis: xr.DataArray, months: np.ndarray) -> np.ndarray:
         return (months - 12 * 1970).astype("M8[M]").astype("M8[s]")
     midnight = {"day": 1, "hour": 0, "minute": 0, "second": 0, "microsecond": 0}
     return np.array([example.replace(year=m // 12, month=m % 12 + 1, **midnight) for m in months.tolist()])
+
+
+def period_of_record(data: xr.DataArray, dim: Hashable) -> str:
+    """Such as "1990 to 2019", or empty if the values have no years."""
+    years = dimension_labels(data, dim).keys.get("year")
+    return "" if years is None or np.isnan(years).all() else f"{np.nanmin(years):.0f} to {np.nanmax(years):.0f}"

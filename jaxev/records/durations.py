@@ -2,7 +2,7 @@
 
 import re
 from datetime import timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,31 @@ _ONE = re.compile(
     rf"(?<![\d.,])(?<!\d/)(\d+(?:[.,]\d+)?)[ _-]?\(?(?:{'|'.join(f'({unit})' for unit in _MINUTES)})(?![^\W_]|\d)",
     re.IGNORECASE,
 )
+_PER = re.compile(
+    r"(.+?) ?(?:/|\bper\b) ?([^\W\d]+)\.?|(.+?)[ .·*]([^\W\d]+)(?:(?:\^|\*\*)?-1|⁻¹)( .+)?", re.IGNORECASE
+)
+_NAMED_RATES = {"cfs": ("ft3", 1), "cms": ("m3", 1), "cumec": ("m3", 1), "mph": ("mile", 3600), "kph": ("km", 3600)}
+_NAMED_RATES |= dict.fromkeys(("knot", "kt", "kn"), ("nautical_mile", 3600))
+
+
+class Rate(NamedTuple):
+    """An `amount`, such as "mm", in so many `seconds`."""
+
+    amount: str
+    seconds: float
+
+
+def as_rate(units: str) -> Rate | None:
+    """What units such as "mm/h", "kg m-2 s-1", "cfs" or "W m-2" measure in what time. None unless they are a rate."""
+    units = units.strip()
+    if named := _NAMED_RATES.get(units.lower()) or _NAMED_RATES.get(units.lower().removesuffix("s")):
+        return Rate(*named)
+    if re.match(r"[kM]?W\b", units):
+        return Rate(units.replace("W", "J", 1), 1)
+    found = _PER.fullmatch(units)
+    if found is None or (time := found[2] or found[4]).lower() == "m" or not (length := in_heading(f"1{time}")):
+        return None
+    return Rate(found[1] or found[3] + (found[5] or ""), round(3600 * length))
 
 
 def in_heading(heading: str) -> float | None:
