@@ -112,13 +112,14 @@ def analyse_floods(
         analysis.results.append(result)
     for i, general in enumerate(record_cautions(subject, analysis.results, prescribed=True)):
         result = analysis.results[i]
+        result.warnings += (dry := bulletin.too_dry(analysis.station(i)))
         if result.converged:
             result.warnings += [
                 *general,
                 *_of_daily_values(subject),
                 *fit_cautions(subject, result, METHOD),
                 *_dominant_flood(result, otherwise[i]),
-                *_cautions(result, choices, bool(bulletin.is_rough(analysis.station(i)))),
+                *_cautions(result, choices, bool(bulletin.is_rough(analysis.station(i))), bool(dry)),
             ]
         else:
             cause = explain(result.status, messages=bulletin.MESSAGES)
@@ -176,7 +177,7 @@ def record_details(flood: bulletin.FloodFrequency) -> dict[str, Any]:
     }
 
 
-def _cautions(result: Result, choices: Choices, rough: bool) -> Iterator[str]:
+def _cautions(result: Result, choices: Choices, rough: bool, too_dry: bool) -> Iterator[str]:
     details = result.details
     if result.n_obs < _FEWEST_YEARS:
         yield f"The Bulletin is for records of {_FEWEST_YEARS} years or more, and so is its test for low outliers."
@@ -191,7 +192,7 @@ def _cautions(result: Result, choices: Choices, rough: bool) -> Iterator[str]:
             f"The station's skew of {details['station_skew']:.2f} is more than {_APART} from the regional one."
             " Check the record, and whether this basin is like the region's."
         )
-    if result.n_failed or (rough and choices.regional_mse):
+    if (result.n_failed and not too_dry) or (rough and choices.regional_mse):
         also = " and the weighted skew" * (rough and bool(choices.regional_mse))
         yield f"The limits{also} are rough: {bulletin.ROUGH}."
     if lost := [level for level in result.levels if math.isnan(level.lower)]:

@@ -34,6 +34,7 @@ from jaxev.numerics.implicit import not_differentiable, only_if
 from jaxev.numerics.tree import Node, Numbers, as_float, is_traced, namespace, require, static
 from jaxev.procedures.bulletin import positions
 from jaxev.procedures.bulletin.data import Floods
+from jaxev.procedures.bulletin.dry import FOR_LEVELS, FOR_LIMITS, about_dry_years
 from jaxev.procedures.bulletin.estimate import FEWEST, Estimate, Settings, estimate
 from jaxev.procedures.bulletin.limits import limits, log_level
 from jaxev.procedures.bulletin.moments import LOWEST_SKEW
@@ -128,7 +129,8 @@ class FloodFrequency(Batched, Node):
         if not is_traced(found):
             status = np.asarray(found.status)
             warn_of_failures(np.where(status == Status.NO_INTERVAL, status, 0), in_words)
-            if np.asarray(found.n_failed).any():
+            warn(*(dry := too_dry(self)))
+            if np.asarray(found.n_failed).any() and not (dry and self.status.size == 1):
                 warn(f"{ROUGH}, so the limits are rough where n_failed is above 0")
         return found
 
@@ -206,6 +208,11 @@ def is_rough(flood: FloodFrequency) -> np.ndarray:
     return np.asarray(flood._fitted.rough)
 
 
+def too_dry(flood: FloodFrequency, share: float = FOR_LIMITS) -> list[str]:
+    """A warning, if a gauge has this share of dry years."""
+    return [] if is_traced(flood) else list(about_dry_years(flood._years, flood.status.shape, share))
+
+
 def regional_weight(flood: FloodFrequency) -> np.ndarray:
     return np.asarray(flood._fitted.weight)
 
@@ -268,6 +275,7 @@ def bulletin17c(
     flood = fit_years(_years_of(data), regional_skew, regional_mse, weighting, low_threshold)
     warn_of_doubts(record, data, False)
     warn_of_failures(flood.status, in_words)
+    warn(*too_dry(flood, FOR_LEVELS))
     if isinstance(record, Record):
         for name, own in zip(record.stations or (None,), each_station(record), strict=True):
             warn(*(Caution(text).of(name) for text in FloodYears.of_record(own).doubts()))
