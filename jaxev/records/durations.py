@@ -16,7 +16,14 @@ _MINUTES = {
     "d|days?|tage?|jours?|d[ií]as?": 1440,
 }
 _ONE = re.compile(
-    rf"(?<![\d.,])(?<!\d/)(\d+(?:[.,]\d+)?)[ _-]?\(?(?:{'|'.join(f'({unit})' for unit in _MINUTES)})(?![^\W_]|\d)",
+    r"(?<![\d.,])(?<!\d/)(\d+(?:[.,]\d+)?|[1-9]\d?['\u2019]\d{3}|^[1-9]\d?\s\d{3})[ _-]?\(?"
+    rf"(?:{'|'.join(f'({unit})' for unit in _MINUTES)})(?![^\W_]|\d)",
+    re.IGNORECASE,
+)
+_GROUPED = re.compile(r"([1-9]\d?)(\D)(\d{3})")
+_DEPTH = re.compile(  # or intensity, as it is written among other words
+    r"(?<![^\W_])(mm|cm|millimet(?:er|re)s?|inch(?:es)?|in(?=\s?/|[\s_]per|_hr?\b|[)\]]))"
+    r"(?:(?:\s?/\s?|[\s_]per[\s_]|[\s_.·]?)(hours?|hrs?|h|minutes?|min|days?|d)(?:\^?-1|⁻¹)?)?(?![^\W_])",
     re.IGNORECASE,
 )
 _PER = re.compile(
@@ -46,14 +53,31 @@ def as_rate(units: str) -> Rate | None:
     return Rate(found[1] or found[3] + (found[5] or ""), round(3600 * length))
 
 
+def depth_units_in(text: str) -> list[str]:
+    """The units of depth and of intensity that a heading or a title names, such as "mm" and "mm/h"."""
+    found = ((own[1].lower(), (own[2] or "").lower()) for own in _DEPTH.finditer(text))
+    return [*dict.fromkeys(depth + f"/{time}" * bool(time) for depth, time in found)]
+
+
 def in_heading(heading: str) -> float | None:
     """The one duration that it names, as "rain_30min" and "24 hr (mm)" do."""
     found = list(_ONE.finditer(heading))
     # With a further number it could be "1h30", "1 h 30 min", "0_5h" or the second gauge's.
-    if len(found) != 1 or re.search(r"\d", re.sub(r"[(\[].*[)\]]", "", _ONE.sub("", heading))):
+    if len(found) != 1 or re.search(r"\d", re.sub(r"[(\[].*[)\]]", "", _DEPTH.sub("", _ONE.sub("", heading)))):
         return None
     minutes = list(_MINUTES.values())[(found[0].lastindex or 0) - 2]
-    return float(found[0][1].replace(",", ".")) * minutes / 60 or None
+    return _count(found[0][1], minutes) * minutes / 60 or None
+
+
+def _count(number: str, minutes: float) -> float:
+    """Of a unit of so many minutes, or 0 if it cannot be told. Only minutes and seconds come in thousands."""
+    if grouped := _GROUPED.fullmatch(number):
+        thousands, mark, rest = grouped.groups()
+        if mark not in ".," or (minutes <= 1 and rest != "000" and int(thousands + rest) % 60 == 0):
+            return float(thousands + rest)
+        if minutes <= 1 and (mark, rest) != (".", "000"):
+            return 0
+    return float(number.replace(",", "."))
 
 
 def hours(given: Any, what: str = "a duration") -> Any:
@@ -69,6 +93,11 @@ def hours(given: Any, what: str = "a duration") -> Any:
 def _one(item: Any, what: str) -> Any:
     if isinstance(item, timedelta | np.timedelta64):
         return item / np.timedelta64(1, "h")
+    if isinstance(item, str) and (count := re.fullmatch(r"(\d+) ?M", item.strip())) and int(count[1]) <= 12:
+        raise ValueError(
+            f"{what} is {quoted(item)}: is that minutes or months? Write {count[1]}min, or days such as"
+            f" {30 * int(count[1])}d"
+        )
     if isinstance(item, str) and (found := in_heading(item)) is None:
         raise ValueError(f"{what} is {quoted(item)}; give a time with its unit, such as 30min, 6h or 2d")
     return found if isinstance(item, str) else item

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxev.models.dates import SECOND
-from jaxev.records.durations import hours, in_heading, label
+from jaxev.records.durations import as_rate, depth_units_in, in_heading, label
 from jaxev.records.extremes.blocks import block_maxima
 from jaxev.records.options import Options
 from jaxev.records.record import Record
@@ -18,7 +18,6 @@ from jaxev.records.tables.names import role
 from jaxev.records.tables.splitting import column_names, find_column
 from jaxev.wording import Caution, listed, quoted
 
-_RATE = re.compile(r"([^/]+?) ?(?:(?:/|per) ?([a-z]+)|[ .·]([a-z]+)(?:\^?-1|⁻¹))", re.IGNORECASE)
 HOW = "name them, as in --durations day=24h hour=1h"
 
 
@@ -27,9 +26,12 @@ class Headings:
 
     def __init__(self, named: Mapping[str, float]) -> None:
         self.named, self.wanted, self.left_out = named, dict[str, str](), list[str]()
+        self.around: list[str] = []  # the lines above the table and any other words that may state its units
 
-    def __call__(self, columns: list[Cells], options: Options) -> tuple[list[Cells], Options]:
+    def __call__(self, columns: list[Cells], options: Options, preamble: list[str]) -> tuple[list[Cells], Options]:
+        self.around = preamble
         if options.by is not None:  # a row for each year and duration
+            self.around = [*preamble, *(column.name for column in columns)]
             return columns, options
         if options.column is not None:
             raise ValueError("--column is for a series, with --durations such as 1h 6h 24h; a table needs none")
@@ -50,10 +52,7 @@ class Headings:
                 raise ValueError(
                     f"{quoted(earlier)} and {quoted(column.name)} both have the duration {label(duration)}; remove one"
                 )
-        depths = [
-            replace(c, name=label(d), units="" if in_heading(f"1{c.units}") and "/" not in c.units else c.units)
-            for c, d in found.items()
-        ]
+        depths = [replace(c, name=label(d), units=_units_of(c)) for c, d in found.items()]
         return [*times, *depths], replace(
             options, wide=True, time=tuple(c.name for c in times) if options.times else None
         )
@@ -67,6 +66,13 @@ class Headings:
         if empty := [quoted(heading) for name, heading in self.wanted.items() if name not in record.stations]:
             remarks.append(Caution(f"Left out the columns with no depths: {listed(empty, 40)}."))
         return remarks
+
+
+def _units_of(column: Cells) -> str:
+    """What stands in brackets may be the duration's own unit, as in "10 (min)"."""
+    stated = "" if in_heading(f"1{column.units}") and "/" not in column.units else column.units
+    named = depth_units_in(column.name)
+    return next(filter(as_rate, [stated, *named]), stated or next(iter(named), ""))
 
 
 def _are_years(column: Cells) -> bool:
@@ -84,7 +90,15 @@ def of_table(record: Record, headings: Headings) -> Record:
     if len(stated := set(record.station_units) - {""}) > 1:
         raise ValueError(f"the columns are in different units ({listed(sorted(stated))}); convert them to one")
     durations, notes = np.array([*known.values()]), [text for text in record.notes if "as stations" not in text]
-    units, per_hour = _depth_units(record.units or next(iter(stated), ""))
+    falling = _fall(record.values, durations)
+    units, per_hour = _depth_units(record.units or next(iter(stated), "") or _titled(headings.around, falling, notes))
+    if per_hour and falling is False:
+        notes.append(
+            Caution(
+                "The units are those of an intensity, but the values grow with the duration, as depths do. If they are"
+                f" depths, give --units {units}."
+            )
+        )
     if per_hour:
         notes.append(f"The values are intensities, and were multiplied by their durations to give {units}.")
     return replace(
@@ -95,6 +109,26 @@ def of_table(record: Record, headings: Headings) -> Record:
         station_units=(),
         notes=(*notes, *headings.remarks(record)),
     )
+
+
+def _fall(values: np.ndarray, durations: np.ndarray) -> bool | None:
+    """Whether values (durations, years) fall as the duration grows: intensities must, and depths cannot."""
+    short, long = (values[i][~np.isnan(values[i])] for i in (np.argmin(durations), np.argmax(durations)))
+    return bool(np.median(long) < np.median(short)) if len(short) and len(long) and np.ptp(durations) else None
+
+
+def _titled(lines: Sequence[str], falling: bool | None, notes: list[str]) -> str:
+    """The units from the text around a table. It may speak of depths and of intensities, so the values choose."""
+    named = dict.fromkeys(units for line in lines for units in depth_units_in(line))
+    suited = [units for units in named if falling is None or bool(as_rate(units)) == falling]
+    if len({(as_rate(units) or units) for units in suited}) == 1:
+        return suited[0]
+    if named and not suited and not falling:
+        stated = listed(map(quoted, named))
+        notes.append(
+            Caution(f"The title says {stated}, but the values grow with the duration, so they were taken as depths.")
+        )
+    return ""
 
 
 def of_series(record: Record, durations: Sequence[float], rules: Mapping[str, Any]) -> Record:
@@ -131,8 +165,8 @@ def _as_of(text: str, spelt: str, duration: float) -> str:
 
 def _depth_units(units: str) -> tuple[str, float | None]:
     """The unit of depth and, for a rate such as mm/h, what turns it into a depth in each hour."""
-    if (rate := _RATE.fullmatch(units)) and in_heading(f"1{rate[2] or rate[3]}"):
-        return rate[1], 1 / float(hours(f"1{rate[2] or rate[3]}"))
+    if rate := as_rate(units):
+        return rate.amount, 3600 / rate.seconds
     if "/" in units and not re.fullmatch(r"(kg|l)/m\^?[2²]", units, re.IGNORECASE):
         raise ValueError(f"the units {quoted(units)} are no depth or intensity; convert the values to mm or mm/h")
     return units, None

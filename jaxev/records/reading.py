@@ -99,7 +99,7 @@ def read_with(
     missing: str | float | Sequence[str | float] = (),
     units: str | None = None,
     rescale: bool = False,
-    arrange: Callable[[list[Cells], Options], tuple[list[Cells], Options]] | None = None,
+    arrange: Callable[[list[Cells], Options, list[str]], tuple[list[Cells], Options]] | None = None,
     failed: dict[str, str] | None = None,
     **choices: Any,
 ) -> Record:
@@ -129,7 +129,7 @@ def read_with(
         layout = find_layout(data, options, notes)
         columns = read_table(data, layout)
         del data
-        columns, options = (columns, options) if arrange is None else arrange(columns, options)
+        columns, options = (columns, options) if arrange is None else arrange(columns, options, layout.preamble.lines)
         # A workbook's numbers were written with a decimal point, as those between commas are.
         delimiter = "," if workbook else layout.delimiter
         # One who names the values has an ordinary table, whatever its headings.

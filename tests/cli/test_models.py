@@ -9,6 +9,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jaxev
+from jaxev.records.rainfall import Headings, of_table
+from jaxev.records.reading import read_with
 from tests.models.test_smooths import FRAME
 from tests.procedures.test_attribution import HEAT, WARMING, YEARS
 from tests.procedures.test_rainfall import DEPTHS, GAPPY, HOURS
@@ -83,6 +85,46 @@ def test_a_table_in_any_layout_gives_the_same_depths(run):
     assert len(found["durations"]) == 3 and any("'hour'" in text and "'observer'" in text for text in found["warnings"])
 
 
+def rainfall(values, heading, title="", units=None):
+    names = [heading.format(minutes) for minutes in (1, 10, 60, 1440)]
+    table = pd.DataFrame(values, pd.Index(range(1938, 1973), name="year"), names)
+    headings = Headings({})
+    return of_table(read_with(io.StringIO(title + table.to_csv()), arrange=headings, units=units), headings)
+
+
+@pytest.mark.parametrize(
+    ("heading", "title", "over"),
+    [
+        ("{:,} min", "Largest depths, in mm\n", 1),
+        ("{} min mm/h", "", HOURS),
+        ("i_{}min_mm_hr", "", HOURS),
+        ("{} min mm h-1", "", HOURS),
+        ("{}min mm per minute", "", 60 * HOURS),
+        ("{} min", "Annual maximum intensities (mm/h)\n", HOURS),
+        ("{} min", "# Units: mm per day\n", HOURS / 24),
+        ("{} min", "Gauge of 0.2 mm\nIntensity in mm/hr\n", HOURS),
+        ("{} min", "For intensities (mm/h), from the depths in mm\n", 1),
+    ],
+)
+def test_the_units_of_rainfall_are_found_wherever_they_stand(heading, title, over):
+    record = rainfall(DEPTHS / over, heading, title)
+    assert (record.units, record.stations, record.warnings) == ("mm", ("1min", "10min", "1h", "24h"), ())
+    assert_allclose(record.values, DEPTHS.T)
+
+
+def test_values_that_contradict_their_units_are_warned_of(run):
+    titled = rainfall(DEPTHS, "{} min", "Intensities (mm/h)\n")
+    assert "taken as depths" in titled.warnings[0] and np.array_equal(titled.values, DEPTHS.T)
+    assert "give --units mm." in rainfall(DEPTHS, "{} min mm/h").warnings[0]
+    assert_allclose(rainfall(DEPTHS, "{} min mm/h", units="mm").values, DEPTHS.T)
+    pd.DataFrame(DEPTHS / HOURS, pd.Index(range(1938, 1973), name="year"), ["1min", "10min", "1h", "24h"]).to_csv(
+        "bare.csv"
+    )
+    assert "give --units such as mm/h" in run("idf bare.csv --interval wald").err
+    advised = run("idf bare.csv --interval wald --units mm/h")
+    assert "in 35 years, 1938 to 1972 [mm]" in advised.out and "The values fall" not in advised.err
+
+
 def test_a_series_gives_the_maxima_of_its_running_totals(run):
     times = pd.date_range("1990-01-01", "2009-12-31 23:00", freq="h", name="time")
     rng = np.random.default_rng(0)
@@ -126,6 +168,7 @@ def test_a_smooth_trend(run):
         ("idf heat.csv", "no heading among"),
         ("idf heat.csv --durations tmax_c=1h", "needs 3 durations"),
         ("idf heat.csv --durations tmax_c=1h 2h", "not both"),
+        ("idf --example uccle --also 1M", "minutes or months"),
         ("idf heat.csv --durations tmax_c=1", "with its unit"),
     ],
 )

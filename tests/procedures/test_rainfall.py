@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 import jaxev
 from jaxev import FitWarning, Status
-from jaxev.records.durations import in_heading
+from jaxev.records.durations import hours, in_heading
 
 UCCLE = jaxev.example("uccle")
 HOURS = np.array([1 / 60, 1 / 6, 1, 24])
@@ -105,6 +105,19 @@ def test_a_heading_names_one_duration_or_none():
     named = {"30min": 0.5, "24 hr (mm)": 24, "P_6h": 6, "0,5 h": 0.5, "2-day": 48, "5 Minuten": 1 / 12, "90s": 0.025}
     assert {heading: in_heading(heading) for heading in named} == pytest.approx(named)
     assert not any(map(in_heading, ["hour", "60", "1h30", "1 h 30 min", "0_5h", "1/2h", "10mm", "0h", "6 months"]))
+
+
+def test_minutes_come_in_thousands_and_hours_do_not():
+    named = dict.fromkeys(["1,440 min", "P_1.440min", "1 440 min", "1'440 min", "86,400 s", "1440 min mm h-1"], 24)
+    named |= {"1.500 h": 1.5, "0,250 h": 0.25, "30.000 min": 0.5, "7,5 min": 0.125}
+    assert {heading: in_heading(heading) for heading in named} == pytest.approx(named)
+    assert not any(map(in_heading, ["1,000 min", "2.500 min", "gauge 2 120 min"]))
+
+
+def test_a_capital_m_could_be_months():
+    with pytest.raises(ValueError, match=r"minutes or months\? Write 3min, or days such as 90d"):
+        hours("3M")
+    assert_allclose(hours(["3min", "90d", "30M", "1m"]), [0.05, 2160, 0.5, 1 / 60])
 
 
 @pytest.mark.slow

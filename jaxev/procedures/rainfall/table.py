@@ -9,8 +9,8 @@ from jaxev.models.inputs import Axis, by_time, is_frame, is_record, is_xarray
 from jaxev.models.labels import is_time_name
 from jaxev.numerics.batching import on_host
 from jaxev.numerics.tree import as_float, is_traced
-from jaxev.records.durations import hours, label
-from jaxev.wording import counted, listed, spans
+from jaxev.records.durations import hours, in_heading, label
+from jaxev.wording import counted, either, listed, spans
 
 
 class Table(NamedTuple):
@@ -29,7 +29,8 @@ class Table(NamedTuple):
                 raise ValueError(f"there is no column {listed(unknown)}; the columns are {listed(headings)}")
             if durations is None and not all(isinstance(name, str) or hasattr(name, "days") for name in headings):
                 raise ValueError(f"the headings {listed(headings)} have no unit; give the durations in hours")
-            durations = [(durations or {}).get(name, name) for name in headings]
+            stated = {name: in_heading(name) or name for name in headings if isinstance(name, str)}
+            durations = [(durations or {}).get(name, stated.get(name, name)) for name in headings]
         if is_traced(durations):
             raise ValueError("the durations must be known numbers; close over them")
         found = np.asarray(hours(durations))
@@ -57,7 +58,13 @@ class Table(NamedTuple):
             yield f"There is no value for {listed(empty)}."
         # Maxima over fixed clock intervals can fall a little short of those over a shorter, sliding one.
         falls = (depths < 0.8 * np.fmax.accumulate(depths, axis=-1)).any(axis=-1)
-        if falls.any():
+        if falls.size and falls.mean() > 0.9:
+            remedy = either("multiply each by its hours", "give --units such as mm/h")
+            yield (
+                "The values fall as the duration grows, and were fitted as depths and not intensities. If they are"
+                f" intensities, {remedy}; if not, check the durations."
+            )
+        elif falls.any():
             which = f" ({spans(self.years[falls])})" if self.years is not None and falls.ndim == 1 else ""
             yield (
                 f"In {counted(falls.sum(), 'year')}{which} a depth is more than a fifth under that of a shorter"
