@@ -24,6 +24,7 @@ PARTS = (
     "coverage",
     "standards",
     "bounds",
+    "regions",
     "models",
     "changes",
     "networks",

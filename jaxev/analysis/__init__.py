@@ -14,6 +14,7 @@ _SHARED = (
     "rainfall",
     "regional",
     "results",
+    "sites",
     "text",
     "uncertainty",
 )

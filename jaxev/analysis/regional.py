@@ -1,6 +1,6 @@
 """What `jaxev regional` does: a region's tests, growth curve and levels, in plain numbers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from jaxev.analysis.export import limit_columns
+from jaxev.analysis.progress import progress
 from jaxev.analysis.results import Level
+from jaxev.analysis.sites import Network
 from jaxev.analysis.subject import definition
 from jaxev.distributions import FAMILIES, Law
 from jaxev.inference import Interval
@@ -18,7 +20,7 @@ from jaxev.models.status import Status
 from jaxev.procedures.regions.result import Region, analyse_sites
 from jaxev.procedures.regions.sites import gather
 from jaxev.records import Record
-from jaxev.wording import Caution, counted
+from jaxev.wording import Caution, counted, listed
 
 _STATION_YEARS = 5  # times a return period, which the Flood Estimation Handbook asks of a pooled record
 
@@ -28,6 +30,7 @@ class RegionalAnalysis:
     name: str
     units: str
     what: str
+    period: str  # of the record, such as "1950 to 2020"; empty if the years are not known
     region: Region
     chosen: bool  # the family was the user's choice
     level: float
@@ -47,6 +50,7 @@ class RegionalAnalysis:
     def description(self) -> str:
         used = np.asarray(self.region.status) == 0
         size = f"{np.asarray(self.region.n_obs)[used].sum():,} {self.what} at {counted(used.sum(), 'site')}"
+        size += f", {self.period}" * bool(self.period)
         return f"Regional L-moment analysis: {size}" + (f" [{self.units}]" if self.units else "")
 
     @property
@@ -92,19 +96,19 @@ class RegionalAnalysis:
 
 
 def analyse_region(
-    source: Record | pd.DataFrame,
-    name: str,
-    what: str,
-    family: str | None,
-    minima: bool,
-    periods: Sequence[float],
-    **settings: Any,
+    network: Network, family: str | None, minima: bool, periods: Sequence[float], **settings: Any
 ) -> RegionalAnalysis:
     """`settings` are the level, the seed, the number of regions and the correlation."""
-    key, level = jax.random.key(settings["seed"]), settings["level"]
-    region = analyse_sites(gather(source, minima), key, family, minima, settings["regions"], settings["correlation"])
-    notes = source.notes if isinstance(source, Record) else ()
-    warnings = [*(note for note in notes if isinstance(note, Caution)), *region.warnings]
+    (source, name, what, notes), key, level = network, jax.random.key(settings["seed"]), settings["level"]
+    warnings: list[str] = [note for note in notes if isinstance(note, Caution)]
+    try:
+        with progress("Simulating regions") as update:
+            sites = gather(source, minima)
+            region = analyse_sites(sites, key, family, minima, settings["regions"], settings["correlation"], update)
+    except ValueError as error:  # what was left out may be why too few sites remain
+        left_out = [text for text in warnings if ": Left out: " in text][:3]
+        raise ValueError(" ".join([str(error), *left_out])) from None
+    warnings += region.warnings
     years = int(np.asarray(region.n_obs)[np.asarray(region.status) == 0].sum())
     if _STATION_YEARS * max(periods) > years:
         warnings.append(
@@ -117,18 +121,39 @@ def analyse_region(
         )
     if vague := [f"{own.period:g}" for own in growth if np.isinf(own.upper)]:
         warnings.append(f"The level for {', '.join(vague)} years cannot be told from zero, so it has no upper bound.")
+    levels = _levels(periods, region.interval(list(periods), level))
     return RegionalAnalysis(
         name=name,
         units=source.units if isinstance(source, Record) else "",
         what=what,
+        period=_period(source, np.asarray(region.status) == 0) if isinstance(source, Record) else "",
         region=region,
         chosen=family is not None,
         growth=growth,
-        levels=_levels(periods, region.interval(list(periods), level)),
-        notes=[note for note in notes if not isinstance(note, Caution)],
+        levels=levels,
+        notes=[*(note for note in notes if not isinstance(note, Caution)), *region.notes, *_one_sided(growth, levels)],
         warnings=warnings,
         **settings,
     )
+
+
+def _period(record: Record, used: np.ndarray) -> str:
+    years = np.empty(0) if record.years is None else record.years[used[:, None] & ~record.historic]
+    return f"{years.min():.0f} to {years.max():.0f}" if (years := years[~np.isnan(years)]).size else ""
+
+
+def _one_sided(growth: list[Level], sites: list[list[Level]]) -> Iterator[str]:
+    outside = [
+        own for levels in (growth, *sites) for own in levels if own.estimate < own.lower or own.upper < own.estimate
+    ]
+    if outside:
+        periods = listed(f"{period:g}" for period in sorted({own.period for own in outside}))
+        most = max(abs(np.clip(own.estimate, own.lower, own.upper) / own.estimate - 1) for own in outside)
+        yield (
+            f"Some bounds for {periods} years lie to one side of their estimate, by up to {100 * most:.2g}%. The"
+            " L-moment ratios of short records are biased, and pooling sites shrinks the error but not the bias. The"
+            " bounds allow for it and the estimate does not."
+        )
 
 
 def _levels(periods: Sequence[float], found: Interval) -> list[list[Level]]:

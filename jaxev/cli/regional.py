@@ -2,18 +2,20 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
 from jaxev.analysis.asked import check_level
 from jaxev.analysis.regional import RegionalAnalysis, analyse_region
+from jaxev.analysis.sites import read_network
 from jaxev.cli import options
-from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, File, Output, Reading, Series, extremes_of
+from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, Files, Output, Reading, Series, extremes_of
 from jaxev.cli.output import note, print_csv, print_json, print_line, print_sections
 from jaxev.cli.pages import procedures, write_report
+from jaxev.cli.patterns import matches
 from jaxev.procedures.regions.result import REGIONS
-from jaxev.records.tables.summaries import IsSummary
+from jaxev.records import Record
 from jaxev.report import region_tables
 from jaxev.report.saving import report_path
 
@@ -21,9 +23,7 @@ _MODEL = Parameter(group=MODEL_FLAGS)
 
 
 def regional(
-    file: File = None,
-    /,
-    *,
+    *files: Files,
     reading: Reading = options.READING,
     series: Series = options.SERIES,
     family: Annotated[Literal["glo", "gev", "gno", "pe3", "gpd"] | None, _MODEL] = None,
@@ -38,8 +38,9 @@ def regional(
 
     Parameters
     ----------
-    file
-        The records of many stations, as for "jaxev fit"; or a table with the columns site, n, mean, t, t3 and t4.
+    files
+        The records of many stations, in one file or several, as for "jaxev fit"; or a table with the columns site, n,
+        mean, t, t3 and t4.
     family
         That of the growth curve; by default the one that fits best.
     minima
@@ -55,20 +56,17 @@ def regional(
     """
     output.check()
     check_level(level)
-    reading, file = reading.with_file(file)
-    report = report and report_path(report, [*filter(None, [file])])
-    source: Any
-    try:
-        source, _, _, what, *_ = extremes_of(file, reading, series, minima)
-        name = source.name
-        if source.kind not in ("maxima", "minima") or series.threshold is not None:
-            raise ValueError(f"a regional analysis pools one value a year, and these are {what}")
-    except IsSummary as summary:
-        if series != options.SERIES or reading.station:
-            raise ValueError("this is a table of L-moments; drop --station and the flags for a series") from None
-        source, name, what = summary.frame, Path(file or "").name, f"annual {'minima' if minima else 'maxima'}"
+    reading, first = reading.with_file(files[0] if files else None)
+    words = files or [*filter(None, [first])]
+    paths = [name for word in words for name in (map(str, matches(word)) if set("*?") & set(word) else [word])]
+    report = report and report_path(report, paths)
+    network = read_network(
+        paths, lambda file, failed: extremes_of(file, reading, series, minima, failed=failed), minima
+    )
+    if not isinstance(network.source, Record) and (series != options.SERIES or reading.station):
+        raise ValueError("this is a table of L-moments; drop --station and the flags for a series")
     settings = {"level": level, "seed": output.seed, "regions": regions, "correlation": correlation}
-    analysis = analyse_region(source, name, what, family, minima, output.periods, **settings)
+    analysis = analyse_region(network, family, minima, output.periods, **settings)
     for text in analysis.notes:
         note(f"note: {text}")
     if report is not None:

@@ -9,7 +9,7 @@ from jaxev.analysis.regional import RegionalAnalysis
 from jaxev.analysis.text import decimals, number, percent
 from jaxev.distributions import FAMILIES
 from jaxev.inference.ratios import WITH_CURVES
-from jaxev.procedures.regions.result import ACCEPTABLE_Z, verdict
+from jaxev.procedures.regions.doubts import ACCEPTABLE_Z, verdict
 
 
 def sections(analysis: RegionalAnalysis) -> Iterator[tuple[str, str, pd.DataFrame]]:

@@ -10,6 +10,8 @@ import pandas as pd
 import pytest
 
 import jaxev
+from jaxev.procedures.bulletin.dry import about_dry_years
+from jaxev.records.floods import FloodYears
 from tests.samples import gev
 
 
@@ -92,6 +94,31 @@ def test_bounds_among_the_values_make_no_trend(run, floods):
     assert outcome.code == 0 and "Trend" not in outcome.err
 
 
+@pytest.fixture
+def dry_years(tmp_path):
+    flows = np.r_[np.zeros(28), np.linspace(20, 180, 12)][np.random.default_rng(0).permutation(40)]
+    pd.DataFrame({"year": range(1980, 2020), "flow": flows}).to_csv(tmp_path / "dry.csv", index=False)
+    return flows
+
+
+def test_many_dry_years_are_counted(run, dry_years):
+    first, *others = run("fit dry.csv --method b17c --json").json["warnings"]
+    assert first.startswith("Dry years: 28 of the 40 gauged years") and "--zeros and --method lmom" in first
+    assert not any("rough" in text for text in others)
+    with pytest.warns(jaxev.FitWarning, match="Dry years: 28 of the 40 .* zeros=True"):
+        flood = jaxev.bulletin17c(dry_years)
+    with pytest.warns(jaxev.FitWarning, match="Dry years: .* limits fail"):
+        flood.interval(100)
+    years = FloodYears.of_values(np.stack([dry_years, dry_years + (np.arange(40) > 10), dry_years + 1]), np.nan)
+    assert next(about_dry_years(years, (3,), 0.4)).startswith("Dry years: at 1 of 3 gauges")
+
+
+@pytest.mark.slow
+def test_the_advice_on_dry_years_gives_sound_limits(run, dry_years):
+    level = run("fit dry.csv --zeros --method lmom --json").json["return_levels"][-1]
+    assert 100 < level["lower"] < level["estimate"] < level["upper"] < 1000
+
+
 def test_a_region(run, tmp_path):
     x = gev(0.1, (8, 40), seed=3) + gev(0.1, 40, seed=9)
     x[2] = np.exp(x[2] / 6)
@@ -111,6 +138,35 @@ def test_a_region(run, tmp_path):
     (tmp_path / "summary.csv").write_text(run(f"{words} --csv").out.replace("n_obs", "n"))
     assert run("regional summary.csv --regions 2000 --family gev --json").json["z"] == pytest.approx(outcome.json["z"])
     assert "give it to jaxev regional" in run("fit summary.csv").err
+
+
+def test_a_region_of_several_files_is_that_of_one(run, tmp_path):
+    x = gev(0.1, (8, 40), seed=3)
+    frame = pd.DataFrame(x.T, pd.Index(range(1980, 2020), name="year"), list("ABCDEFGH"))
+    frame.to_csv(tmp_path / "all.csv")
+    for name, column in frame.items():
+        column.rename("flow").to_csv(tmp_path / f"{name}.txt")
+    (tmp_path / "notes.txt").write_text("nothing but words")
+    words = "--family gev --regions 2000"
+    one, several = (run(f"regional {files} {words} --json") for files in ("all.csv --wide", "*.txt A.txt"))
+    assert several.json["stations"] == one.json["stations"] and several.json["growth"] == one.json["growth"]
+    assert "warning: notes.txt: Left out: " in several.err
+    frame.iloc[:, :3].to_csv(tmp_path / "west.csv"), frame.iloc[:, 3:].to_csv(tmp_path / "east.csv")
+    heading = run(f"regional west.csv east.csv --wide {words}").out.splitlines()[:2]
+    assert heading == ["2 files", "Regional L-moment analysis: 320 annual maxima at 8 sites, 1980 to 2019"]
+    too_few = run("regional A.txt B.txt notes.txt")
+    assert too_few.code == 2 and "this has 2" in too_few.err and "notes.txt: Left out" in too_few.err
+    assert "pools one value a year" in run("regional A.txt B.txt --threshold 10 --years 40").err
+
+
+def test_bounds_that_exclude_their_estimate_are_explained(run, tmp_path):
+    pd.DataFrame(gev(0.1, (40, 8), seed=3), pd.Index(range(1980, 2020), name="year"), list("ABCDEFGH")).to_csv(
+        tmp_path / "all.csv"
+    )
+    for level, outside in ((0.9, False), (0.02, True)):
+        outcome = run(f"regional all.csv --wide --family gev --regions 2000 --level {level} --json")
+        assert any(not own["lower"] <= own["estimate"] <= own["upper"] for own in outcome.json["growth"]) == outside
+        assert ("lie to one side of their estimate" in outcome.err) == outside
 
 
 @pytest.mark.parametrize(

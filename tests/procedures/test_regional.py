@@ -7,7 +7,10 @@ from scipy import integrate, special, stats
 import jaxev
 from jaxev import Status
 from jaxev.inference.ratios import l_kurtosis
+from jaxev.procedures.regions import doubts, draws, sites
 from jaxev.procedures.regions.kappa import fit_kappa
+from jaxev.procedures.regions.result import analyse_sites
+from jaxev.wording import Caution
 from tests.samples import gev
 
 KEY, SITES, YEARS = jax.random.key(0), 8, 40
@@ -98,6 +101,47 @@ def test_a_bad_site_is_left_out_and_a_mixed_region_is_warned_of():
         region = jaxev.regional(x, KEY, "gev", regions=2000)
     assert region.status[-3:].tolist() == [0, Status.NEGATIVE_VALUES, Status.TOO_FEW_VALUES]
     assert np.isnan(region.interval(100).upper).tolist() == [False] * SITES + [True] * 2
+
+
+def test_a_long_simulation_reports_its_progress_and_draws_the_same(monkeypatch):
+    whole, reports = analyse_sites(sites.gather(X, False), KEY, "gev", False, 2000, 0.0), []
+    monkeypatch.setattr(draws, "_PART", 500 * X.size)
+    parts = analyse_sites(sites.gather(X, False), KEY, "gev", False, 2000, 0.0, lambda *done: reports.append(done))
+    assert reports == [(done, 4000) for done in range(500, 4001, 500)]
+    jax.tree.map(np.testing.assert_array_equal, parts, whole)
+
+
+def test_the_correlation_of_many_sites_comes_from_some_of_them():
+    rng = np.random.default_rng(0)
+    x, years = 0.5**0.5 * (rng.normal(size=YEARS) + rng.normal(size=(1000, YEARS))), np.arange(1980, 2020)
+    every_pair = 2 * np.sin(np.pi / 6 * stats.spearmanr(x.T).statistic[np.triu_indices(1000, 1)])
+    assert sites.gather(pd.DataFrame(np.exp(x.T), years), False).correlation == pytest.approx(
+        every_pair.mean(), abs=0.03
+    )
+
+
+def test_what_chance_explains_or_moves_no_level_is_a_note():
+    def kinds(said):
+        return [isinstance(text, Caution) for text in said]
+
+    assert draws._largest_discordancy(ratios(X)) == pytest.approx(sites.discordancy(ratios(X)).max())
+    far, near = doubts.about_discordancy("abcd", np.array([1, 3.5, 9, np.nan]), 3, 6)
+    assert kinds([far, near]) == [True, False] and "of c (D = 9.00) lie" in far and ": b (D = 3.50)." in near
+    assert [kinds(doubts.about_heterogeneity(h, 0.0, 0.0)) for h in (0.5, 1.5, 2.5)] == [[], [False], [True]]
+    assert [kinds(doubts.about_heterogeneity(-3, None, given)) for given in (0.0, 0.4)] == [[True], [False]]
+    assert [kinds(doubts.about_the_fit("gev", {"gev": 3.0}, error, False)) for error in (0.002, 0.02)] == [
+        [False],
+        [True],
+    ]
+
+
+def test_a_slip_of_the_decimal_point_is_warned_of():
+    x = X.copy()
+    x[4, 7] *= 10
+    with pytest.warns(
+        jaxev.FitWarning, match=rf"One value stands out: .* site 4 \({x[4, 7] / np.sort(x[4])[-2]:.1f} times"
+    ):
+        jaxev.regional(x, KEY, "gev", regions=2000)
 
 
 def test_repeated_sites_and_zeros_are_warned_of():

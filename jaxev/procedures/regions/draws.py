@@ -20,6 +20,9 @@ from jaxev.numerics.tree import default_float, stored
 from jaxev.procedures.regions.kappa import Kappa
 from jaxev.procedures.regions.sites import dispersions, regional_ratios
 
+_PART, _MOST_PARTS = 2**25, 20  # the values that are drawn between two reports of progress, and the most reports
+Update = Callable[[int], None]  # it is told how many regions are done
+
 
 def _sites(
     key: Array, n: Array, quantile: Callable[[Array], Array], correlation: Array | None, rows: int
@@ -40,9 +43,19 @@ def _sites(
     return l1, jnp.stack([l2 / l1, l3 / l2, l4 / l2], axis=1)
 
 
-def _homogeneous(seeds: Seeds, n: Array, kappa: Kappa, rows: int) -> tuple[Array, Array]:
+def _homogeneous(seeds: Seeds, n: Array, kappa: Kappa, rows: int) -> tuple[Array, Array, Array]:
     ratios = _sites(seeds.key(), n, kappa.of_log_cdf, None, rows)[1]
-    return dispersions(n, ratios), regional_ratios(n, ratios)[2]
+    return dispersions(n, ratios), regional_ratios(n, ratios)[2], _largest_discordancy(ratios)
+
+
+def _largest_discordancy(ratios: Array) -> Array:
+    """D is in proportion to a site's leverage, which Gram and Schmidt's method gives without a call to LAPACK."""
+    axes: list[Array] = []
+    for column in (ratios - ratios.mean(axis=0, keepdims=True)).T:
+        for axis in axes:
+            column = column - jnp.sum(column * axis) * axis
+        axes.append(column / jnp.sqrt(jnp.sum(column**2)))
+    return len(ratios) / 3 * jnp.max(axes[0] ** 2 + axes[1] ** 2 + axes[2] ** 2)
 
 
 def growth_curve(ratios: Array, law: type[Law]) -> Params:
@@ -66,19 +79,29 @@ def _curve(law: type[Law], shape: Array) -> Any:
     return law.curve(shape)
 
 
-def _for_each_region(function: Any, options: tuple[Any, ...], seeds: Seeds, n: np.ndarray, *given: Any) -> Any:
-    rows = 8 * -(-int(n.max()) // 8)
+def _for_each_region(
+    function: Any, options: tuple[Any, ...], seeds: Seeds, update: Update, n: np.ndarray, *given: Any
+) -> Any:
+    """A long simulation runs in parts. A region's draws depend on its position alone, so they are the same."""
+    rows, regions = 8 * -(-int(n.max()) // 8), len(seeds.index)
     shared = insert_axes(jax.tree.map(lambda a: np.asarray(a, default_float()), (n, *given)), 0, 1)
-    return map_samples(WithOptions(function, (*options, rows)), (seeds, *shared), seeds.index.shape, rows * len(n))
+    count, parts = int(np.clip(regions * rows * len(n) // _PART, 1, _MOST_PARTS)), []
+    for own in np.array_split(np.arange(regions), count):
+        some = seeds._replace(index=seeds.index[own], data=seeds.data[own] if len(seeds.data) > 1 else seeds.data)
+        found = map_samples(WithOptions(function, (*options, rows)), (some, *shared), own.shape, rows * len(n))
+        parts.append(jax.device_get(found))
+        if count > 1:
+            update(int(own[-1]) + 1)
+    return jax.tree.map(lambda *a: np.concatenate(a), *parts)
 
 
-def homogeneous_regions(seeds: Seeds, n: np.ndarray, kappa: Kappa) -> tuple[np.ndarray, np.ndarray]:
-    """Each one's dispersions (regions, 3), and its regional t4."""
-    return jax.device_get(_for_each_region(_homogeneous, (), seeds, n, kappa))
+def homogeneous_regions(seeds: Seeds, n: np.ndarray, kappa: Kappa, update: Update) -> tuple[np.ndarray, ...]:
+    """Each one's dispersions (regions, 3), its regional t4, and the discordancy of its most discordant site."""
+    return _for_each_region(_homogeneous, (), seeds, update, n, kappa)
 
 
 def refitted_regions(
-    seeds: Seeds, n: np.ndarray, law: type[Law], params: Params, correlation: float
-) -> tuple[Params, Array]:
+    seeds: Seeds, n: np.ndarray, law: type[Law], params: Params, correlation: float, update: Update
+) -> tuple[Params, np.ndarray]:
     """Drawn from a growth curve: each one's own curve, and its sites' means (regions, sites)."""
-    return _for_each_region(_refitted, (law,), seeds, n, params, _curve(law, params.shape), correlation or None)
+    return _for_each_region(_refitted, (law,), seeds, update, n, params, _curve(law, params.shape), correlation or None)

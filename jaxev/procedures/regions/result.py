@@ -1,6 +1,6 @@
 """`regional`: screen the sites, test the region, choose a family, and answer for its growth curve."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
@@ -18,7 +18,7 @@ from jaxev.numerics.batching import on_host, to_device
 from jaxev.numerics.compilation import kept
 from jaxev.numerics.seeds import Seeds
 from jaxev.numerics.tree import Node, Numbers, as_float, namespace, require, static, whole_number
-from jaxev.procedures.regions import draws
+from jaxev.procedures.regions import doubts, draws
 from jaxev.procedures.regions.kappa import fit_kappa
 from jaxev.procedures.regions.sites import (
     MESSAGES,
@@ -31,12 +31,10 @@ from jaxev.procedures.regions.sites import (
     repeats,
 )
 from jaxev.records import Record
-from jaxev.wording import counted, listed, option, require_choice, warn
+from jaxev.wording import Caution, counted, listed, option, require_choice, warn
 
 FEWEST_SITES, REGIONS = 5, 5000
-ACCEPTABLE_Z = 1.64
 KIND = "simulation"
-_CORRELATED = 0.2
 
 
 class Region(Batched, Node):
@@ -49,7 +47,7 @@ class Region(Batched, Node):
         heterogeneity: H1, H2 and H3. The region is acceptably homogeneous for H1 under 1, and heterogeneous from 2.
         z: for each of five families, its measure of fit, which is acceptable within 1.64 of 0.
         family, params: the growth curve, whose mean is 1.
-        warnings: what speaks against the result, in words.
+        warnings: what speaks against the result, in words. `notes` has what chance can explain, or moves no level.
     """
 
     n_obs: Array
@@ -67,6 +65,7 @@ class Region(Batched, Node):
     minima: bool = static()
     stations: tuple[str, ...] = static()
     warnings: tuple[str, ...] = static(default=())
+    notes: tuple[str, ...] = static(default=())
 
     @property
     def distribution(self) -> Distribution:
@@ -85,7 +84,8 @@ class Region(Batched, Node):
     def interval(self, years: Numbers, level: Any = 0.9) -> Interval:
         """Bounds for each site's levels, from regions that were drawn from the growth curve and fitted again.
 
-        They take the region as homogeneous and the family as right. `se` is the root mean square error.
+        They take the region as homogeneous and the family as right. `se` is the root mean square error. They
+        allow for the bias of short records' L-moments, so in a large region they can lie to one side of the estimate.
         """
         return self._bounds(years, level, of_sites=True)
 
@@ -131,7 +131,7 @@ class Region(Batched, Node):
             "H: " + ", ".join(f"{h:.2f}" for h in self.heterogeneity),
             "Z: " + ", ".join(f"{name} {self.z[name]:.2f}" for name in WITH_CURVES),
         ]
-        return self._listing(above, self._columns(), list(self.warnings))
+        return self._listing(above, self._columns(), [*self.warnings, *self.notes])
 
 
 @kept(2)
@@ -175,8 +175,16 @@ def regional(
     return region
 
 
-def analyse_sites(given: Sites, key: Any, family: str | None, minima: bool, regions: int, correlation: float) -> Region:
-    """`regional` without its warning."""
+def analyse_sites(
+    given: Sites,
+    key: Any,
+    family: str | None,
+    minima: bool,
+    regions: int,
+    correlation: float,
+    update: Callable[[int, int], None] = lambda done, total: None,
+) -> Region:
+    """`regional` without its warning. A long simulation tells `update` how many regions are done, and of how many."""
     require_choice("family", family, (None, *WITH_CURVES))
     regions, shared = (
         whole_number(regions, option("regions").rstrip("="), 100, 10**6),
@@ -195,27 +203,35 @@ def analyse_sites(given: Sites, key: Any, family: str | None, minima: bool, regi
     ratios = regional_ratios(n, own)
     if not abs(ratios[1]) < 0.9:
         raise ValueError(f"the region's L-skewness of {ratios[1]:.2f} is beyond any family; check for codes and zeros")
-    spread, t4 = draws.homogeneous_regions(seeds, n, fit_kappa(*ratios))
+    spread, t4, largest = draws.homogeneous_regions(
+        seeds, n, fit_kappa(*ratios), lambda done: update(done, 2 * regions)
+    )
     heterogeneity = (dispersions(n, own) - spread.mean(axis=0)) / spread.std(axis=0, ddof=1)
     # With the bias of the simulated t4, as Hosking and Wallis have it.
     z = {name: (l_kurtosis(name, ratios[1]) - 2 * ratios[2] + t4.mean()) / t4.std(ddof=1) for name in WITH_CURVES}
     family = family or min(z, key=lambda name: abs(z[name]))
     law = FAMILIES[family]._law
     params = _growth_curve(as_float(ratios, "ratios"), law)
-    refits, drawn = draws.refitted_regions(seeds, n, law, params, float(shared))
+    refits, drawn = draws.refitted_regions(
+        seeds, n, law, params, float(shared), lambda done: update(regions + done, 2 * regions)
+    )
     apart, means = np.full(len(used), np.nan), np.ones((regions, len(used)))
     apart[used], means[:, used] = discordancy(own), drawn
     counts = given.n.astype(np.int32), given.status
-    found = given.moments, ratios, apart, critical_discordancy(len(n)), heterogeneity, z, params, refits, means
+    critical = critical_discordancy(len(n))
+    found = given.moments, ratios, apart, critical, heterogeneity, z, params, refits, means
     arrays: Any = to_device((*counts, *jax.tree.map(np.asarray, found)))
     region = Region(*arrays, family=family, minima=bool(minima), stations=given.names)  # type: ignore[misc]
+    said = [
+        *map(Caution, (*given.remarks, *_left_out(given), *repeats(given))),
+        *doubts.about_discordancy(given.names, apart, critical, float(np.quantile(largest, 1 - doubts.CHANCE))),
+        *doubts.about_lone_values(given.names, given.leaps, (apart > critical) | (heterogeneity[0] >= 1)),
+        *doubts.about_heterogeneity(heterogeneity[0], given.correlation, float(shared)),
+        *doubts.about_the_fit(family, {name: float(own) for name, own in z.items()}, t4.std(ddof=1), bool(minima)),
+    ]
     return region._replace(
-        warnings=(
-            *given.remarks,
-            *_left_out(given),
-            *repeats(given),
-            *_doubts(on_host(region), given.correlation * (shared == 0)),
-        )
+        warnings=tuple(str(text) for text in said if isinstance(text, Caution)),
+        notes=tuple(text for text in said if not isinstance(text, Caution)),
     )
 
 
@@ -223,37 +239,3 @@ def _left_out(given: Sites) -> Iterator[str]:
     for status, cause in MESSAGES.items():
         if names := [name for name, own in zip(given.names, given.status, strict=True) if own == status]:
             yield f"Left out {counted(len(names), 'site')} with {cause}: {listed(names)}."
-
-
-def verdict(h1: float) -> str:
-    return "heterogeneous" if h1 >= 2 else "possibly heterogeneous" if h1 >= 1 else "acceptably homogeneous"
-
-
-def _doubts(region: Region, unheeded: float) -> Iterator[str]:
-    pairs = zip(region.stations, region.discordancy, strict=True)
-    if discordant := [f"{name} (D = {d:.2f})" for name, d in pairs if d > region.critical_discordancy]:
-        yield (
-            f"Discordant: the L-moments of {listed(discordant)} lie apart from the others', beyond the critical"
-            f" {region.critical_discordancy:.2f}. Check those records for errors, and whether they belong here; one"
-            " great event is no reason to drop a site."
-        )
-    if np.isnan(region.discordancy).all():
-        yield "There is no discordancy, as too few of the sites differ; check for repeated records."
-    if (h := float(region.heterogeneity[0])) >= 1:
-        yield (
-            f"{verdict(h).capitalize()} region: H1 is {h:.2f}, where under 1 is"
-            " acceptable. The sites differ by more than chance, so their levels are biased and the bounds too narrow;"
-            " divide the region."
-        )
-    elif h < -2:
-        remedy = f"if their years are correlated, give {option('correlation')}"
-        yield f"The sites are more alike than chance allows (H1 = {h:.2f}); {remedy}."
-    if unheeded > _CORRELATED:
-        yield (
-            f"Correlated sites: their values in one year have a mean correlation of {unheeded:.2f}, so the bounds are"
-            f" too narrow; give {option('correlation', round(float(unheeded), 2))}."
-        )
-    if abs(z := region.z[region.family]) > ACCEPTABLE_Z:
-        good = [name for name in WITH_CURVES if abs(region.z[name]) <= ACCEPTABLE_Z]
-        other = f"{listed(good)} would fit" if good else "no other family fits either, so rare levels are in doubt"
-        yield f"Poor fit: Z is {z:.2f} for {region.family}, where within {ACCEPTABLE_Z} of 0 is acceptable; {other}."

@@ -20,6 +20,7 @@ from jaxev.records.tables.summaries import in_order, is_summary
 from jaxev.wording import listed, option
 
 SHORTEST = 4  # values, for a fourth L-moment
+_COMPARED = 100  # sites, whose 4,950 pairs give the mean correlation closely enough
 MESSAGES = {
     Status.NO_DATA: "no values",
     Status.TOO_FEW_VALUES: f"fewer than {SHORTEST} values",
@@ -35,7 +36,8 @@ class Sites(NamedTuple):
     moments: np.ndarray  # (sites, 4): the mean, t, t3 and t4; NaN unless the status is 0
     status: np.ndarray
     remarks: tuple[str, ...] = ()
-    correlation: float = 0.0  # the mean of those between sites, if their years are known
+    correlation: float | None = None  # the mean of those between sites, if their years are known
+    leaps: np.ndarray | None = None  # each site's largest value over its second largest, if its values are known
 
 
 def gather(given: Any, minima: bool) -> Sites:
@@ -55,7 +57,9 @@ def gather(given: Any, minima: bool) -> Sites:
         raise ValueError("regional cannot run under jit, vmap or grad, since the sites' lengths shape its simulation")
     warn_of_doubts(given, data, minima)
     labels = data._axes[0].labels if len(data._axes) == 2 else Labels(0)
-    return _of_values(np.asarray(data.values), tuple(map(str, labels.given if labels.keys else ())))
+    sites = _of_values(values := np.asarray(data.values), tuple(map(str, labels.given if labels.keys else ())))
+    years = data._axes[1].labels.keys.get("year") if len(data._axes) == 2 else None
+    return sites._replace(correlation=_correlation(values, years))
 
 
 def of_record(record: Record, minima: bool) -> Sites:
@@ -66,7 +70,7 @@ def of_record(record: Record, minima: bool) -> Sites:
     record._require_annual()
     if record.kind == "minima" and not minima:
         raise ValueError(f"this record holds minima; pass {option('minima', True)}")
-    sites = _of_values(np.where(record.historic, np.nan, record.values), record.stations)
+    sites = _of_values(gauged := np.where(record.historic, np.nan, record.values), record.stations)
     inexact = (record.censored != 0) | (record.ranges is not None and record.ranges[..., 0] < record.ranges[..., 1])
     kinds = {
         "Historic floods are left out, as L-moments cannot use them": record.historic,
@@ -75,17 +79,19 @@ def of_record(record: Record, minima: bool) -> Sites:
     remarks = (
         f"{text}: at {listed(np.array(sites.names)[rows.any(axis=1)])}." for text, rows in kinds.items() if rows.any()
     )
-    return sites._replace(remarks=(*sites.remarks, *remarks), correlation=_correlation(record))
+    return sites._replace(remarks=(*sites.remarks, *remarks), correlation=_correlation(gauged, record.years))
 
 
-def _correlation(record: Record) -> float:
+def _correlation(values: np.ndarray, years: np.ndarray | None) -> float | None:
     """That of normal values with the same Spearman's correlation, over the pairs that share ten years or more."""
-    if record.years is None:
-        return 0.0
-    rows = record.to_frame()[~record.historic.ravel()].dropna(subset=["year", "value"])
-    ranks = rows.pivot_table("value", "year", "station", "max").corr("spearman", min_periods=10).to_numpy()
+    if years is None:
+        return None
+    some = np.unique(np.linspace(0, len(values) - 1, _COMPARED).astype(int))
+    columns = np.broadcast_arrays(some[:, None], np.broadcast_to(years, values.shape)[some], values[some])
+    rows = pd.DataFrame(dict(zip(("site", "year", "value"), map(np.ravel, columns), strict=True))).dropna()
+    ranks = rows.pivot_table("value", "year", "site", "max").corr("spearman", min_periods=10).to_numpy()
     pairs = ranks[np.triu_indices(len(ranks), 1)]
-    return float(np.mean(2 * np.sin(np.pi / 6 * known))) if (known := pairs[~np.isnan(pairs)]).size else 0.0
+    return float(np.mean(2 * np.sin(np.pi / 6 * known))) if (known := pairs[~np.isnan(pairs)]).size else None
 
 
 def _of_values(x: np.ndarray, names: tuple[str, ...]) -> Sites:
@@ -101,7 +107,9 @@ def _of_values(x: np.ndarray, names: tuple[str, ...]) -> Sites:
     names = names if len(names) == len(x) else tuple(f"site {i}" for i in range(len(x)))
     dry = listed(name for name, own in zip(names, x, strict=True) if np.any(own == 0))
     remark = f"Zeros are taken as ordinary values, so the lowest levels are not to be trusted: at {dry}."
-    return Sites(names, n, moments, status, (remark,) * bool(dry))
+    top = np.sort(np.nan_to_num(np.pad(x, ((0, 0), (2, 0)))), axis=1)[:, -2:]
+    leaps = np.divide(top[:, 1], top[:, 0], out=np.ones(len(x)), where=(status == 0) & (top[:, 0] > 0))
+    return Sites(names, n, moments, status, (remark,) * bool(dry), leaps=leaps)
 
 
 def _of_summary(frame: pd.DataFrame) -> Sites:
