@@ -22,6 +22,7 @@ _SHARED = (
     "memory",
     "reading",
     "record",
+    "rows",
     "tables",
     "years",
 )
