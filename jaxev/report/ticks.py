@@ -64,19 +64,29 @@ def _in_view(axis: Any, ticks: Iterable[float]) -> list[float]:
     return [tick for tick in ticks if low - 1e-14 * abs(low) <= tick <= high + 1e-14 * abs(high)]
 
 
+def _round_numbers(low: float, high: float, bins: int, steps: Sequence[float] = (1, 2, 2.5, 5)) -> list[float]:
+    """Two or more, which cut the range into about so many bins. matplotlib's choice would depend on its settings."""
+    if not 0 < (width := (high - low) / bins) < math.inf:
+        return []
+    power = math.floor(math.log10(width))
+    sizes = [step * 10.0**k for k in (power + 1, power, power - 1) for step in reversed(steps)]
+    for size in sizes[sum(size >= width * (1 - 1e-9) for size in sizes) - 1 :]:
+        if len(multiples := range(math.ceil(low / size - 1e-9), math.floor(high / size + 1e-9) + 1)) > 1:
+            break
+    return [k * size for k in multiples]
+
+
 class Even(MaxNLocator):
     """As many round numbers, evenly spaced, as have room."""
 
-    def __init__(self) -> None:
-        super().__init__(nbins="auto", steps=[1, 2, 2.5, 5, 10])
-
     def __call__(self) -> Any:
-        ticks, ends = _in_view(self.axis, super().__call__()), self.axis.get_view_interval()  # type: ignore[union-attr]
-        for bins in range(len(ticks), 0, -1):
-            room = np.sort(_room(self.axis, ticks, labels_of(ticks)), axis=0)
+        axis: Any = self.axis
+        low, high = sorted(axis.get_view_interval())
+        for bins in range(int(np.clip(axis.get_tick_space(), 1, 9)), 0, -1):
+            ticks = _round_numbers(low, high, bins)
+            room = np.sort(_room(axis, ticks, labels_of(ticks)), axis=0)
             if np.all(room[1:, 0] >= room[:-1, 1]):
                 return np.array(ticks)
-            ticks = _in_view(self.axis, MaxNLocator(bins, steps=[1, 2, 2.5, 5, 10]).tick_values(*ends))
         return np.array(ticks[:: max(len(ticks) - 1, 1)])
 
 
@@ -110,6 +120,6 @@ def of_logs(low: float, high: float) -> list[float]:
         return []
     decades, span = np.arange(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1), math.log10(high / low)
     if span < 0.6:
-        return list(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, high))
+        return _round_numbers(low, high, 6, (1, 2, 5))
     multiples = (1,) if span > 3.5 else (1, 2, 5) if span > 1.3 else (1, 2, 5, 3, 7)
     return [float(f"{m}e{power}") for m in multiples for power in sorted(decades, key=lambda k: (k % 2, k))]

@@ -36,11 +36,20 @@ def draw(ax, units="mm"):
     rule(ax, Paper("gumbel"), 1.1, 200, False)
 
 
+def years(ax):
+    style.dots(ax, [1923, 1987], [3.57, 4.69])
+    style.finish(ax, "Year", "Value")
+
+
 def images():
     chart = partial(
         network._draw_chart, ["a$b$", "川"], np.array([[2, 1, 3], [3, 1, 9.0]]), np.array([1, 5.0]), True, "m"
     )
-    return figures.render(("", "", draw)).narrow, figures.render_small(chart, 2, (1, 0.4, 0.5, 0.1))
+    return (
+        figures.render(("", "", draw)).narrow,
+        figures.render(("", "", years)).narrow,
+        figures.render_small(chart, 2, (1, 0.4, 0.5, 0.1)),
+    )
 
 
 @pytest.fixture(scope="module")
