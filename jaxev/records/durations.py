@@ -54,8 +54,12 @@ def as_rate(units: str) -> Rate | None:
 
 
 def depth_units_in(text: str) -> list[str]:
-    """The units of depth and of intensity that a heading or a title names, such as "mm" and "mm/h"."""
-    found = ((own[1].lower(), (own[2] or "").lower()) for own in _DEPTH.finditer(text))
+    """The units of depth and of intensity that a heading or a title names, such as "mm" and "mm/h".
+
+    After a number they are those of a factor or of some other figure, as in "0.1 mm" and "812 mm a year".
+    """
+    bare = (own for own in _DEPTH.finditer(text) if not re.search(r"(\d|ths of( an?)?)\s?$", text[: own.start()]))
+    found = ((own[1].lower(), (own[2] or "").lower()) for own in bare)
     return [*dict.fromkeys(depth + f"/{time}" * bool(time) for depth, time in found)]
 
 

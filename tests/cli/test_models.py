@@ -113,6 +113,7 @@ def test_the_units_of_rainfall_are_found_wherever_they_stand(heading, title, ove
 
 
 def test_values_that_contradict_their_units_are_warned_of(run):
+    assert rainfall(10 * DEPTHS, "{} min", "Maxima in 0.1 mm\n").units != "mm"
     titled = rainfall(DEPTHS, "{} min", "Intensities (mm/h)\n")
     assert "taken as depths" in titled.warnings[0] and np.array_equal(titled.values, DEPTHS.T)
     assert "give --units mm." in rainfall(DEPTHS, "{} min mm/h").warnings[0]
