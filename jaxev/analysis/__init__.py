@@ -15,6 +15,7 @@ _SHARED = (
     "regional",
     "results",
     "survey",
+    "sites",
     "text",
     "uncertainty",
 )

@@ -110,7 +110,7 @@ def _composed(index: Any, levels: Sequence[Labels]) -> list[np.ndarray]:
     """The dates of an index whose levels are a year, a month and perhaps a day, as grouping by them leaves it."""
     at = next((i for i, level in enumerate(levels) if level.is_time and level.dates is None), len(levels))
     parts = []
-    for i, (name, most) in enumerate((("month", 12), ("day", 31))[: len(levels) - at - 1], at + 1):
+    for i, (name, most) in enumerate((("month", 12), ("day", 31))[: max(len(levels) - at - 1, 0)], at + 1):
         values = np.asarray(index.get_level_values(i))
         named = index.names[i] in (None, index.names[at]) or str(index.names[i]).lower() == name
         if not (named and values.dtype.kind in "iu" and values.min() >= 1 and values.max() <= most):

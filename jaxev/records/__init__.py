@@ -28,6 +28,7 @@ _SHARED = (
     "record",
     "remarks",
     "source",
+    "rows",
     "tables",
     "trends",
     "years",

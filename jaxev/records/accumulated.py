@@ -43,7 +43,7 @@ def _restarts(values: np.ndarray, times: np.ndarray, step: np.timedelta64) -> np
     counts = (np.diff(times) < step * 3 // 2) & (values[:-1] > slack)
     falls, rises, level = (counts & own for own in (changes < -slack, changes > slack, np.abs(changes) <= slack))
     # A river also rises by leaps and falls by little, but its small falls undo the leaps.
-    recedes = abs(changes[level].sum()) > 0.5 * changes[rises].sum()
+    recedes = -changes[level].sum() > 0.5 * changes[rises].sum()
     if values.min() < -slack or rises.sum() < 10 or 2 * falls.sum() > counts.sum() or recedes:
         return None
     minutes, often = np.unique(_minute_of_day(times[1:][falls]), return_counts=True)
@@ -79,7 +79,8 @@ def _since(minutes: np.ndarray) -> str:
 def _in_part(years: list[int]) -> Caution:
     return Caution(
         f"Accumulated: the values of {spans(years)} look like running totals, and those of the other years do not. Keep"
-        f" to one part with {option('first_year')} or {option('last_year')}, and {option('accumulated', True)} for those."
+        f" to one part with {option('first_year')} or {option('last_year')}, and"
+        f" {option('accumulated', True)} for those."
     )
 
 
@@ -119,7 +120,9 @@ def take_differences(rows: Rows, step: np.timedelta64, notes: list[str]) -> None
         notes += [note.of(name) for note in found]
         rows.values[own] = amounts.clip(min=0).round(10)
     if (unknown := np.isnan(rows.values)).any():
-        notes.append(f"Left out {counted(unknown.sum(), 'value')} after a gap, a dropout or an emptying of the gauge.")
+        notes.append(
+            f"Left out {counted(unknown.sum(), 'value')} whose amount is unknown, as after a gap or a dropout."
+        )
         rows.keep(~unknown)
 
 
@@ -127,17 +130,16 @@ def _amounts(values: np.ndarray, times: np.ndarray, step: np.timedelta64, minute
     """Of one station: NaN where it is unknown, and negative where the total wavers."""
     changes, slack = np.diff(values, prepend=np.nan), _wavering(values)
     changes[1:][np.diff(times) >= step * 3 // 2] = np.nan
-    falls, afresh = changes < -slack, np.zeros(len(values), bool)
-    for minute in () if minutes is None else minutes:
-        at = np.flatnonzero(_minute_of_day(times) == minute)
-        # With daylight saving the hour moves. A fall shows a restart, a total that stays shows none, and any other day
-        # is like the nearest that shows either.
-        shown = at[falls[at] | ((np.abs(changes[at]) <= slack) & (values[at] > slack))]
-        if minutes is not None and len(minutes) > 1 and (np.diff(minutes, append=minutes[0] + 1440) <= 60).any():
-            at = at[np.interp(at, shown, falls[shown]) >= 0.5] if len(shown) else at
-        afresh[at] = True
+    falls, clock, minutes = changes < -slack, _minute_of_day(times), np.zeros(0, int) if minutes is None else minutes
+    afresh, unsure = np.isin(clock, minutes), np.zeros(len(values), bool)
+    if len(minutes) == 2 and np.ptp(minutes) in (60, 1380) and (shown := np.flatnonzero(falls & afresh)).size:
+        # With daylight saving the hour moves. It is that of the falls before and after, and unknown if they differ.
+        at = np.flatnonzero(afresh & ~falls)
+        before, after = (clock[shown[(np.searchsorted(shown, at) - back).clip(0, len(shown) - 1)]] for back in (1, 0))
+        afresh[at] = (before == clock[at]) & (after == clock[at])
+        unsure[at] = (before != after) & (changes[at] > slack) & (values[at] > changes[at] + slack)
     afresh |= falls & (times - times.astype("M8[M]") <= step)  # with a month or a year
-    amounts = np.where(afresh, values, changes)
+    amounts = np.where(unsure, np.nan, np.where(afresh, values, changes))
     usual = np.percentile(changes[changes > slack], 95) if (changes > slack).any() else 0
     for row in np.flatnonzero(falls & ~afresh & (-changes > 0.4 * (values - changes))):
         amounts[row] = 0 if values[row] == 0 else np.nan  # a gauge need not be emptied to nothing

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from jaxev.records.agencies import bodc, ghcn, grdc, nrfa, usgs
 from jaxev.records.archives import unpacked
@@ -23,7 +23,8 @@ from jaxev.records.tables.workbook import is_workbook, sheet_text
 from jaxev.records.where import conditions
 from jaxev.wording import option
 
-Arrange = Callable[[list[Cells], Options], tuple[list[Cells], Options]]
+Form = Literal["text", "workbook", "frame"]  # what the text was made from
+Arrange = Callable[[list[Cells], Options, list[str]], tuple[list[Cells], Options]]
 
 _AGENCY_FORMATS = (
     (usgs.is_rdb, usgs.read_rdb),
@@ -135,23 +136,12 @@ def read_with(
     data, name = load(source)
     if isinstance(data, bytes):
         data, name, sheet = unpacked(data, name, sheet, notes)
-    workbook = isinstance(data, bytes) and is_workbook(data)
-    if isinstance(data, bytes) and workbook:
-        data, sheet = sheet_text(data, sheet, notes), None
-        options = replace(options, delimiter="\t") if "\t" in data else options
-    parquet = isinstance(data, bytes) and is_parquet(data)
-    text = [to_utf8(parquet_text(data) if parquet else data, encoding, notes)]
+    form, text = _as_text(data, sheet, encoding, notes)
     del data
-    structured = parquet
-    if not parquet and (table := json_text(text[0], sheet)) is not None:
-        text, sheet, structured = [table.encode()], None, True
-    if sheet is not None:
-        raise ValueError(f"the file is not an Excel workbook; drop {option('sheet')}")
     try:
-        options = replace(options, delimiter=",", header=1) if structured else options
-        record = _of_text(text, options, notes, workbook, arrange, failed)
+        record = _of_text(text, form, options, notes, arrange, failed)
     except ValueError as error:
-        if not structured or isinstance(error, IsSummary):
+        if form != "frame" or isinstance(error, IsSummary):
             raise
         raise ValueError(in_rows(str(error))) from None
     record = record if units is None else replace(record, units=units, station_units=())
@@ -163,16 +153,34 @@ def read_with(
     return replace(record, name=name, notes=tuple(dict.fromkeys(notes)))
 
 
+def _as_text(
+    data: bytes | str, sheet: str | int | None, encoding: str | None, notes: list[str]
+) -> tuple[Form, list[bytes]]:
+    """The text is in a list, from which its reader takes the one reference and frees it once the table is split."""
+    if isinstance(data, bytes) and is_workbook(data):
+        return "workbook", [to_utf8(sheet_text(data, sheet, notes), None, notes)]
+    parquet = isinstance(data, bytes) and is_parquet(data)
+    data = to_utf8(parquet_text(data) if parquet else data, encoding, notes)
+    if not parquet and (table := json_text(data, sheet)) is not None:
+        return "frame", [table.encode(errors="replace")]
+    if sheet is not None:
+        raise ValueError(f"the file is not an Excel workbook; drop {option('sheet')}")
+    return "frame" if parquet else "text", [data]
+
+
 def _of_text(
     text: list[bytes],
+    form: Form,
     options: Options,
     notes: list[str],
-    workbook: bool,
     arrange: Arrange | None,
     failed: dict[str, str] | None,
 ) -> Record:
-    """`text` holds the one reference to the content, so that it can be freed once its table has been split."""
     data = text.pop()
+    if form == "frame":
+        options = replace(options, delimiter=",", header=None if usgs.is_rdb(data[:200_000]) else 1)
+    elif form == "workbook" and b"\t" in data:
+        options = replace(options, delimiter="\t")
     reader = next((reader for recognises, reader in _AGENCY_FORMATS if recognises(data[:200_000])), None)
     reader = reader or (ghcn.read_ghcn if ghcn.is_ghcn_table(data, options) else None)
     if reader is not None and options.header is None:
@@ -181,9 +189,9 @@ def _of_text(
     columns = read_table(data, layout)
     del data
     columns, options = matching_rows(columns, options, notes)
-    columns, options = (columns, options) if arrange is None else arrange(columns, options)
+    columns, options = (columns, options) if arrange is None else arrange(columns, options, layout.preamble.lines)
     # A workbook's numbers were written with a decimal point, as those between commas are.
-    delimiter = "," if workbook else layout.delimiter
+    delimiter = "," if form == "workbook" else layout.delimiter
     # One who names the values has an ordinary table, whatever its headings.
     names = [cells.name for cells in columns] if options.column is None and not options.wide else []
     if is_summary(names):

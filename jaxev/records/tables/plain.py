@@ -97,7 +97,8 @@ def _about_the_rest(roles: Roles, wide: bool, empty: list[str]) -> Iterator[str]
     for column in (column for column in roles.unused if _NOT_EXACT.search(column.name) and _varies(column)):
         yield Caution(
             f"Column {quoted(column.name)} was not used, so every value is taken as exact and gauged. Write a bound as"
-            f" <50 or >900, and give historic floods by their period, after leaving their rows out with {option('where')}."
+            f" <50 or >900, and give historic floods by their period, after leaving their rows out with"
+            f" {option('where')}."
         )
     if passed := [column.name for column in roles.unused if column not in roles.numeric and _varies(column)]:
         yield f"Not used: {listed(map(quoted, passed))}."
