@@ -1,7 +1,6 @@
 """`analyse`: all that `jaxev fit` does, short of printing."""
 
 import os
-import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,16 +10,15 @@ from jaxev.analysis import asked
 from jaxev.analysis.asked import Model, is_path, record_of, set_of
 from jaxev.analysis.bulletin import METHOD, Choices, analyse_floods
 from jaxev.analysis.cautions import add_cautions
-from jaxev.analysis.outcome import Failure, Outcome, Part
-from jaxev.analysis.progress import progress
+from jaxev.analysis.files import Failure, of_each_file
+from jaxev.analysis.outcome import Outcome, Part
 from jaxev.analysis.results import Analysis, analyse_subject
 from jaxev.analysis.subject import Subject
 from jaxev.numerics.seeds import check_seed
 from jaxev.records import Record
-from jaxev.records.choosing import KEYWORDS, Choice
+from jaxev.records.choosing import KEYWORDS
 from jaxev.records.record import each_station, some_stations
-from jaxev.records.source import expanded
-from jaxev.wording import counted, is_command, kept_quiet, listed, option, spelt, warn
+from jaxev.wording import Caution, is_command, kept_quiet, option, spelt, warn
 
 _READING = (
     *("example", "column", "time", "by", "wide", "station", "sheet", "encoding", "delimiter", "decimal"),
@@ -203,49 +201,18 @@ def _of_one(source: Any, reading: dict[str, Any], model: Model, fit: Run) -> tup
 def _of_files(
     paths: Sequence[Any], reading: dict[str, Any], model: Model, fit: Run
 ) -> tuple[list[Part], list[Failure]]:
-    """A file is known by its name, or where two share one, by its path from their common folder."""
-    if not paths:
-        raise ValueError("the list of files is empty; check the pattern that made it")
-    whole = {Path(os.path.abspath(expanded(path))): path for path in paths}
-    top, alike = os.path.commonpath([path.parent for path in whole]), len({path.name for path in whole}) < len(whole)
-    parts, failures, taken = [], list[Failure](), set[str]()
-    choice, excluded = Choice.of(reading), []
-    with progress("Fitting files") as update:
-        for done, (path, given) in enumerate(whole.items(), 1):
-            file, failed = path.relative_to(top).as_posix() if alike else path.name, dict[str, str]()
-            try:
-                with kept_quiet():
-                    unwanted = choice.excludes(file, path.stem, os.fspath(given))
-                    record = None if unwanted else record_of(given, reading, failed, choice=choice)
-                if record is None or (not record.stations and choice.excludes(*_names_of(record))):
-                    excluded.append(file)
-                    continue
-                if record.name in taken or (alike and record.name == path.stem):
-                    record = replace(record, name=file)
-                parts.append(Part(file, analysis := _of_record(model, fit, record, failed)))
-                # Only one station's own page needs its whole series again, and hundreds would fill the memory.
-                analysis.subject.extremes = analysis.subject.extremes._replace(taken_from=None)
-                taken.add(record.name)
-                failures += [Failure(name, file, cause) for name, cause in failed.items()]
-            except (ValueError, OSError) as error:
-                failures.append(Failure(file, file, str(error).replace(str(expanded(given)), file)))
-            update(done, len(whole))
-    if not parts:
-        cause = f"in {failures[0].file}, {failures[0].cause}" if failures else f"{spelt('exclude')} leaves out them all"
-        raise ValueError(f"none of the files could be analysed; {cause}")
-    unmet = choice.unmet(part.file for part in parts)
-    for part in parts:
-        part.analysis.subject.notes += [
-            f"Left out {counted(len(excluded), 'file')}, as asked: {listed(excluded, 40)}."
-        ] * bool(excluded)
-        for result in part.analysis.results:
-            result.warnings += unmet
-    return parts, failures
+    def analysed(record: Record, failed: dict[str, str]) -> Analysis:
+        analysis = _of_record(model, fit, record, failed)
+        # Only one station's own page needs its whole series again, and hundreds would fill the memory.
+        analysis.subject.extremes = analysis.subject.extremes._replace(taken_from=None)
+        return analysis
 
-
-def _names_of(record: Record) -> list[str]:
-    """An agency's station also goes by its number, as in "USGS 01594440 PATUXENT RIVER"."""
-    return [record.name, *re.findall(r"^(?:USGS|NRFA|GRDC|GHCN) (\w+)", record.name)]
+    analyses, failures, notes = of_each_file(paths, reading, analysed)
+    for analysis in analyses.values():
+        analysis.subject.notes += [text for text in notes if not isinstance(text, Caution)]
+        for result in analysis.results:
+            result.warnings += [text for text in notes if isinstance(text, Caution)]
+    return [Part(*own) for own in analyses.items()], failures
 
 
 def _as_written(given: dict[str, Any]) -> str:

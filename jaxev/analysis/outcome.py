@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxev.analysis import export
+from jaxev.analysis.files import Failure
 from jaxev.analysis.progress import progress
 from jaxev.analysis.results import Analysis, Result, in_units
 from jaxev.analysis.review import reviewed
@@ -25,12 +26,6 @@ class Part(NamedTuple):
 
     file: str
     analysis: Analysis
-
-
-class Failure(NamedTuple):
-    name: str
-    file: str
-    cause: str
 
 
 class Station(NamedTuple):

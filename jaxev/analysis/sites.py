@@ -1,24 +1,25 @@
 """The sites of a regional analysis, from one file or from several."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jaxev.analysis.extremes import Extremes
-from jaxev.analysis.progress import progress
+from jaxev.analysis.asked import record_of
+from jaxev.analysis.extremes import History, take_extremes
+from jaxev.analysis.files import of_each_file
 from jaxev.models import Peaks
 from jaxev.records import Record
+from jaxev.records.choosing import Choice
 from jaxev.records.record import each_station
 from jaxev.records.rows import Rows
+from jaxev.records.source import expanded
 from jaxev.records.tables.summaries import IsSummary
-from jaxev.wording import Caution, counted, listed, quoted
-
-Read = Callable[[str | None, dict[str, str]], Extremes]  # it gives the causes of the stations that it leaves out
+from jaxev.wording import Caution, counted, kept_quiet, listed, quoted
 
 
 class Network(NamedTuple):
@@ -30,36 +31,33 @@ class Network(NamedTuple):
     notes: tuple[str, ...]
 
 
-def read_network(files: Sequence[str], read: Read, minima: bool) -> Network:
+def read_network(files: Sequence[str], reading: Mapping[str, Any], series: Mapping[str, Any], minima: bool) -> Network:
     """Of several files, each holds one site or more, and one that cannot be read is left out with a warning."""
-    whole = {Path(os.path.abspath(os.path.expanduser(file))): file for file in files}
-    if len(whole) < 2:
-        return _of_one(files[0] if files else None, read, minima)
-    top, parts, failures = os.path.commonpath([path.parent for path in whole]), {}, list[str]()
-    with progress("Reading files") as update:
-        for done, (path, given) in enumerate(whole.items(), 1):
-            file = path.relative_to(top).as_posix()
-            try:
-                parts[file] = _of_one(given, read, minima)
-            except (ValueError, OSError) as error:
-                failures.append(f"{file}: Left out: {str(error).replace(str(Path(given).expanduser()), file)}.")
-            update(done, len(whole))
-    if not parts:
-        raise ValueError(f"none of the files could be read; {failures[0].replace(': Left out:', ':').rstrip('.')}")
-    return _together(parts, [*map(Caution, failures), *_notes(parts)])
 
+    def of_record(record: Record, failed: dict[str, str]) -> Network:
+        with kept_quiet():
+            record, data, _, what, *_ = take_extremes(record, minima, series, History())
+        if record.kind not in ("maxima", "minima") or isinstance(data, Peaks):
+            raise ValueError(f"a regional analysis pools one value a year, and these are {what}")
+        record._require_annual()
+        return Network(record, record.name, what, record.notes)
 
-def _of_one(file: str | None, read: Read, minima: bool) -> Network:
-    failed: dict[str, str] = {}
+    def of_summary(summary: IsSummary) -> Network:
+        return Network(summary.frame, "", f"annual {'minima' if minima else 'maxima'}", tuple(summary.notes))
+
+    reading = {**reading, **{name: series[name] for name in ("year_start", "season") if name in series}}
+    if len({os.path.abspath(expanded(file)) for file in files}) > 1:
+        parts, failures, notes = of_each_file(files, reading, of_record, of_summary)
+        left_out = (Caution(f"{own.name}: Left out: {own.cause}.") for own in failures)
+        return _together(parts, [*left_out, *notes, *_notes(parts)])
+    file, failed, choice = next(iter(files), None), dict[str, str](), Choice.of(reading)
     try:
-        record, data, _, what, *_ = read(file, failed)
+        network = of_record(record := record_of(file, reading, failed, choice=choice), failed)
+        unmet = choice.unmet(record.stations)
     except IsSummary as summary:
-        return Network(summary.frame, Path(file or "").name, f"annual {'minima' if minima else 'maxima'}", ())
-    if record.kind not in ("maxima", "minima") or isinstance(data, Peaks):
-        raise ValueError(f"a regional analysis pools one value a year, and these are {what}")
-    record._require_annual()
+        network, unmet = of_summary(summary)._replace(name=Path(file or "").name), choice.unmet(summary.frame.index)
     left_out = (Caution(f"{name}: Left out: {cause}.") for name, cause in failed.items())
-    return Network(record, record.name, what, (*left_out, *record.notes))
+    return network._replace(notes=(*left_out, *network.notes, *unmet))
 
 
 def _notes(parts: dict[str, Network]) -> list[str]:

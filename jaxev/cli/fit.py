@@ -16,7 +16,6 @@ from jaxev.cli.choices import Kind
 from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, Files, Model, Output, Reading, Series
 from jaxev.cli.output import note, print_csv, print_json, print_line, print_table
 from jaxev.cli.pages import write_report
-from jaxev.cli.patterns import matches
 from jaxev.inference.promise import PRIOR
 from jaxev.report import tables
 from jaxev.report.saving import outcome_page, report_path
@@ -83,8 +82,7 @@ def fit(
         Write a self-contained HTML report to this file.
     """
     output.check()
-    reading, words = reading.with_files(files)
-    sources = [name for word in words for name in (map(str, matches(word)) if set("*?") & set(word) else [word])]
+    reading, sources = reading.with_files(files)
     if report is not None:
         report = report_path(report, [*sources, *flood_files(model.historical_floods)])
     outcome = analyse(

@@ -1,7 +1,6 @@
 """`jaxev grid`."""
 
 from dataclasses import asdict, dataclass
-from pathlib import Path
 from typing import Annotated, Literal
 
 from cyclopts import Parameter
@@ -11,6 +10,7 @@ from jaxev.cli.choices import Family, Kind
 from jaxev.cli.output import note, print_line
 from jaxev.cli.patterns import matches
 from jaxev.numerics.seeds import check_seed
+from jaxev.records.source import expanded
 
 
 @Parameter(name="*", group="What is fitted")
@@ -120,7 +120,7 @@ def grid(
     if len(files) < 2:
         raise ValueError("give the input and then the output, as in: jaxev grid rain.nc levels.nc --variable pr")
     check_seed(options.seed)
-    inputs, output = [path for word in files[:-1] for path in matches(word)], Path(files[-1]).expanduser()
+    inputs, output = [path for word in files[:-1] for path in matches(word)], expanded(files[-1])
     with progress("Blocks of cells") as update:
         summary, any_estimate = fit_files(
             inputs,

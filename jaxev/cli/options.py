@@ -114,7 +114,7 @@ class Reading:
     exclude: Words = ()
 
     def with_files(self, files: Sequence[str]) -> tuple["Reading", list[str]]:
-        """In `--by basin number FILE`, the flag has taken the file too. That is given back."""
+        """In `--by basin number FILE`, the flag takes the file too. That is given back, and patterns are expanded."""
         reading, found = self, list(files)
         several = [name for name in ("by", "time", "where", "missing", "exclude") if len(getattr(self, name)) > 1]
         for name in several:
@@ -125,7 +125,9 @@ class Reading:
         if not found and self.example is None and several:  # there is no such file, which reading it will say
             *words, last = getattr(self, several[0])
             return replace(self, **{several[0]: tuple(words)}), [last]  # type: ignore[arg-type]
-        return reading, found
+        return reading, [
+            name for word in found for name in (map(str, matches(word)) if set("*?") & set(word) else [word])
+        ]
 
     def with_file(self, *given: str | None) -> tuple["Reading", str | None]:
         reading, files = self.with_files([*filter(None, given)])

@@ -10,10 +10,9 @@ from jaxev.analysis.asked import check_level
 from jaxev.analysis.regional import RegionalAnalysis, analyse_region
 from jaxev.analysis.sites import read_network
 from jaxev.cli import options
-from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, Files, Output, Reading, Series, extremes_of
+from jaxev.cli.options import MODEL_FLAGS, OUTPUT_FLAGS, Files, Output, Reading, Series
 from jaxev.cli.output import note, print_csv, print_json, print_line, print_sections
 from jaxev.cli.pages import procedures, write_report
-from jaxev.cli.patterns import matches
 from jaxev.procedures.regions.result import REGIONS
 from jaxev.records import Record
 from jaxev.report import region_tables
@@ -56,13 +55,9 @@ def regional(
     """
     output.check()
     check_level(level)
-    reading, first = reading.with_file(files[0] if files else None)
-    words = files or [*filter(None, [first])]
-    paths = [name for word in words for name in (map(str, matches(word)) if set("*?") & set(word) else [word])]
+    reading, paths = reading.with_files(files)
     report = report and report_path(report, paths)
-    network = read_network(
-        paths, lambda file, failed: extremes_of(file, reading, series, minima, failed=failed), minima
-    )
+    network = read_network(paths, options.given(reading), options.given(series), minima)
     if not isinstance(network.source, Record) and (series != options.SERIES or reading.station):
         raise ValueError("this is a table of L-moments; drop --station and the flags for a series")
     settings = {"level": level, "seed": output.seed, "regions": regions, "correlation": correlation}

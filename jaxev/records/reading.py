@@ -195,7 +195,7 @@ def _of_text(
     # One who names the values has an ordinary table, whatever its headings.
     names = [cells.name for cells in columns] if options.column is None and not options.wide else []
     if is_summary(names):
-        raise IsSummary(read_summary(columns, delimiter, options, notes))
+        raise IsSummary(read_summary(columns, delimiter, options, notes), notes)
     if is_interval_layout(names):
         return read_intervals(columns, delimiter, options, notes)
     if failed is not None and (options.wide or options.by is not None):

@@ -7,6 +7,7 @@ from pathlib import Path
 from jaxev.analysis.bulletin import FloodAnalysis
 from jaxev.analysis.outcome import Outcome
 from jaxev.records.atomic import check_output, replacing
+from jaxev.records.source import expanded
 from jaxev.wording import either
 
 
@@ -48,8 +49,8 @@ def plot_path(path: Path, inputs: Iterable[str]) -> Path:
 
 
 def _checked(path: Path, inputs: Iterable[str], suffixes: tuple[str, ...], wanted: str) -> Path:
-    path = path.expanduser()
-    check_output(path, [Path(name).expanduser() for name in inputs])
+    path = expanded(path)
+    check_output(path, [expanded(name) for name in inputs])
     # Any other name is more likely a record that was meant as the input.
     if path.is_dir() or path.suffix.lower() not in suffixes:
         raise ValueError(f"{wanted}, not {path}")

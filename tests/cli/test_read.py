@@ -76,6 +76,18 @@ def test_one_of_several_files_is_excluded_by_its_name(run, floods):
     assert "'spay' is no station" in run("fit --interval wald avon.csv tay.csv --exclude spay").err
 
 
+@pytest.mark.slow
+def test_the_procedures_take_the_same_choices(run, floods):
+    for shift, name in enumerate("abcde"):
+        floods.assign(flow_m3s=np.roll(floods["flow_m3s"], shift) + shift).to_csv(f"{name}.csv", index=False)
+    for line, period in (
+        ("regional a.csv b.csv c.csv d.csv e.csv --regions 50 --family gev --exclude e", "at 4 sites"),
+        ("attribute a.csv --covariate gistemp --interval wald", "30 annual maxima"),
+    ):
+        done = run(f"{line} --first-year 1990")
+        assert done.code == 0 and period in done.out and "1990 to 2019" in done.out and "as asked: 1980" in done.err
+
+
 def test_one_station_gets_no_note_about_another(run, floods):
     other = floods.assign(site="Tay", flag="E", flow_m3s=floods["flow_m3s"].where(floods["year"] > 1982, -999))
     pd.concat([floods.assign(site="Avon", flag=""), other]).to_csv("two.csv", index=False)
@@ -121,11 +133,18 @@ def test_regulated_peaks_stay_if_under_ten_others_would(run, tmp_path, natural, 
     assert found["n_obs"] == n_obs and found["warnings"][0].startswith(said)
 
 
+def test_a_frame_of_usgs_peaks_is_read_as_its_file_is(tmp_path):
+    frame = pd.read_csv(usgs(tmp_path, CODES), sep="\t")
+    with pytest.warns(jaxev.FitWarning, match="dam failure"):
+        assert jaxev.analyse(frame, method="b17c").to_dict()["n_obs"] == 26
+
+
 def test_other_methods_keep_them_and_warn(run, tmp_path):
     usgs(tmp_path, CODES)
     done = run("fit peaks.rdb --interval wald --json")
     assert done.json["n_obs"] == 29 and "dam failure" in done.err and "pass --exclude 1990:1991" in done.err
     assert "Regulated" not in run("fit peaks.rdb --interval wald --exclude 1990:1991").err
+    assert "Regulated" not in run("read peaks.rdb --where peak_cd!=6,C").err
     assert "--method b17c" in run("fit peaks.rdb --regulated").err
 
 

@@ -46,7 +46,7 @@ def test_an_unused_column_that_marks_the_spikes_is_warned_of(read_text):
     assert 'where={"merkki": "a"}' in warning
 
 
-@pytest.mark.parametrize("spelling", ["%d%b%Y:%H", "%Y%j", "D%Y.%j"])
+@pytest.mark.parametrize("spelling", ["%d%b%Y:%H", "%Y%j", "D%Y.%j", "%d_%b_%y"])
 def test_stamps_that_cannot_be_read_are_warned_of(read_text, spelling):
     text = "stamp,flow\n" + "".join(f"{day:{spelling}},{5 + day.day * 7 % 11}.5\n" for day in DAYS[:400])
     assert any("'stamp' looks like times" in text for text in read_text(text, "flow").warnings)
@@ -106,6 +106,53 @@ def test_running_totals_are_warned_of_and_their_differences_are_the_rain(read_te
     assert_allclose(record.values, rain[record.times], atol=1e-9)
 
 
+def test_totals_since_local_midnight_follow_daylight_saving(read_text):
+    rain = showers(pd.date_range("2015", "2016", freq="h", tz="Europe/Berlin", name="time"))
+    totals = rain.groupby(rain.index.date).cumsum().round(1).tz_convert("UTC").tz_localize(None)
+    record = read_text(totals.to_csv(), accumulated=True)
+    assert len(record.values) >= len(rain) - 3
+    assert_allclose(record.values, rain.tz_convert("UTC").tz_localize(None)[record.times], atol=1e-9)
+
+
+def test_a_bucket_that_wavers_drops_out_and_is_emptied(read_text):
+    rain = showers(HOURS)
+    weight = 150 + rain.groupby(np.arange(len(rain)) // 1500).cumsum()
+    weight += np.random.default_rng(0).normal(0, 0.01, len(rain))
+    weight.iloc[900:902] = 0
+    assert read_text(weight.round(2).to_csv()).warnings[0].startswith("Accumulated")
+    record = read_text(weight.round(2).to_csv(), accumulated=True)
+    assert_array_equal(record.times, HOURS.delete([0, 900, 901, 902, 1500]))
+    assert_allclose(record.values, rain[record.times], atol=0.07)
+
+
+def test_a_logger_that_turns_to_running_totals_is_warned_of(read_text):
+    rain = showers(pd.date_range("2011", "2015-12-31", freq="h", name="time"))
+    rain["2015":] = rain.groupby(rain.index.floor("D")).cumsum()["2015":].round(1)
+    assert "the values of 2015 look like running totals" in read_text(rain.to_csv()).warnings[0]
+
+
+def test_daily_totals_among_hourly_rows_are_warned_of_without_any_duration(read_text):
+    rain = showers(HOURS)
+    text = pd.concat([rain, rain.resample("D").sum().round(1).shift(1439, "min")]).sort_index().to_csv()
+    (warning,) = read_text(text).warnings
+    assert 'where={"minute": "53"}' in warning and "max-in-step" not in warning
+
+
+@pytest.mark.parametrize(
+    ("labels", "factor", "warned"),
+    [(["m3/s"] * 20 + ["l/s"] * 20, 1000, True), (["minor"] * 37 + ["major"] * 3, 1, False)],
+)
+def test_a_column_that_splits_the_record_is_warned_of_unless_it_only_grades_it(read_text, labels, factor, warned):
+    flow = np.linspace(200, 600, 40).round(1) * np.where(np.array(labels) == labels[0], 1, factor)
+    text = pd.DataFrame({"year": range(1980, 2020), "flow": flow, "merkki": labels}).to_csv(index=False)
+    assert any(text.startswith("Marked rows") for text in read_text(text).warnings) == warned
+
+
+@pytest.mark.parametrize("name", ["censored", "historic"])
+def test_an_unused_column_of_bounds_or_history_is_warned_of(read_text, name):
+    assert name in read_text(f"year,flow,{name}\n2001,5,False\n2002,9,True\n2003,7,False\n").warnings[0]
+
+
 def test_the_amount_after_a_gap_in_a_total_is_unknown(read_text):
     rain = showers(HOURS.floor("h"))
     totals = rain.groupby(rain.index.floor("D")).cumsum().drop(rain.index[[100, 101]])
@@ -163,12 +210,25 @@ def test_a_routine_flag_is_a_warning_only_where_it_can_matter(read_text, flags, 
 
 
 @pytest.mark.parametrize(
-    ("line", "code"), [("NULL VALUE -99.9999", -99.9999), ("Eksik veri: -777", -777), ("boş 8888", 8888)]
+    ("line", "code"),
+    [
+        ("NULL VALUE -99.9999", -99.9999),
+        ("Eksik veri: -777", -777),
+        ("boş 8888", 8888),
+        ("NODATA 888", 888),
+        ("Fehlwert: 888", 888),
+    ],
 )
 def test_a_code_that_the_preamble_names_in_any_words_is_missing(read_text, line, code):
     rows = "".join(f"{2000 + i},{code if i == 4 else 900 + 37 * i}\n" for i in range(20))
     record = read_text(f"# {line}\nyear,flow\n{rows}")
     assert len(record.values) == 19 and not record.warnings
+
+
+def test_a_declared_code_that_could_be_a_value_is_warned_of(read_text):
+    rows = "".join(f"{2000 + i},{0 if i == 4 else 900 + 37 * i}\n" for i in range(20))
+    assert "missing=0" in read_text(f"# missing value = 0\nyear,flow\n{rows}").warnings[0]
+    assert not read_text(f"# missing values: 0\nyear,flow\n{rows}").warnings  # which counts them
 
 
 def test_a_number_in_the_preamble_that_is_among_the_data_is_kept(read_text):

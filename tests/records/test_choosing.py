@@ -1,11 +1,14 @@
 """Rows, years and stations that the user chooses, and the notes that list the rest."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
 from jaxev.analysis.asked import record_of
+from jaxev.models.inputs import by_time
 from jaxev.records import block_maxima
 from tests.records import samples
 
@@ -46,6 +49,7 @@ def test_where_lists_what_it_leaves_out(read_text):
     [
         ({"where": {"code": "X"}}, "no row has 'X' in 'code', which holds H, L"),
         ({"where": {"kode": "H"}}, "no column 'kode'"),
+        ({"where": "year>=2003"}, "knows only = and !=.*first_year"),
         ({"where": "code"}, "takes a dict"),
         ({"where": {"hour": 3}}, "no column 'hour'"),
         ({"first_year": 2005}, "nothing is left of the record, which runs from 2001 to 2004"),
@@ -65,6 +69,12 @@ def test_several_columns_name_a_station_and_the_question_names_them_all(read_tex
     record = read_text(NETWORK, by=["river", "gauge"])
     assert record.stations == ("Avon/1", "Avon/2", "Tay/1") and not record.warnings
     assert_array_equal(record.values[:, 0], [100.5, 200.5, 300.5])
+
+
+def test_a_frame_with_two_levels_of_columns_names_its_stations_likewise():
+    frame = pd.read_csv(io.StringIO(NETWORK)).pivot(index="year", columns=["river", "gauge"], values="flow")
+    assert record_of(frame, {}).stations == ("Avon/1", "Avon/2", "Tay/1")
+    assert_array_equal(by_time(frame, "the data").values, frame.to_numpy().T)
 
 
 @pytest.mark.parametrize("already_read", [False, True])
@@ -104,6 +114,7 @@ def test_the_years_of_a_series_are_those_of_its_blocks(form):
     chosen = block_maxima(record_of(source, {"first_year": 1992, "exclude": [1994], "year_start": "oct"}), "oct")
     whole = block_maxima(series, "oct")
     assert_array_equal(chosen.years, [1992, 1993, 1995, 1996])
+    assert chosen.notes[-1] == "Left out 1 year under 90% observed: 1997 (25%)."
     assert_array_equal(chosen.values, whole.values[np.isin(whole.years, chosen.years)])
 
 
@@ -116,14 +127,15 @@ def test_a_file_of_peaks_loses_the_time_of_the_years_left_out(read_text):
 
 def test_historical_periods_lose_the_years_left_out(read_text):
     assert_array_equal(read_text(samples.USGS_PEAKS, first_year=1908).perception, [[1908, 1919, 9000, 11]])
-    assert not read_text(samples.USGS_PEAKS, first_year=1920).historic.any()
+    assert read_text(samples.USGS_PEAKS, exclude=1910).perception is None  # which only that flood gave
+    assert not len(record_of(read_text(samples.USGS_PEAKS), {"exclude": 1910}).perception)
     record = read_text(INTERVALS, first_year=1930, exclude=["1940:1944", 1955])
     assert_array_equal(record.perception, [[1930, 1949, 500, 15]])
     assert len(record.values) == len(record.ranges) == 9
 
 
 def test_an_agency_file_is_chosen_from_by_its_columns_or_says_that_it_has_none(read_text):
-    assert_array_equal(read_text(samples.USGS_PEAKS, where="peak_cd!=6").years, [1870, 1910, 1920, 1922])
+    assert_array_equal(read_text(samples.USGS_PEAKS, where="peak_cd!=6").years, [1870, 1910, 1920])
     with pytest.raises(ValueError, match="no column 'grade' to choose by"):
         read_text(samples.NRFA_PEAKS, where={"grade": "A"})
 

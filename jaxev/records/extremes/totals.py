@@ -6,22 +6,19 @@ from typing import Any
 import numpy as np
 
 from jaxev.models.dates import SECOND
+from jaxev.records.durations import as_rate
 from jaxev.records.extremes.running import Unasked, in_words, length_of
 from jaxev.records.record import Record
 from jaxev.wording import Caution, option
 
-_SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}  # by the first letter of the unit
-_RATE = re.compile(
-    r"(?P<amount>.+?) ?(?:/|per |[ .·](?=[a-z]+\^?-1$))(?P<time>s|sec|second|min|h|hr|hour|d|day)(?:\^?-1)?", re.I
-)
-_NOT_ADDED = re.compile(r"cfs|cms|cumecs?|knots?|kts?|mph|kmh|(?:°|deg(?:rees?)?) ?\w*|[CFK]|[hk]?Pa|mbar", re.I)
+_NOT_ADDED = re.compile(r"kmh|(?:°|deg(?:rees?)?) ?\w*|[CFK]|[hk]?Pa|mbar", re.I)
 _SUM = "sum of "
 
 
 def summed_units(units: str, step: np.timedelta64 | None) -> str:
     """Depths for each step add up to a depth, as mm/day do in a daily series. No other rate adds up to its units."""
-    if (rate := _RATE.fullmatch(units)) and step is not None and step == _SECONDS[rate["time"][0].lower()] * SECOND:
-        return rate["amount"]
+    if (rate := as_rate(units)) and step is not None and step / SECOND == rate.seconds:
+        return rate.amount
     return _SUM + units if rate or _NOT_ADDED.fullmatch(units) else units
 
 

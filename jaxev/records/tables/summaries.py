@@ -10,6 +10,7 @@ from jaxev.records.tables.cells import Cells
 from jaxev.records.tables.names import bare
 from jaxev.records.tables.numbers import DecimalMarks, parse_numbers
 from jaxev.records.tables.selecting import station_column
+from jaxev.records.where import matching_times
 from jaxev.wording import either, listed
 
 COLUMNS = ("n", "mean", "t", "t3", "t4")
@@ -28,10 +29,10 @@ _OTHER_NAMES = {
 class IsSummary(ValueError):
     """It is no record, but a regional analysis can use its `frame`."""
 
-    def __init__(self, frame: pd.DataFrame) -> None:
+    def __init__(self, frame: pd.DataFrame, notes: Sequence[str] = ()) -> None:
         use = either("read it with pandas, and give that frame to jaxev.regional", "give it to jaxev regional")
         super().__init__(f"this is a table of L-moments, and holds no values; {use}")
-        self.frame = frame
+        self.frame, self.notes = frame, notes
 
 
 def _name(label: object) -> str:
@@ -64,9 +65,10 @@ def read_summary(columns: Sequence[Cells], delimiter: str, options: Options, not
     site = next((column for column in columns if _name(column.name) == "site"), columns[0])
     site = station_column(columns, options)[0] or site
     frame = in_order(pd.DataFrame(table, [f"line {line}" for line in site.lines] if site in numeric else list(site)))
-    if options.choice:
-        kept = options.choice.select(np.zeros(len(frame)), None, np.arange(len(frame)), list(frame.index), notes)[1]
-        frame.attrs["notes"] = [*notes, *options.choice.unmet(frame.index)]
-        return frame.iloc[kept]
-    frame.attrs["notes"] = notes
-    return frame
+    for condition in options.where:
+        matching_times(None, condition, notes)
+    return (
+        frame.iloc[options.choice.select(np.zeros(len(frame)), None, np.arange(len(frame)), [*frame.index], notes)[1]]
+        if options.choice
+        else frame
+    )

@@ -1,0 +1,81 @@
+"""Several files as one network: each is read by itself, and one that is faulty is left out."""
+
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from jaxev.analysis.asked import record_of
+from jaxev.analysis.progress import progress
+from jaxev.records import Record
+from jaxev.records.choosing import Choice
+from jaxev.records.source import expanded
+from jaxev.records.tables.summaries import IsSummary
+from jaxev.wording import counted, kept_quiet, listed, spelt
+
+T = TypeVar("T")
+
+
+class Failure(NamedTuple):
+    name: str
+    file: str
+    cause: str
+
+
+def of_each_file(
+    paths: Sequence[Any],
+    reading: Mapping[str, Any],
+    take: Callable[[Record, dict[str, str]], T],
+    of_summary: Callable[[IsSummary], T] | None = None,
+) -> tuple[dict[str, T], list[Failure], list[str]]:
+    """What `take` makes of each file's record, the files and stations that failed, and notes on the user's choice.
+
+    `take` also gets the causes for the record's stations that failed, and may add to them. A file is known by its name,
+    or where two share one, by its path from their common folder.
+    """
+    if not paths:
+        raise ValueError("the list of files is empty; check the pattern that made it")
+    whole = {Path(os.path.abspath(expanded(path))): path for path in paths}
+    top, alike = os.path.commonpath([path.parent for path in whole]), len({path.name for path in whole}) < len(whole)
+    choice, parts, failures, excluded, taken = Choice.of(reading), dict[str, T](), list[Failure](), [], set[str]()
+
+    def one(path: Path, file: str, failed: dict[str, str]) -> T | None:
+        try:
+            with kept_quiet():
+                record = record_of(whole[path], reading, failed, choice=choice)
+        except IsSummary as summary:
+            if of_summary is None:
+                raise
+            return of_summary(summary)
+        if not record.stations and choice.excludes(*_names_of(record)):
+            return None
+        if record.name in taken or (alike and record.name == path.stem):
+            record = replace(record, name=file)
+        part = take(record, failed)
+        taken.add(record.name)
+        return part
+
+    with progress("Reading files") as update:
+        for done, (path, given) in enumerate(whole.items(), 1):
+            file, failed = path.relative_to(top).as_posix() if alike else path.name, dict[str, str]()
+            try:
+                part = None if choice.excludes(file, path.stem, os.fspath(given)) else one(path, file, failed)
+            except (ValueError, OSError) as error:
+                failures.append(Failure(file, file, str(error).replace(str(expanded(given)), file)))
+            else:
+                excluded += [file] * (part is None)
+                parts |= {} if part is None else {file: part}
+                failures += [Failure(name, file, cause) for name, cause in failed.items()]
+            update(done, len(whole))
+    if not parts:
+        cause = f"in {failures[0].file}, {failures[0].cause}" if failures else f"{spelt('exclude')} leaves out them all"
+        raise ValueError(f"none of the files could be analysed; {cause}")
+    left_out = [f"Left out {counted(len(excluded), 'file')}, as asked: {listed(excluded, 40)}."] * bool(excluded)
+    return parts, failures, [*left_out, *choice.unmet(parts)]
+
+
+def _names_of(record: Record) -> list[str]:
+    """An agency's station also goes by its number, as in "USGS 01594440 PATUXENT RIVER"."""
+    return [record.name, *re.findall(r"^(?:USGS|NRFA|GRDC|GHCN) (\w+)", record.name)]
