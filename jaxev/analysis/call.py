@@ -207,7 +207,7 @@ def _of_files(
         analysis.subject.extremes = analysis.subject.extremes._replace(taken_from=None)
         return analysis
 
-    analyses, failures, notes = of_each_file(paths, reading, analysed)
+    analyses, failures, notes = of_each_file(paths, reading, "Fitting files", analysed)
     for analysis in analyses.values():
         analysis.subject.notes += [text for text in notes if not isinstance(text, Caution)]
         for result in analysis.results:

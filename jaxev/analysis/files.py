@@ -27,13 +27,14 @@ class Failure(NamedTuple):
 def of_each_file(
     paths: Sequence[Any],
     reading: Mapping[str, Any],
+    label: str,
     take: Callable[[Record, dict[str, str]], T],
     of_summary: Callable[[IsSummary], T] | None = None,
 ) -> tuple[dict[str, T], list[Failure], list[str]]:
     """What `take` makes of each file's record, the files and stations that failed, and notes on the user's choice.
 
-    `take` also gets the causes for the record's stations that failed, and may add to them. A file is known by its name,
-    or where two share one, by its path from their common folder.
+    The `label` is that of the progress. `take` also gets the causes for the record's stations that failed, and may add
+    to them. A file is known by its name, or where two share one, by its path from their common folder.
     """
     if not paths:
         raise ValueError("the list of files is empty; check the pattern that made it")
@@ -57,7 +58,7 @@ def of_each_file(
         taken.add(record.name)
         return part
 
-    with progress("Reading files") as update:
+    with progress(label) as update:
         for done, (path, given) in enumerate(whole.items(), 1):
             file, failed = path.relative_to(top).as_posix() if alike else path.name, dict[str, str]()
             try:

@@ -47,7 +47,7 @@ def read_network(files: Sequence[str], reading: Mapping[str, Any], series: Mappi
 
     reading = {**reading, **{name: series[name] for name in ("year_start", "season") if name in series}}
     if len({os.path.abspath(expanded(file)) for file in files}) > 1:
-        parts, failures, notes = of_each_file(files, reading, of_record, of_summary)
+        parts, failures, notes = of_each_file(files, reading, "Reading files", of_record, of_summary)
         left_out = (Caution(f"{own.name}: Left out: {own.cause}.") for own in failures)
         return _together(parts, [*left_out, *notes, *_notes(parts)])
     file, failed, choice = next(iter(files), None), dict[str, str](), Choice.of(reading)

@@ -120,7 +120,7 @@ def about_stamps(unused: Sequence[Cells], partial: Sequence[Cells]) -> Iterator[
         else:
             years = [year[0] for year in map(_YEAR.search, cells) if year]
             rising = cells == sorted(cells) and all(len(re.findall(r"\d", cell)) >= 6 for cell in cells)
-            months = np.mean([any(map(month_number, re.findall(r"[^\W\d]+", cell))) for cell in cells[:48]]) > 0.5
+            months = np.mean([any(map(month_number, re.findall(r"[^\W\d_]+", cell))) for cell in cells[:48]]) > 0.5
             stamps = rising or len(years) == len(cells) or months or column in partial
             years = years or [cell[-2:] for cell in cells if months]
             annual = len(set(years)) > 0.8 * len(cells) if years else len(cells) < 200

@@ -81,7 +81,7 @@ def test_the_procedures_take_the_same_choices(run, floods):
     for shift, name in enumerate("abcde"):
         floods.assign(flow_m3s=np.roll(floods["flow_m3s"], shift) + shift).to_csv(f"{name}.csv", index=False)
     for line, period in (
-        ("regional a.csv b.csv c.csv d.csv e.csv --regions 50 --family gev --exclude e", "at 4 sites"),
+        ("regional a.csv b.csv c.csv d.csv e.csv --regions 100 --family gev --exclude e", "at 4 sites"),
         ("attribute a.csv --covariate gistemp --interval wald", "30 annual maxima"),
     ):
         done = run(f"{line} --first-year 1990")

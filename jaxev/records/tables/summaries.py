@@ -67,8 +67,8 @@ def read_summary(columns: Sequence[Cells], delimiter: str, options: Options, not
     frame = in_order(pd.DataFrame(table, [f"line {line}" for line in site.lines] if site in numeric else list(site)))
     for condition in options.where:
         matching_times(None, condition, notes)
-    return (
-        frame.iloc[options.choice.select(np.zeros(len(frame)), None, np.arange(len(frame)), [*frame.index], notes)[1]]
-        if options.choice
-        else frame
-    )
+    if not options.choice:
+        return frame
+    return frame.iloc[
+        options.choice.select(np.zeros(len(frame)), None, np.arange(len(frame)), [*frame.index], notes)[1]
+    ]
