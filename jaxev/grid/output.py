@@ -1,5 +1,6 @@
 """What a grid's output may replace: nothing, or a result of ours with nothing of the user's added to it."""
 
+import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,7 +20,7 @@ _RESULTS = re.compile(
 def check_target(inputs: Sequence[Path], output: Path, resume: bool) -> None:
     check_output(output, inputs)
     target = output.resolve()
-    for source in (path.resolve() for path in inputs):
+    for source in (Path(os.path.realpath(path)) for path in inputs):
         if target.is_relative_to(source) or source.is_relative_to(target):
             raise ValueError(f"one of {output} and {source} lies in the other, and an input is never written to")
     if output.suffix.lower() not in (".zarr", *_NETCDF):

@@ -78,10 +78,10 @@ def test_one_of_several_files_is_excluded_by_its_name(run, floods):
 
 @pytest.mark.slow
 def test_the_procedures_take_the_same_choices(run, floods):
-    for shift, name in enumerate("abcde"):
+    for shift, name in enumerate("abcdef"):
         floods.assign(flow_m3s=np.roll(floods["flow_m3s"], shift) + shift).to_csv(f"{name}.csv", index=False)
     for line, period in (
-        ("regional a.csv b.csv c.csv d.csv e.csv --regions 100 --family gev --exclude e", "at 4 sites"),
+        ("regional a.csv b.csv c.csv d.csv e.csv f.csv --regions 100 --family gev --exclude e", "5 sites"),
         ("attribute a.csv --covariate gistemp --interval wald", "30 annual maxima"),
     ):
         done = run(f"{line} --first-year 1990")
