@@ -6,8 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import jax
 
+from jaxev.numerics.process import has_computed as _has_computed
+from jaxev.wording import warn as _warn
+
 # Entering 64-bit mode inside a function is unsafe under a caller's jit or grad, so it is set once, here.
-if "JAX_ENABLE_X64" not in os.environ:
+if "JAX_ENABLE_X64" not in os.environ and not jax.config.read("jax_enable_x64"):
+    if _has_computed():
+        _warn(
+            "Importing jaxev has turned on JAX's 64-bit mode in a program that was running in 32 bits. From here on the"
+            " same keys give other random numbers, and new arrays do not match the old ones in type. Import jaxev"
+            " first, or set JAX_ENABLE_X64 before Python starts: to 0 to stay in 32 bits, or to 1."
+        )
     jax.config.update("jax_enable_x64", True)
 
 from jaxev.distributions import GEV, GLO, GNO, GPD, Gumbel, LogPearsonIII, Params, PearsonIII

@@ -15,6 +15,7 @@ _SHARED = (
     "newton",
     "normal",
     "plan",
+    "process",
     "quadrature",
     "ranks",
     "roots",

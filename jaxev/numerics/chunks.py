@@ -11,9 +11,9 @@ import jax
 import numpy as np
 from jax import lax
 
-from jaxev.numerics.compilation import compiled, ordinary_jax
+from jaxev.numerics.compilation import compiled
 from jaxev.numerics.plan import chunk_length
-from jaxev.numerics.tree import default_float
+from jaxev.numerics.process import as_here
 
 _LEAST_SHARE = 2**17  # values that repay handing them to another thread
 
@@ -35,16 +35,14 @@ def run_in_chunks(
     first = chunk(0)
     run = compiled(_in_turn, (function, structure, batched), first, length * cost)
     outputs = [aligned_empty((size, *a.shape[1:]), a.dtype) for a in run.executable.out_info]
-    x64 = default_float() == np.float64
 
     def work(start: int) -> None:
-        with jax.enable_x64(x64), ordinary_jax():  # a caller's context manager does not reach our threads
-            parts = run.executable(*(chunk(start) if start else first))
+        parts = run.executable(*(chunk(start) if start else first))
         for output, part in zip(outputs, parts, strict=True):
             output[start : start + share] = np.asarray(part)[: min(share, size - start)]
 
     starts = range(0, size, share)
-    list((_threads(os.getpid()).map if len(starts) > 1 < _cores() else map)(work, starts))
+    list(_threads().map(as_here(work), starts) if len(starts) > 1 < _cores() else map(work, starts))
     return run.structure.unflatten(outputs)
 
 
@@ -90,6 +88,5 @@ def _cores() -> int:
 
 
 @cache
-def _threads(process: int) -> ThreadPoolExecutor:
-    """Threads do not survive a fork, so each process has its own."""
+def _threads() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(_cores(), thread_name_prefix="jaxev")

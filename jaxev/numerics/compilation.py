@@ -1,25 +1,24 @@
 """Our own programs: compiled ahead of time with our options, and kept in memory and on disk.
 
 A program is stored under what it traces to, so it is never stale and never there twice. A call of nothing but our own
-code also leaves a pointer to it, which spares a later process the tracing.
+code also leaves a pointer to it, which spares the tracing to a later process that is found to run the same code.
 """
 
 import contextlib
 import gc
 import pickle
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from functools import cache, lru_cache, partial, wraps
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
 from jax.experimental import serialize_executable
 
-from jaxev.numerics import kernels, notice, store
-from jaxev.numerics.identity import key_of_call, key_of_program
+from jaxev.numerics import kernels, notice, process, running, store
+from jaxev.numerics.identity import classes_in, key_of_call, key_of_program
 from jaxev.numerics.plan import Plan, current_plan, following
 from jaxev.numerics.tree import default_float
 
@@ -33,7 +32,7 @@ _USUAL_MODES = {
     "numpy_dtype_promotion": "standard",
     "numpy_rank_promotion": "allow",
 }
-_SETTINGS = ("enable_x64", "default_prng_impl", "threefry_partitionable", "default_matmul_precision")
+_generation = jax.make_user_context(None)  # so that JAX does not answer with what it traced of earlier code
 
 
 def _setting(name: str) -> Any:
@@ -43,6 +42,7 @@ def _setting(name: str) -> Any:
 @contextlib.contextmanager
 def ordinary_jax() -> Iterator[None]:
     """Without the modes in which users debug their own code. Ours has NaN for a missing value, and counts in sums."""
+    process.require_threads()
     with contextlib.ExitStack() as stack:
         for name, usual in _USUAL_MODES.items():
             if _setting(name) != usual:
@@ -92,8 +92,13 @@ def compiled(function: Callable[..., Any], static: tuple[Any, ...], example: lis
     """`function(*static, leaves)` for leaves like `example`. `cost` is about how many values it works on."""
     types = tuple(map(_type, example))
     plan = Plan.AT_ONCE if current_plan() is Plan.AT_ONCE else Plan.IN_TURN
-    settings = tuple(map(_setting, _SETTINGS))
-    return _compiled(function, static, types, plan, cost >= _WORTH_OPTIMISING, settings).ready()
+    program = _compiled(function, static, types, plan, cost >= _WORTH_OPTIMISING, circumstances())
+    return compiled(function, static, example, cost) if program.classes.have_changed() else program.ready()
+
+
+def circumstances() -> tuple[Any, ...]:
+    """Return what a trace depends on besides its call. Whatever is kept in memory has this in its key."""
+    return process.settings(), running.generation()
 
 
 def _type(a: Any) -> Any:
@@ -106,12 +111,22 @@ def _array_type(shape: tuple[int, ...], dtype: np.dtype, precision: np.dtype) ->
     return jax.typeof(np.broadcast_to(np.zeros((), dtype), shape))
 
 
+class _Pointer(NamedTuple):
+    """What a call traced to, and under which code."""
+
+    key: str
+    structure: Any
+    code: running.Digests
+    imported: list[str]  # the modules that tracing loaded
+
+
 class Compiled:
     """A function of a list of arrays. Threads that want it at the same time wait for one of them to build it."""
 
     def __init__(self, function: Any, static: Any, types: Any, plan: Plan, costly: bool, settings: Any) -> None:
         self._function, self._static, self._types, self._plan, self._costly = function, static, types, plan, costly
         self._lock = threading.Lock()
+        self.classes = running.Classes(dict.fromkeys(classes_in((function, static))))
         self.executable: Any = None
         self.structure: Any = None  # of the result
 
@@ -121,21 +136,23 @@ class Compiled:
     def ready(self) -> "Compiled":
         with self._lock:
             if self.executable is None:
-                self._find(store.private_folder())
+                with _without_collecting():
+                    self._find(store.private_folder())
         return self
 
     def _find(self, folder: Path | None) -> None:
-        name = folder and key_of_call(
-            (self._function, self._static, [*map(str, self._types)], self._plan, self._costly)
-        )
-        if folder and name and (pointer := _unpickled(folder, name)):
-            key, self.structure = pointer
-            self.executable = _load(folder, key)
-        if self.executable is None:
-            with notice.compiling(), _without_collecting():
-                key = self._build(folder)
-            if folder and name and key:
-                store.save(folder, name, pickle.dumps((key, self.structure)))
+        call = self._function, self._static, [*map(str, self._types)], self._plan, self._costly
+        name = folder and key_of_call(call)
+        if folder and name and (pointer := _unpickled(folder, name)) and running.agrees(pointer.code, pointer.imported):
+            self.structure, self.executable = pointer.structure, _load(folder, pointer.key)
+        if self.executable is not None:
+            return
+        with notice.compiling():
+            before = running.survey()
+            key = self._build(folder)
+        if folder and name and key and before and (after := running.survey()) and before.items() <= after.items():
+            pointer = _Pointer(key, self.structure, after, [module for module in after if module not in before])
+            store.save(folder, name, pickle.dumps(pointer))
 
     def _build(self, folder: Path | None) -> str | None:
         """Returns its key in the folder, if it may be there."""
@@ -149,7 +166,7 @@ class Compiled:
             return None
         self.executable = _load(folder, key)
         if self.executable is None:
-            with _in_this_thread("persistent_cache_min_compile_time_secs", np.inf):  # JAX's cache takes no copy
+            with process.in_this_thread("jax_persistent_cache_min_compile_time_secs", np.inf):  # JAX keeps no copy
                 self.executable = compile_()
             _save(folder, key, self.executable)
         return key
@@ -166,7 +183,8 @@ class Compiled:
         # What came out of JAX's cache cannot be stored again, and nothing of the first name ever goes into it.
         whole.__name__ = "jaxev_stored" if stored else "jaxev"
         types = [jax.ShapeDtypeStruct(a.shape, a.dtype, weak_type=a.weak_type) for a in self._types]
-        with following(self._plan), _in_this_thread("traceback_in_locations_limit", 0):  # XLA is slow with them
+        no_tracebacks = process.in_this_thread("jax_traceback_in_locations_limit", 0)  # XLA is slow with them
+        with following(self._plan), _generation(running.generation()), no_tracebacks:
             return jax.jit(whole, keep_unused=True).lower(*types)  # so that the text says which arguments it reads
 
 
@@ -201,18 +219,20 @@ def _save(folder: Path, key: str, executable: Any) -> None:
     store.save(folder, key, content)
 
 
-def _in_this_thread(setting: str, value: Any) -> contextlib.AbstractContextManager[Any]:
-    """JAX has no public way to change these for one thread. They only save time, so a release may lack them."""
-    return getattr(sys.modules.get("jax._src.config"), setting, contextlib.nullcontext)(value)
-
-
 @contextlib.contextmanager
 def _without_collecting() -> Iterator[None]:
-    """Tracing makes so many objects that live on that looking for garbage among them takes a tenth of the time."""
-    collecting = gc.isenabled()
-    gc.disable()
+    """Tracing makes so many objects that live on that looking for garbage among them takes a tenth of the time.
+
+    The collector is the whole process's, so it is left alone if any thread but ours could notice.
+    """
+    others = [
+        t for t in threading.enumerate() if t is not threading.current_thread() and not t.name.startswith("jaxev")
+    ]
+    paused = gc.isenabled() and not others
+    if paused:
+        gc.disable()
     try:
         yield
     finally:
-        if collecting:
+        if paused:
             gc.enable()

@@ -6,20 +6,24 @@ import enum
 import hashlib
 import os
 import platform
+import re
 import sys
-import time
 from collections import OrderedDict
 from collections.abc import Iterator
 from functools import cache, partial
 from pathlib import Path
-from types import FunctionType, MethodType
+from types import FunctionType, MethodType, NoneType
 from typing import Any
 
 import jax
 import numpy as np
 from jax.extend.mlir import ir
 
-_IMPORTED = time.time()
+from jaxev.numerics import process, running
+from jaxev.version import VERSION
+
+_LAYOUT = 2  # of the keys and the entries. Those of another layout are never looked at.
+_FIRST_FLAGS = os.environ.get("XLA_FLAGS")  # XLA reads them once, and the variable may change afterwards
 _SMALL = 64  # elements of an array that is a setting
 
 
@@ -28,7 +32,8 @@ class _NotOurs(Exception):
 
 
 def _key(*parts: Any) -> str:
-    return hashlib.sha256(repr((_machine(), os.environ.get("XLA_FLAGS"), parts)).encode()).hexdigest()
+    flags = _FIRST_FLAGS, os.environ.get("XLA_FLAGS")
+    return hashlib.sha256(repr((_LAYOUT, VERSION, _machine(), flags, parts)).encode()).hexdigest()
 
 
 def key_of_program(lowered: Any, options: Any) -> str | None:
@@ -47,12 +52,15 @@ def key_of_program(lowered: Any, options: Any) -> str | None:
 
 
 def key_of_call(call: Any) -> str | None:
-    """For a call that has not been traced. There is none if any code but ours has a part in it."""
-    settings = {name: value for name, value in jax.config.values.items() if "cache" not in name}
-    try:
-        return _key(_source(), sorted(settings.items()), list(_words(call)))
-    except _NotOurs:
-        return None
+    """For a call that has not been traced. There is none if any code but ours has a part in it.
+
+    It covers the names of that code alone, so what is stored under it must say what they stood for.
+    """
+    settings = sorted((name, value) for name, value in jax.config.values.items() if "cache" not in name)
+    contexts = re.sub(r" at 0x\w+", "", repr([value for value in process.settings() if value is not None]))
+    libraries = [name for name in running.LIBRARIES if name in sys.modules]
+    words = words_of(call)
+    return words and _MACHINERY and _key(_MACHINERY, settings, contexts, libraries, words)  # type: ignore[return-value]
 
 
 def words_of(item: Any) -> tuple[str, ...] | None:
@@ -64,15 +72,15 @@ def words_of(item: Any) -> tuple[str, ...] | None:
 
 
 def _words(item: Any) -> Iterator[str]:
-    if item is OrderedDict:
-        yield "OrderedDict"
-    elif isinstance(item, type | FunctionType):
-        if str(item.__module__).partition(".")[0] not in ("jaxev", "builtins") or "<" in item.__qualname__:
+    if isinstance(item, type | FunctionType):
+        if not _goes_by_its_name(item):
             raise _NotOurs
         yield f"{item.__module__}.{item.__qualname__}"
-    elif item is None or type(item) in (bool, int, float, str) or isinstance(item, np.dtype | np.generic):
+    elif item is None or type(item) in (bool, int, float, str) or isinstance(item, np.dtype):
         yield repr(item)
-    elif type(item) is np.ndarray and item.size <= _SMALL and item.dtype.kind in "biuf":
+    elif isinstance(item, np.generic) or (
+        type(item) is np.ndarray and item.size <= _SMALL and item.dtype.kind in "biuf"
+    ):
         yield f"{item.dtype.str}{item.shape}{item.tobytes().hex()}"
     elif isinstance(item, partial) and not item.keywords:
         yield from _words(("partial", item.func, item.args))
@@ -88,6 +96,35 @@ def _words(item: Any) -> Iterator[str]:
             yield from _words(part)
 
 
+def _goes_by_its_name(item: Any) -> bool:
+    """Whether it is what a module of ours has under its name. Anything can claim the name, as a wrapper does."""
+    if item in (tuple, list, dict, OrderedDict, NoneType, bool, int, float, str):
+        return True
+    module = str(item.__module__)
+    found: Any = sys.modules.get(module) if module.partition(".")[0] == "jaxev" else None
+    for name in item.__qualname__.split("."):
+        found = getattr(found, name, None)
+    while found is not None and found is not item:
+        found = getattr(found, "__func__", None) or getattr(found, "__wrapped__", None)
+    return found is item and (running.is_read(module) or module.rpartition(".")[2] in running.MACHINERY)
+
+
+def classes_in(item: Any) -> Iterator[type]:
+    """Yield the classes whose methods a call can use, with their bases and the classes that they name."""
+    if isinstance(item, type):
+        for cls in item.__mro__:
+            if cls.__module__ != "builtins" or cls.__dictoffset__:
+                yield cls
+                yield from (base for own in vars(cls).values() if isinstance(own, type) for base in own.__mro__[:-1])
+    elif isinstance(item, jax.tree_util.PyTreeDef):
+        yield from classes_in((item.node_data(), item.children()))
+    elif isinstance(item, tuple | list):
+        for part in item:
+            yield from classes_in(part)
+    elif dataclasses.is_dataclass(item):
+        yield from classes_in([type(item), *(getattr(item, field.name, None) for field in dataclasses.fields(item))])
+
+
 def _parts(item: Any) -> list[Any]:
     if isinstance(item, tuple | list):
         return list(item)
@@ -100,14 +137,14 @@ def _parts(item: Any) -> list[Any]:
     raise _NotOurs
 
 
-@cache
-def _source() -> str:
-    digest, files = hashlib.sha256(np.__version__.encode()), sorted(Path(__file__).parents[1].rglob("*.py"))
-    for file in files:
-        digest.update(file.read_bytes())
-    if not files or any(_IMPORTED < file.stat().st_mtime <= time.time() for file in files):
-        raise _NotOurs  # what is on the disk is not what this process runs
-    return digest.hexdigest()
+def _machinery() -> str | None:
+    with contextlib.suppress(OSError):
+        files = (Path(__file__).with_name(f"{name}.py") for name in running.MACHINERY)
+        return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+    return None
+
+
+_MACHINERY = _machinery()  # as it is being imported
 
 
 @cache

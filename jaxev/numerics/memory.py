@@ -8,8 +8,7 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from jaxev.numerics.plan import current_plan
-from jaxev.numerics.tree import default_float
+from jaxev.numerics.compilation import circumstances
 
 T = TypeVar("T")
 
@@ -29,7 +28,7 @@ def remembered(most: int) -> Callable[[Callable[..., T]], Callable[..., T]]:
             leaves, structure = jax.tree.flatten(arguments)
             values = [(a.shape, a.dtype, a.tobytes()) for a in map(np.asarray, leaves)]
             with lock:
-                own, found = slot(structure, default_float(), current_plan(), *values)
+                own, found = slot(structure, circumstances(), *values)
             with own:
                 if not found:
                     found.append(function(*arguments))

@@ -30,6 +30,7 @@ def compiling() -> Iterator[None]:
     global _run
     run = _run = _run if _run and time.monotonic() - _run.last < _PAUSE else _Run()
     timer = threading.Timer(max(run.began + _PATIENCE - time.monotonic(), _PATIENCE / 10), run.tell)
+    timer.name = "jaxev-notice"
     timer.start()
     try:
         yield

@@ -3,39 +3,60 @@
 import contextlib
 import hashlib
 import os
+import sys
 import tempfile
 from collections.abc import Iterator
+from contextvars import ContextVar
+from functools import cache
 from pathlib import Path
 
 _OFF = "JAXEV_NO_CACHE"
 _SUFFIX = ".program"
 _MEGABYTES = 256
 _BLOCK = 4096  # bytes that even the smallest file takes
+_off: ContextVar[bool] = ContextVar("off", default=False)
 
 
 def private_folder() -> Path | None:
     """None if it is turned off, or cannot be trusted with code because others may write to it."""
-    if os.environ.get(_OFF, "").lower() not in ("", "0", "false"):
+    if _off.get() or os.environ.get(_OFF, "").lower() not in ("", "0", "false"):
         return None
+    given = os.environ.get("JAXEV_CACHE_DIR")
     try:
-        folder = Path(os.environ.get("JAXEV_CACHE_DIR") or _usual_folder()).expanduser()
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        return None if _is_shared(folder.stat()) else folder
-    except (OSError, RuntimeError):  # RuntimeError: the user has no home folder
-        return None
+        folder = Path(given or _usual_folder()).expanduser()
+        with contextlib.suppress(FileExistsError):  # the next line says what is there
+            folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if not _is_shared(os.stat(os.path.join(folder, ""))):
+            return folder
+        cause = "others may write to it"
+    except RuntimeError:
+        cause = "there is no such home folder"
+    except OSError as error:
+        cause = str(error.strerror).lower()
+    if given:
+        _tell(f"jaxev: no program is kept, since JAXEV_CACHE_DIR is {given!r} ({cause}); name a folder of your own")
+    return None
+
+
+@cache
+def _tell(line: str) -> None:
+    with contextlib.suppress(AttributeError, OSError, ValueError):  # there is no standard error, or it is closed
+        sys.stderr.write(f"{line}\n")
 
 
 @contextlib.contextmanager
 def turned_off(off: bool) -> Iterator[None]:
-    """Meanwhile, and also for the processes that this one starts."""
-    before = os.environ.get(_OFF)
-    if off:
-        os.environ[_OFF] = "1"
+    """Meanwhile, in this thread and in those that work for it."""
+    token = _off.set(off or _off.get())
     try:
         yield
     finally:
-        os.environ.pop(_OFF, None)
-        os.environ.update({} if before is None else {_OFF: before})
+        _off.reset(token)
+
+
+def for_workers() -> dict[str, str]:
+    """Return the environment variables with which a new process treats the folder as this thread does."""
+    return {_OFF: "1"} if _off.get() else {}
 
 
 def _usual_folder() -> Path:

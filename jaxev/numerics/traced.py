@@ -1,20 +1,23 @@
 """A user's function as it was at one moment, which is what a compiled program and a worker must compute too."""
 
 import contextlib
+import dataclasses
 import hashlib
 import pickle
 import re
-from collections.abc import Callable, Iterator
-from functools import cached_property
-from typing import Any, Self
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property, lru_cache, partial
+from types import MethodType
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 
+from jaxev.numerics.compilation import circumstances
 from jaxev.numerics.identity import words_of
-from jaxev.numerics.tree import Node, default_float, is_traced, static
+from jaxev.numerics.tree import Node, is_traced, static
 
 UNTRACEABLE = (
     jax.errors.ConcretizationTypeError,
@@ -22,8 +25,22 @@ UNTRACEABLE = (
     jax.errors.TracerIntegerConversionError,
     jax.errors.NonConcreteBooleanIndexError,
 )
-_MOST_KEPT = 256
-_OURS: dict[tuple[str, ...], Any] = {}
+
+
+class _Same:
+    """An object that is equal to itself alone, and is kept so that no other takes its address."""
+
+    def __init__(self, item: Any) -> None:
+        self.item = item
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Same) and self.item is other.item
+
+
+class _Code(NamedTuple):
+    jaxpr: Any
+    structure: Any  # of its result
+    opaque: list[Any]  # what its callbacks are made of. They read it as they run, so its contents now say nothing.
 
 
 class Traced:
@@ -39,22 +56,21 @@ class Traced:
         self.function, self.arguments, self.name, self.digest = function, arguments, name, digest
 
     @cached_property
-    def code(self) -> tuple[Any, Any]:
-        """With the structure of its result."""
+    def code(self) -> "_Code":
         function = pickle.loads(self.function) if isinstance(self.function, bytes) else self.function
-        closed, structure, digest = _trace(function, self.arguments)
+        code, _, digest = _trace(function, self.arguments)
         if digest != self.digest:
             raise ValueError(
                 f"the function {self.name} is not the same here as where it was given, since a variable of its module"
                 " differs; bind such values with functools.partial, or install the same module everywhere"
             )
-        return closed.jaxpr, structure
+        return code
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.function, self.arguments, self.name, self.digest)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Traced) and (self.digest, self.code[1]) == (other.digest, other.code[1])
+        return isinstance(other, Traced) and (self.digest, *self.code[1:]) == (other.digest, *other.code[1:])
 
     def __hash__(self) -> int:
         return hash(self.digest)
@@ -74,47 +90,54 @@ class Program(Node):
         """
         arguments = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), example)
         leaves, structure = jax.tree.flatten(arguments)
-        words = words_of((function, structure, [(a.shape, a.dtype) for a in leaves], name, travels, default_float()))
+        words = words_of((function, structure, [(a.shape, a.dtype) for a in leaves], name, travels))
         if words is None:
             return cls._afresh(function, arguments, name, travels)
-        if (program := _OURS.get(words)) is None:
+        if not (found := _slot(words, circumstances())):
             program = cls._afresh(function, arguments, name, travels)
             program.traced.own_digest = hashlib.sha256(repr((words, program.traced.digest)).encode()).hexdigest()
-            if len(_OURS) >= _MOST_KEPT:
-                _OURS.clear()
-            _OURS[words] = program
-        return program
+            found.append(program)
+        return found[0]
 
     @classmethod
     def _afresh(cls, function: Callable[..., Any], arguments: tuple[Any, ...], name: str, travels: bool) -> Self:
-        closed, structure, digest = _trace(function, arguments)
-        frozen = _frozen(function) if travels and not is_traced(closed.consts) else function
+        code, constants, digest = _trace(function, arguments)
+        frozen = _frozen(function) if travels and not is_traced(constants) else function
         traced = Traced(frozen if travels else None, arguments, name, digest)
-        traced.code = closed.jaxpr, structure
-        return cls(traced, [_plain(a) for a in closed.consts])
+        traced.code = code
+        return cls(traced, [_plain(a) for a in constants])
 
     @property
     def output(self) -> Any:
         """The shapes and types of its result."""
-        jaxpr, structure = self.traced.code
+        jaxpr, structure, _ = self.traced.code
         return structure.unflatten([jax.ShapeDtypeStruct(v.aval.shape, v.aval.dtype) for v in jaxpr.outvars])
 
     def __call__(self, *arguments: Any) -> Any:
-        jaxpr, structure = self.traced.code
+        jaxpr, structure, _ = self.traced.code
         given = zip([*self.constants, *jax.tree.leaves(arguments)], [*jaxpr.constvars, *jaxpr.invars], strict=True)
         values = [
-            jax.random.wrap_key_data(a) if _is_key(v.aval) else jnp.asarray(a, v.aval.dtype).reshape(v.aval.shape)
+            _as_key(a, v.aval.dtype) if _is_key(v.aval) else jnp.asarray(a, v.aval.dtype).reshape(v.aval.shape)
             for a, v in given
         ]
         count = len(self.constants)
         return structure.unflatten(jax.core.eval_jaxpr(jaxpr, values[:count], *values[count:]))
 
     def _event_ndims(self) -> Self:
-        return self._replace(constants=[v.aval.ndim + _is_key(v.aval) for v in self.traced.code[0].constvars])
+        return self._replace(constants=[v.aval.ndim + _is_key(v.aval) for v in self.traced.code.jaxpr.constvars])
+
+
+@lru_cache(maxsize=256)
+def _slot(*key: Any) -> list[Any]:
+    return []
 
 
 def _is_key(a: Any) -> bool:
     return jax.dtypes.issubdtype(a.dtype, jax.dtypes.prng_key)
+
+
+def _as_key(data: Any, dtype: Any) -> Any:
+    return jax.random.wrap_key_data(data, dtype=dtype)
 
 
 def _plain(constant: Any) -> Any:
@@ -124,7 +147,7 @@ def _plain(constant: Any) -> Any:
     return np.array(constant)
 
 
-def _trace(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[ClosedJaxpr, Any, str]:
+def _trace(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[_Code, list[Any], str]:
     # A new function each time, or JAX would answer from its cache, with the values that variables had before.
     closed, output = jax.make_jaxpr(lambda *given: function(*given), return_shape=True)(*arguments)
 
@@ -138,52 +161,77 @@ def _trace(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Cl
 
     # A custom rule for a derivative does not show in the function's own jaxpr.
     derivative = jax.make_jaxpr(with_derivative)(closed.consts, *jax.tree.leaves(arguments))
-    digest = hashlib.sha256("\n".join(_describe([closed.jaxpr, derivative], {})).encode()).hexdigest()
-    return closed, jax.tree.structure(output), digest
+    description = _Description()
+    digest = _digest(description.of([closed.jaxpr, derivative]))
+    return _Code(closed.jaxpr, jax.tree.structure(output), description.opaque), closed.consts, digest
 
 
-def _describe(item: Any, seen: dict[int, str]) -> Iterator[str]:
+def _digest(lines: Iterable[str]) -> str:
+    return hashlib.sha256("\n".join(lines).encode()).hexdigest()
+
+
+class _Description:
     """All that decides what a jaxpr computes. Its printed form is slow to make, and shortens arrays."""
-    if isinstance(item, Jaxpr | ClosedJaxpr):
-        if id(item) not in seen:
-            text = [
-                *_describe(list(getattr(item, "consts", ())), seen),
-                *_equations(getattr(item, "jaxpr", item), seen),
-            ]
-            seen[id(item)] = hashlib.sha256("\n".join(text).encode()).hexdigest()
-        yield seen[id(item)]
-    elif isinstance(item, list | tuple):
-        yield f"{len(item)} items"
-        for part in item:
-            yield from _describe(part, seen)
-    elif isinstance(item, jax.core.Tracer):
-        yield f"tracer {id(item)}"
-    elif hasattr(item, "__array__") and not isinstance(item, type):
-        array = np.asarray(_plain(item))
-        yield f"{array.dtype.str}{array.shape}{array.tobytes().hex()}"
+
+    def __init__(self) -> None:
+        self.opaque: list[Any] = []
+        self._seen: dict[int, str] = {}
+
+    def of(self, item: Any) -> Iterator[str]:
+        if isinstance(item, Jaxpr | ClosedJaxpr):
+            if id(item) not in self._seen:
+                constants = self.of(list(getattr(item, "consts", ())))
+                self._seen[id(item)] = _digest([*constants, *self._equations(getattr(item, "jaxpr", item))])
+            yield self._seen[id(item)]
+        elif isinstance(item, list | tuple):
+            yield f"{len(item)} items"
+            for part in item:
+                yield from self.of(part)
+        elif isinstance(item, jax.core.Tracer):
+            yield f"tracer {id(item)}"
+        elif hasattr(item, "__array__") and not isinstance(item, type):
+            array = np.asarray(_plain(item))
+            yield f"{array.dtype.str}{array.shape}{array.tobytes().hex()}"
+        elif callable(item) and not isinstance(item, type):
+            self.opaque += _ingredients(item)
+            yield "a callable"
+        else:
+            text = repr(item)
+            if "..." in text or " at 0x" in text:  # it does not say all that there is
+                self.opaque.append(_Same(item))
+            yield re.sub(r" at 0x\w+", "", text)
+
+    def _equations(self, jaxpr: Any) -> Iterator[str]:
+        numbers: dict[Any, int] = {}
+
+        def variables(given: Any) -> Iterator[str]:
+            for v in given:
+                yield from self.of(v.val) if isinstance(v, Literal) else [str(numbers.setdefault(v, len(numbers)))]
+            yield ";"
+
+        yield str([(v.aval.shape, v.aval.dtype) for v in (*jaxpr.constvars, *jaxpr.invars)])
+        yield from variables([*jaxpr.constvars, *jaxpr.invars])
+        for equation in jaxpr.eqns:
+            name = equation.primitive.name
+            yield name
+            yield from variables([*equation.invars, *equation.outvars])
+            for key, value in sorted(equation.params.items()):
+                if not name.startswith("custom_") or key.endswith("jaxpr") or key == "jaxprs":  # the rest are its rules
+                    yield from self.of(value)
+        yield from variables(jaxpr.outvars)
+
+
+def _ingredients(item: Any) -> list[Any]:
+    """The objects that a callable is put together from, since JAX and `partial` wrap the same ones anew each time."""
+    if isinstance(item, partial):
+        parts = [item.func, *item.args, *(part for pair in item.keywords.items() for part in pair)]
+    elif isinstance(item, MethodType):
+        parts = [item.__func__, item.__self__]
+    elif type(item).__module__.startswith("jax.") and dataclasses.is_dataclass(item):
+        parts = [getattr(item, field.name) for field in dataclasses.fields(item)]
     else:
-        yield repr(item)
-
-
-def _equations(jaxpr: Any, seen: dict[int, str]) -> Iterator[str]:
-    numbers: dict[Any, int] = {}
-
-    def variables(given: Any) -> Iterator[str]:
-        for v in given:
-            yield from _describe(v.val, seen) if isinstance(v, Literal) else [str(numbers.setdefault(v, len(numbers)))]
-        yield ";"
-
-    yield str([(v.aval.shape, v.aval.dtype) for v in (*jaxpr.constvars, *jaxpr.invars)])
-    yield from variables([*jaxpr.constvars, *jaxpr.invars])
-    for equation in jaxpr.eqns:
-        name = equation.primitive.name
-        yield name
-        yield from variables([*equation.invars, *equation.outvars])
-        for key, value in sorted(equation.params.items()):
-            if not name.startswith("custom_") or key.endswith("jaxpr") or key == "jaxprs":  # the rest are its rules
-                text = "\n".join(_describe(value, seen))
-                yield text if "callback" in name else re.sub(r" at 0x\w+", "", text)
-    yield from variables(jaxpr.outvars)
+        return [repr(item) if type(item) in (bool, int, float, str, jax.tree_util.PyTreeDef) else _Same(item)]
+    return [len(parts), *(own for part in parts for own in _ingredients(part))]
 
 
 def _frozen(function: Callable[..., Any]) -> Any:

@@ -18,6 +18,7 @@ from jaxev.estimators.penalties import BetaPenalty
 from jaxev.estimators.result import Fit
 from jaxev.numerics.compilation import kept
 from jaxev.numerics.plan import following
+from jaxev.numerics.process import as_here
 from jaxev.numerics.seeds import Seeds
 
 _PADDING_BUDGET = 2**23  # values: fitting so many takes about as long as compiling for another length
@@ -101,7 +102,7 @@ class Case:
                 return estimator.errors(self, block)
 
         with ThreadPoolExecutor(_METHODS_AT_ONCE) as threads:
-            found = list(threads.map(errors, self.estimators))
+            found = list(threads.map(as_here(errors), self.estimators))
         return [Errors(values[:kept], status[:kept]) for values, status in found]
 
 

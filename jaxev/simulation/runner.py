@@ -100,5 +100,5 @@ def _on_cluster(client: Any, tasks: Iterable[Task]) -> Iterator[list[Errors]]:
 
 
 def _in_float64(task: Task) -> list[Errors]:
-    jax.config.update("jax_enable_x64", True)  # a worker may have been started with it off
-    return task()
+    with jax.enable_x64(True):  # a worker may have been started with it off
+        return task()

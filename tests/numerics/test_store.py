@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 from jaxev.numerics import compilation, notice, store
+from jaxev.numerics.process import as_here
 from jaxev.numerics.special import log1p_over
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs POSIX permissions")
@@ -168,12 +169,27 @@ def test_a_full_disk_leaves_nothing_behind(folder, anew, monkeypatch):
     assert not list(folder.iterdir())
 
 
-@pytest.mark.parametrize("fault", ["shared", "a file"])
-def test_an_unusable_folder_is_passed_over(folder, anew, fault):
-    folder.mkdir() if fault == "shared" else folder.touch()
-    folder.chmod(0o770)
-    ours(anew)
-    assert folder.is_file() or not list(folder.iterdir())
+@pytest.mark.parametrize("cause", ["others may write", "not a directory", "symbolic links", "no such home"])
+def test_an_unusable_folder_is_passed_over_with_one_line(folder, anew, monkeypatch, capsys, cause):
+    if cause == "no such home":
+        monkeypatch.setenv("JAXEV_CACHE_DIR", "~nobody-of-this-name/x")
+    elif cause == "symbolic links":
+        folder.symlink_to(folder)
+    else:
+        folder.mkdir() if cause == "others may write" else folder.touch()
+        folder.chmod(0o770)
+    ours(anew), ours(anew)
+    (line,) = capsys.readouterr().err.splitlines()
+    assert "JAXEV_CACHE_DIR" in line and cause in line
+    assert not list(folder.parent.rglob("*.program"))
+
+
+def test_turning_it_off_reaches_our_own_threads_and_no_others(folder):
+    environment = dict(os.environ)
+    with store.turned_off(True), ThreadPoolExecutor() as threads:
+        assert threads.submit(as_here(store.private_folder)).result() is None
+        assert threads.submit(store.private_folder).result() == folder
+        assert os.environ == environment and store.for_workers() == {"JAXEV_NO_CACHE": "1"}
 
 
 def test_the_variable_turns_it_off(folder, anew, monkeypatch):
