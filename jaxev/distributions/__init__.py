@@ -29,4 +29,4 @@ __all__ = [
 ]
 
 # The modules that other folders may import from.
-_SHARED = ("distribution", "gev", "gpd", "law", "lmoments", "lp3", "pe3", "standard")
+_SHARED = ("distribution", "gev", "gpd", "law", "lmoments", "lp3", "pairing", "pe3", "standard")

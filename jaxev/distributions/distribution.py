@@ -1,5 +1,6 @@
 """A distribution: a standard law moved, scaled and, for minima, mirrored."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple, Self
@@ -11,8 +12,10 @@ from jax import Array
 
 from jaxev.distributions import standard
 from jaxev.distributions.law import Law
+from jaxev.distributions.pairing import Dimensions, in_one_order, in_order_of
 from jaxev.distributions.tail import mean_beyond
 from jaxev.numerics.compilation import kept
+from jaxev.numerics.implicit import only_if
 from jaxev.numerics.tree import Node, Numbers, as_float, require, static
 
 
@@ -29,7 +32,10 @@ class Params(NamedTuple):
 
 
 class Distribution(Node):
-    """What the families share. Parameters and arguments broadcast against each other as in NumPy."""
+    """What the families share. Parameters and arguments broadcast against each other as in NumPy.
+
+    Those of pandas or xarray are first matched by their labels, also to those of the samples of a fit.
+    """
 
     loc: Any = 0.0
     scale: Any = 1.0
@@ -37,6 +43,7 @@ class Distribution(Node):
     minima: bool = static(default=False, kw_only=True)
 
     _law: ClassVar[type[Law]]
+    _dimensions: ClassVar[Dimensions] = ()  # of the parameters; no part of the pytree
 
     def __init_subclass__(cls, law: type[Law] | None = None) -> None:
         super().__init_subclass__()
@@ -44,59 +51,74 @@ class Distribution(Node):
             cls._law = law
 
     def __post_init__(self) -> None:
-        self._set(**{name: as_float(getattr(self, name), name) for name in Params._fields})
+        given, dimensions = in_one_order({name: getattr(self, name) for name in Params._fields})
+        self._set(**{name: as_float(value, name) for name, value in given.items()}, _dimensions=dimensions)
         require(lambda scale: ~(scale <= 0), self.scale, "scale must be positive")
 
     @property
     def _sign(self) -> int:
         return -1 if self.minima else 1
 
+    def _matched(self, argument: Numbers, name: str = "x") -> Any:
+        return as_float(in_order_of(argument, self._dimensions, name), name)
+
+    def _elements(self, *arguments: Array) -> tuple[Any, ...]:
+        """Itself and the arguments, in one shape. An element with a NaN gives the others' derivatives nothing."""
+        arrays = jnp.broadcast_arrays(self.loc, self.scale, self.shape, *arguments)
+        loc, scale, shape, *rest = only_if(~functools.reduce(jnp.logical_or, map(jnp.isnan, arrays)), arrays)
+        return self._replace(loc=loc, scale=scale, shape=shape), *rest
+
     @kept(2)
     def _reduce(self, x: Array, to_variate: bool) -> Array:
-        law = self._law
-        x, loc, scale, shape = jnp.broadcast_arrays(law.linear(x), self.loc, self.scale, self.shape)
+        law, (own, x) = self._law, self._elements(x)
+        x, loc, scale, shape = law.linear(x), own.loc, own.scale, own.shape
         y = standard.reduce(self._sign * x, self._sign * loc, 1 / scale, law.c(shape))
         y = law.to_variate(y, shape) if to_variate else y
         return jnp.where(jnp.isnan(x) | jnp.isnan(loc + scale + shape), jnp.nan, y)
 
     @kept()
     def _restore(self, v: Array) -> Array:
-        v, loc, scale, shape = jnp.broadcast_arrays(v, self.loc, self.scale, self.shape)
-        z = self._law.restore(v, shape)
+        own, v = self._elements(v)
+        loc, scale, z = own.loc, own.scale, self._law.restore(v, own.shape)
         infinite = jnp.isinf(z)  # kept out of the product, whose derivative in the scale it would be
-        return self._law.natural(loc + self._sign * (scale * jnp.where(infinite, 0, z) + jnp.where(infinite, z, 0)))
+        x = loc + self._sign * (scale * jnp.where(infinite, 0, z) + jnp.where(infinite, z, 0))
+        return self._law.natural(only_if(~infinite, x) if self._law.of_logs else x)
 
     def log_prob(self, x: Numbers) -> Array:
         """The log density; -inf outside the support."""
-        x = as_float(x, "x")
-        x, y, shape, scale = jnp.broadcast_arrays(x, self._reduce(x, False), self.shape, self.scale)
-        density = self._law.log_density(y, shape)
+        return self._log_density(self._matched(x))
+
+    @kept()
+    def _log_density(self, x: Array) -> Array:
+        own, x = self._elements(x)
+        scale, density = own.scale, self._law.log_density(self._reduce(x, False), own.shape)
         if self._law.of_logs:
             scale *= math.log(10) * jnp.where(density == -jnp.inf, 1, x)
         return jnp.where(density == -jnp.inf, -jnp.inf, density - jnp.log(scale))
 
     def cdf(self, x: Numbers) -> Array:
         """P(X <= x)."""
-        return (self._law.sf if self.minima else self._law.cdf)(self._reduce(as_float(x, "x"), True))
+        return (self._law.sf if self.minima else self._law.cdf)(self._reduce(self._matched(x), True))
 
     def sf(self, x: Numbers) -> Array:
         """P(X > x), accurate where 1 - cdf would round to zero."""
-        return (self._law.cdf if self.minima else self._law.sf)(self._reduce(as_float(x, "x"), True))
+        return (self._law.cdf if self.minima else self._law.sf)(self._reduce(self._matched(x), True))
 
     def quantile(self, p: Numbers) -> Array:
         """The value with probability p below it; 0 and 1 give the ends of the support."""
-        return self._restore(self._law.variate(probability(p), upper_tail=self.minima))
+        return self._restore(self._law.variate(probability(self._matched(p, "p")), upper_tail=self.minima))
 
     def expected_shortfall(self, p: Numbers) -> Array:
         """The mean of the values beyond `quantile(p)`: above it, or for minima below it. It can be infinite."""
-        p = probability(p)
+        p = probability(self._matched(p, "p"))
         return self._shortfall(p if self.minima else 1 - p)
 
     @kept()
     def _shortfall(self, chance: Array) -> Array:
         """Beyond the level that is passed with this chance. With none, that is the end of the support."""
-        chance, end = jnp.broadcast_arrays(chance, self._restore(jnp.full((), jnp.inf, chance.dtype)))
-        mean = self._mean_beyond(jnp.where(chance == 0, 0.5, chance))
+        own, chance = self._elements(chance)
+        end = own._restore(jnp.full((), jnp.inf, chance.dtype))
+        mean = own._mean_beyond(jnp.where(chance == 0, 0.5, chance))
         return jnp.where(chance == 0, end, mean)
 
     def _mean_beyond(self, chance: Array) -> Array:
@@ -115,7 +137,7 @@ class Distribution(Node):
         return jax.tree.map(lambda a: a.reshape(a.shape + (1,) * ndim), self)
 
     def _moment(self, order: int, formula: Callable[[Array], Array], otherwise: float) -> Array:
-        shape = jnp.broadcast_arrays(self.shape, self.loc, self.scale)[0]
+        shape = self._elements()[0].shape
         missing = self._law.lacks_moment(order, shape)
         return jnp.where(
             missing, jnp.where(shape < 0, (-1) ** order, 1) * otherwise, formula(jnp.where(missing, 0, shape))
@@ -123,13 +145,12 @@ class Distribution(Node):
 
     def mean(self) -> Array:
         """Infinite where a tail is too heavy for it, as the GEV's is for shape >= 1."""
-        mean, loc, scale = jnp.broadcast_arrays(self._moment(1, self._law.mean, jnp.inf), self.loc, self.scale)
-        return loc + self._sign * scale * mean
+        own = self._elements()[0]
+        return own.loc + self._sign * own.scale * self._moment(1, self._law.mean, jnp.inf)
 
     def variance(self) -> Array:
         """Infinite where a tail is too heavy for it, as the GEV's is for shape >= 1/2."""
-        variance, scale = jnp.broadcast_arrays(self._moment(2, self._law.variance, jnp.inf), self.scale)
-        return scale**2 * variance
+        return self._elements()[0].scale ** 2 * self._moment(2, self._law.variance, jnp.inf)
 
     def skewness(self) -> Array:
         """NaN where a tail is too heavy for it, as the GEV's is for shape >= 1/3."""

@@ -27,14 +27,14 @@ class LogPearsonIII(Distribution, law=GammaOfLogs):
 
     def _log_moment(self, k: int) -> Array:
         """log E[(x/10**loc)**k], which is infinite from k*log(10)*scale*skew/2 = 1 on."""
-        t, c = jnp.broadcast_arrays(k * math.log(10) * self._sign * self.scale, self.shape / 2)
+        own = self._elements()[0]
+        t, c = k * math.log(10) * self._sign * own.scale, own.shape / 2
         y = log1p_over(c, jnp.where(c * t >= 1, 0, -t))
         return jnp.where(c * t >= 1, jnp.inf, y * y * second_exprel(c * y))
 
     def mean(self) -> Array:
         """Of the values, and not of their logarithms; so are the two below. Each can be infinite."""
-        loc, rest = jnp.broadcast_arrays(self.loc, self._log_moment(1))
-        return jnp.exp(math.log(10) * loc + rest)
+        return jnp.exp(math.log(10) * self._elements()[0].loc + self._log_moment(1))
 
     def _mean_beyond(self, chance: Array) -> Array:
         """Weighting a gamma law by an exponential gives another, so this is the mean times a chance under that."""

@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxev.distributions.distribution import Distribution
 from jaxev.numerics.compilation import kept
-from jaxev.numerics.tree import Numbers, as_float
+from jaxev.numerics.tree import Numbers
 
 
 class Scored(Distribution):
@@ -22,12 +22,13 @@ class Scored(Distribution):
         >>> round(float(jaxev.Gumbel(0, 1).crps(0.5)), 4)
         0.281
         """
-        return self._score(as_float(x, "x"))
+        return self._score(self._matched(x))
 
     @kept()
     def _score(self, x: Array) -> Array:
         law: Any = self._law
-        x, loc, scale, shape = jnp.broadcast_arrays(x, self.loc, self.scale, self.shape)
+        own, x = self._elements(x)
+        loc, scale, shape = own.loc, own.scale, own.shape
         # What has no score gets harmless values, so that its NaN stays out of the other elements' gradients.
         finite, has_mean = jnp.isfinite(x), ~(shape >= 1)
         z, shape = self._sign * (jnp.where(finite, x, loc) - loc) / scale, jnp.where(has_mean, shape, 0)

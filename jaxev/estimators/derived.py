@@ -1,6 +1,8 @@
 """What `Fit` computes on demand, each written for one sample."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -14,9 +16,18 @@ from jaxev.estimators.target import Target, exceedance
 from jaxev.models.model import Model
 from jaxev.models.peaks import Peaks
 from jaxev.numerics.compilation import kept
-from jaxev.numerics.implicit import only_if
+from jaxev.numerics.implicit import only_if, unless_missing
 from jaxev.numerics.linalg import product
 from jaxev.numerics.roots import root_between
+
+
+def apart(fitted: Estimate, target: Target, further: tuple[Any, ...], function: Callable[..., Array]) -> Array:
+    """Apply the function so that, where it has no value, the derivatives in what the samples share get nothing."""
+
+    def if_fitted(fitted: Estimate, *arguments: Any) -> Array:
+        return jnp.where(fitted.status == 0, function(fitted, *arguments), jnp.nan)
+
+    return unless_missing(if_fitted, fitted, target, *further)
 
 
 def value(fitted: Estimate, target: Target) -> Array:
@@ -114,8 +125,11 @@ def on_rows(model: Model, fitted: Estimate) -> Estimate:
 
 
 def residuals(model: Model, fitted: Estimate) -> Array:
+    model, fitted = only_if(fitted.status == 0, (model, fitted))
     fitted = on_rows(model, fitted)
+    fitted = fitted._replace(offset=jnp.nan_to_num(fitted.offset))  # a row that lacks a covariate is left out below
     y = fitted.reduce(model.exact())
+    y = jnp.where(jnp.isnan(model.design()).any(axis=1), jnp.nan, y) if model.covariates else y
     return y - fitted.reduce(model.data.threshold) if isinstance(model.data, Peaks) else y
 
 

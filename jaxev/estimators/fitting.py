@@ -99,9 +99,9 @@ def fit_quietly(
         raise ValueError("this record holds minima; pass minima=True, or pass its .values to fit them as maxima")
     smooths = () if formulas is None else formulas.smooths
     model = Model.build(x, family, covariates, minima, weights, groups, zeros, smooths, blocks_per_year)
-    resolved = resolve(method)
-    resolved._check(model)
     axes = model.data._axes
+    resolved = resolve(method)._matched(axes[:-1])
+    resolved._check(model)
     (model, resolved), batch = align(on_host((model, resolved)))
     seeds = Seeds.of(key, batch, type(resolved).__name__) if resolved._RANDOM else None
     return Fit(model, resolved, _estimates(model, resolved, seeds, batch), _formula=formulas)._keyed(

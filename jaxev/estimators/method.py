@@ -6,13 +6,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxev.distributions import Law, Params
+from jaxev.estimators.hyperparameters import Hyperparameters
 from jaxev.models.form import Form
 from jaxev.models.likelihood import Likelihood
 from jaxev.models.model import Model, families_that
 from jaxev.models.observations import Values
 from jaxev.models.status import Status
 from jaxev.numerics.implicit import isolated
-from jaxev.numerics.tree import Node, adopt_hooks
+from jaxev.numerics.tree import adopt_hooks
 
 
 class Solution(NamedTuple):
@@ -28,7 +29,7 @@ class Solution(NamedTuple):
     smoothing: Any = None
 
 
-class Method(Node):
+class Method(Hyperparameters):
     """A way to estimate. Its array fields are hyperparameters, which broadcast against the batch."""
 
     families: ClassVar[tuple[str, ...] | None] = None  # the names of those that it fits, if not all
@@ -108,6 +109,8 @@ class DirectMethod(Method):
     def _solve(self, likelihood: Likelihood, key: Array | None) -> Solution:
         def solve(arguments: tuple[DirectMethod, Likelihood]) -> tuple[tuple[Array, Array, Array], Array]:
             method, likelihood = arguments
+            if likelihood.form.has_rate:  # the threshold is 0 in these units, but its derivative is not
+                likelihood = likelihood._replace(data=likelihood.data._standardized(likelihood.data.threshold, 1.0))  # type: ignore[attr-defined]
             point, status = method._point(likelihood)
             status = likelihood.status_after({Status.NO_ROOT: (status == 0) & ~jnp.isfinite(point).all()}, status)
             terms = likelihood.row_nll(point)

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxev.distributions import Params
+from jaxev.distributions.pairing import is_labelled
 from jaxev.estimators import smoothing
 from jaxev.estimators.criterion import sandwich
 from jaxev.estimators.method import Method, Solution
@@ -51,7 +52,11 @@ class MLE(Method):
             if not callable(self.penalty) or isinstance(self.penalty, type):
                 raise ValueError("penalty must be a value such as BetaPenalty(9, 6), or a function of Params")
             self._set(penalty=FunctionPenalty.trace(self.penalty))
-        self._set(penalty=jax.tree.map(lambda a: as_float(a, "penalty") if np.isscalar(a) else a, self.penalty))
+        if self.penalty is not None:
+            arrays = jax.tree.map(
+                lambda a: as_float(a, "penalty") if np.isscalar(a) or is_labelled(a) else a, self.penalty
+            )
+            self._set(penalty=arrays._replace(_labels=self.penalty._labels))
         if self.optimizer is not None and not (hasattr(self.optimizer, "init") and hasattr(self.optimizer, "update")):
             raise ValueError("optimizer must be an optax transformation, such as optax.lbfgs()")
         fixed = {} if self.fixed is None else self.fixed

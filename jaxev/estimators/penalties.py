@@ -11,12 +11,15 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from jaxev.distributions import Params
+from jaxev.distributions.pairing import in_one_order
+from jaxev.estimators.hyperparameters import Hyperparameters
+from jaxev.models.inputs import axes_of
 from jaxev.numerics.newton import Bounds
 from jaxev.numerics.traced import Program, trace_users
-from jaxev.numerics.tree import Node, adopt_hooks, as_float, default_float, require
+from jaxev.numerics.tree import adopt_hooks, as_float, default_float, require
 
 
-class Penalty(Node):
+class Penalty(Hyperparameters):
     """An amount that is added to the negative log-likelihood. A subclass has fields, and a `__call__` of `Params`.
 
     Its fields broadcast against the batch, and the fit can be differentiated in them.
@@ -73,19 +76,24 @@ class BetaPenalty(Penalty):
     b: Any
 
     def __post_init__(self) -> None:
+        given = in_one_order({"a": self.a, "b": self.b})[0]  # for `mean` and `sd`
+        self._set(**given, _labels={(name,): axes for name, x in given.items() if (axes := axes_of(x))})
         self.require_positive("a", "b")
 
     @classmethod
     def from_moments(cls, mean: Any, sd: Any) -> Self:
         """The penalty whose prior has this mean and standard deviation."""
-        u, sd = as_float(mean, "mean") + 0.5, as_float(sd, "sd")
+        given = in_one_order({"mean": mean, "sd": sd})[0]
+        u, sd = as_float(given["mean"], "mean") + 0.5, as_float(given["sd"], "sd")
         require(
             lambda a: (a[1] > 0) & (a[1] ** 2 < a[0] * (1 - a[0])),
             (u, sd),
             "a beta prior needs a mean in (-0.5, 0.5) and an sd in (0, sqrt(0.25 - mean**2))",
         )
         total = u * (1 - u) / sd**2 - 1
-        return cls(u * total, (1 - u) * total)
+        axes = max(map(axes_of, given.values()), key=len)
+        labels = dict.fromkeys([("a",), ("b",)], axes) if axes else {}
+        return cls(u * total, (1 - u) * total)._replace(_labels=labels)
 
     @property
     def mean(self) -> Array:

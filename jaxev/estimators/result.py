@@ -1,6 +1,7 @@
 """The result of a fit."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Self
 
 import jax
@@ -9,6 +10,7 @@ from jax import Array
 
 from jaxev.distributions import Distribution, Params
 from jaxev.distributions.distribution import probability
+from jaxev.distributions.pairing import in_one_order, in_order_of
 from jaxev.estimators import asking, derived, nesting, summary
 from jaxev.estimators.contract import Result
 from jaxev.estimators.estimate import Estimate
@@ -17,11 +19,11 @@ from jaxev.estimators.mle import MLE
 from jaxev.estimators.sample import FitSample
 from jaxev.estimators.smoothing import Smooth
 from jaxev.estimators.target import Target, checked_periods
-from jaxev.models.inputs import by_name, is_points, together
+from jaxev.models.inputs import by_name, is_frame, is_points, together
 from jaxev.models.model import Model
 from jaxev.models.status import failures
-from jaxev.models.tabular import Sheet, keys_after
-from jaxev.numerics.batching import broadcast_map, insert_axes, on_host, unalign
+from jaxev.models.tabular import Sheet, dimensions, keys_after
+from jaxev.numerics.batching import WithOptions, broadcast_map, insert_axes, on_host, unalign
 from jaxev.numerics.tree import Numbers, as_float, is_traced, namespace, require, static
 
 
@@ -144,7 +146,8 @@ class Fit(Result):
     def distribution(self) -> Distribution:
         """Of the block maximum, of a peak above the threshold or, with `zeros=True`, of a value that is not zero."""
         self._require_placed()
-        return self._model.form.family(minima=self.minima)._replace(**self.params._asdict())
+        labelled = dimensions(self._keys, self.status.ndim)
+        return self._model.form.family(minima=self.minima)._replace(**self.params._asdict(), _dimensions=labelled)
 
     def quantile(self, p: Numbers) -> Array:
         """Of `distribution`, with any zeros. The result has the batch's shape and then the argument's, as below."""
@@ -181,7 +184,7 @@ class Fit(Result):
         against the batch. Covariates that have names are matched by them, and a dict or a data frame of the named
         covariates, or of a formula's variables, serves for all parameters.
         """
-        where = self._covariate_values(covariates)
+        where = self._covariate_values(self._by_sample(covariates))
         try:
             batch = np.broadcast_shapes(self.status.shape, where.shape[:-1])
         except ValueError:
@@ -198,6 +201,7 @@ class Fit(Result):
 
         Give its length in `years` or, under a trend, `covariates` as for `at` with one row for each of its years.
         """
+        risk, years = in_one_order({"risk": risk, "years": years})[0].values()
         risk = as_float(risk, "risk")
         require(lambda p: (p > 0) & (p < 1), risk, "risk must be a probability between 0 and 1")
         if (years is None) == (covariates is None):
@@ -307,12 +311,20 @@ class Fit(Result):
 
     def _for_each(self, function: Callable[..., Any], target: Target, *arguments: Any) -> Array:
         aligned, batch = self._with_argument(target, self._estimate)
-        return broadcast_map(function, (*aligned, *arguments), batch)
+        return broadcast_map(WithOptions(derived.apart, (function,)), (*aligned, arguments), batch)
 
     def _require_placed(self) -> None:
         if self._model.covariates and not self._placed:
             example = ", ".join(f'"{name}": ...' for name in self._model.covariates)
             raise ValueError(f"this fit has covariates; say for which values you want it, with fit.at({{{example}}})")
+
+    def _by_sample(self, given: Any) -> Any:
+        """Covariates for `at`, with any that are labelled as the samples are put in the samples' order."""
+        matched = partial(in_order_of, wanted=dimensions(self._keys, self.status.ndim), what="the covariates")
+        counts = {name: len(names) for name, names in self._model.form.layout._asdict().items() if names}
+        if not (isinstance(given, Mapping) and set(given) == set(counts)):
+            return matched(given, columns=True)
+        return {name: matched(given[name], columns=k > 1 or is_frame(given[name])) for name, k in counts.items()}
 
     def _covariate_values(self, given: Any) -> Any:
         """(..., slopes)"""

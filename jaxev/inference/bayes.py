@@ -1,6 +1,8 @@
 """The posterior by NUTS, with a flat prior times exp(-penalty)."""
 
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,14 +13,17 @@ from jaxev.estimators.contract import Quantity, Result, Sample
 from jaxev.estimators.estimate import Estimate
 from jaxev.estimators.target import Target, exceedance
 from jaxev.inference.question import for_each_target, map_fit, require_fit, require_result
-from jaxev.numerics.batching import broadcast_map, insert_axes
+from jaxev.numerics.batching import WithOptions, broadcast_map, insert_axes, map_samples, on_host
+from jaxev.numerics.implicit import unless_missing
 from jaxev.numerics.ranks import quantiles, spread
 from jaxev.numerics.roots import root_between
 from jaxev.numerics.seeds import Seeds
-from jaxev.numerics.tree import MOST_DRAWS, Node, Numbers, is_traced, whole_number
+from jaxev.numerics.tree import MOST_DRAWS, Node, Numbers, is_traced, namespace, whole_number
 from jaxev.wording import warn
 
 CHAINS, DRAWS, WARMUP = 4, 1000, 500
+_DOUBLINGS = 8
+_FITS = 256  # a stretch of one chain is counted as so many fits, which keeps the chunks of a batch short
 _MIXED = 1.05  # the largest R-hat at which chains are trusted
 
 
@@ -80,7 +85,7 @@ class Posterior(Node):
         fit = self._fit
         require_fit(fit)
         aligned, batch = fit._with_argument(fit._levels(years), fit._estimate, self._chains.points)
-        return broadcast_map(_predictive_level, aligned, batch)
+        return broadcast_map(_predictive_level_apart, aligned, batch)
 
     def _as_fits(self) -> Any:
         points, fit = self._chains.points, insert_axes(self._fit, self.status.ndim, 2)
@@ -89,6 +94,10 @@ class Posterior(Node):
 
     def __repr__(self) -> str:
         return f"Posterior(r_hat={self.r_hat}, ess={self.ess}, divergences={self.divergences})"
+
+
+def _predictive_level_apart(*arguments: Any) -> Array:
+    return unless_missing(_predictive_level, *arguments)
 
 
 def _predictive_level(fitted: Estimate, points: Array, target: Target) -> Array:
@@ -107,9 +116,34 @@ def _predictive_level(fitted: Estimate, points: Array, target: Target) -> Array:
     return level(root_between(surplus, 0 * middle, jnp.nanmin(ends), jnp.nanmax(ends)))
 
 
-def run_chains(sample: Sample, seeds: Seeds, chains: int, draws: int, warmup: int) -> Chains:
-    import blackjax
+def run_chains(sample: Sample, seeds: Seeds, chains: int, draws: int, warmup: int, what: str) -> Chains:
+    """Draw for an aligned batch. A compiled program cannot be interrupted, so it gets a stretch of draws at a time."""
+    run = partial(map_fit, fits=_FITS * chains, what=what)
+    walkers = run(_adapted, sample, seeds, options=(chains, warmup))
+    keys = on_host(
+        map_samples(WithOptions(_keys, (chains, draws)), (seeds,), sample.fitted.status.shape, chains * draws)
+    )
+    xp, rank = namespace(on_host((keys, walkers))), sample.fitted.status.ndim
+    stretch, parts = min(draws, DRAWS) if xp is np else draws, []
+    for start in range(0, draws, stretch):
+        own = xp.take(keys, np.arange(start, start + stretch) % draws, axis=rank + 1)
+        walkers, part = run(_advanced, sample, seeds, walkers, own)
+        parts.append(on_host(part))
+    points, divergent = jax.tree.map(
+        lambda *a: xp.concatenate(a, rank + 1)[*[slice(None)] * (rank + 1), :draws], *parts
+    )
+    return run(_diagnosed, sample, points, divergent)
 
+
+class _Walkers(NamedTuple):
+    """Where each chain is, in the sampler's coordinates, and how it steps."""
+
+    position: Array
+    tuned: dict[str, Array]
+
+
+def _target(sample: Sample) -> tuple[Callable[[Array], Array], Callable[[Array], Any]]:
+    """The log density in the sampler's coordinates, and the map from those to the objective's."""
     objective, best = sample.objective()
     free, ok, place = objective.free(), sample.fitted.status == 0, objective.sampler(best)
 
@@ -120,9 +154,25 @@ def run_chains(sample: Sample, seeds: Seeds, chains: int, draws: int, warmup: in
         idle = -jnp.sum(jnp.where(free & ok, 0, v**2)) / 2
         return idle + jnp.where(ok, jnp.where(jnp.isnan(value), -jnp.inf, value), 0)
 
-    def chain(key: Array) -> tuple[Array, Array]:
-        keys = jax.random.split(key, 3)
-        start = jax.random.normal(keys[0], best.shape)
+    return log_density, place
+
+
+def _chain_keys(seeds: Seeds, chains: int) -> Array:
+    """Each chain's three: for its start, its warm-up and its draws."""
+    return jax.vmap(partial(jax.random.split, num=3))(jax.random.split(seeds.key(), chains))
+
+
+def _keys(seeds: Seeds, chains: int, draws: int) -> Array:
+    return jax.random.key_data(jax.vmap(partial(jax.random.split, num=draws))(_chain_keys(seeds, chains)[:, 2]))
+
+
+def _adapted(sample: Sample, seeds: Seeds, chains: int, warmup: int) -> _Walkers:
+    import blackjax
+
+    log_density = _target(sample)[0]
+
+    def chain(keys: Array) -> _Walkers:
+        start = jax.random.normal(keys[0], sample.fitted.point.shape)
         start = jnp.where(jnp.isfinite(log_density(start)), start, 0)
         adaptation = blackjax.window_adaptation(
             blackjax.nuts,
@@ -130,18 +180,38 @@ def run_chains(sample: Sample, seeds: Seeds, chains: int, draws: int, warmup: in
             is_mass_matrix_diagonal=False,
             target_acceptance_rate=0.9,
             adaptation_info_fn=lambda *_: None,
-            max_num_doublings=8,
+            max_num_doublings=_DOUBLINGS,
         )
         (state, tuned), _ = adaptation.run(keys[1], start, num_steps=warmup)
-        kernel = blackjax.nuts(log_density, **tuned)
+        return _Walkers(state.position, {name: tuned[name] for name in ("step_size", "inverse_mass_matrix")})
+
+    return jax.vmap(chain)(_chain_keys(seeds, chains))
+
+
+def _advanced(sample: Sample, seeds: Seeds, walkers: _Walkers, keys: Array) -> tuple[_Walkers, tuple[Array, Array]]:
+    """After a step for each key, with the points that were visited and whether each step diverged."""
+    import blackjax
+
+    log_density, place = _target(sample)
+
+    def chain(walker: _Walkers, keys: Array) -> tuple[_Walkers, tuple[Array, Array]]:
+        kernel = blackjax.nuts(log_density, **walker.tuned, max_num_doublings=_DOUBLINGS)
 
         def step(state: Any, key: Array) -> tuple[Any, tuple[Array, Array]]:
             state, info = kernel.step(key, state)
             return state, (place(state.position)[0], info.is_divergent)
 
-        return jax.lax.scan(step, state, jax.random.split(keys[2], draws))[1]
+        state, visited = jax.lax.scan(step, kernel.init(walker.position), seeds.wrap(keys))
+        return walker._replace(position=state.position), visited
 
-    points, divergent = jax.vmap(chain)(jax.random.split(seeds.key(), chains))
+    return jax.vmap(chain)(walkers, keys)
+
+
+def _diagnosed(sample: Sample, points: Array, divergent: Array) -> Chains:
+    import blackjax
+
+    objective, (chains, draws) = sample.objective()[0], divergent.shape
+    free, ok = objective.free(), sample.fitted.status == 0
     halves = points[:, : draws // 2 * 2].reshape(2 * chains, draws // 2, -1)
     r_hat = jnp.where(free, blackjax.diagnostics.potential_scale_reduction(halves), 1)
     ess = jnp.where(free, blackjax.diagnostics.effective_sample_size(halves), jnp.inf)
@@ -150,12 +220,9 @@ def run_chains(sample: Sample, seeds: Seeds, chains: int, draws: int, warmup: in
     return Chains(points, r_hat, ess, jnp.where(ok, jnp.sum(divergent, dtype=jnp.int32), 0))
 
 
-def credible_limits(
-    sample: Sample, targets: Quantity, level: Array, seeds: Seeds, chains: int, draws: int, warmup: int
-) -> tuple[Array, Array, Array]:
+def credible_limits(sample: Sample, targets: Quantity, level: Array, result: Chains) -> tuple[Array, Array, Array]:
     """The equal-tailed limits (targets, 2), NaN unless the chains mixed; the posterior sd; and the divergences."""
-    result = run_chains(sample, seeds, chains, draws, warmup)
-    points = result.points.reshape(chains * draws, -1)
+    points = result.points.reshape(-1, result.points.shape[-1])
 
     def one(target: Quantity) -> tuple[Array, Array, Array]:
         values = jax.vmap(lambda point: sample.value(target, point))(points)
@@ -189,9 +256,7 @@ def posterior(fit: Result, key: Any, *, chains: int = CHAINS, draws: int = DRAWS
         whole_number(warmup, "warmup", 20, MOST_DRAWS),
     )
     seeds = Seeds.of(key, fit.status.shape, "the posterior")
-    result = Posterior(
-        fit, map_fit(run_chains, fit._sample(), seeds, options=sizes, fits=8 * chains, what="the posterior")
-    )
+    result = Posterior(fit, run_chains(fit._sample(), seeds, *sizes, "the posterior"))
     if not is_traced(result):
         doubtful = np.sum(
             (np.asarray(result.r_hat) > _MIXED) | (np.asarray(result.divergences) > 0.02 * chains * draws)

@@ -1,5 +1,6 @@
 """How well a fit matches its data."""
 
+import dataclasses
 import math
 from typing import Any, NamedTuple
 
@@ -12,7 +13,8 @@ from jaxev.estimators.estimate import Estimate
 from jaxev.estimators.result import Fit
 from jaxev.estimators.sample import FitSample
 from jaxev.inference.question import map_fit, require_fit
-from jaxev.inference.resampling import map_refits, replicate
+from jaxev.inference.refits import Refits
+from jaxev.inference.resampling import replicate
 from jaxev.models import Censored, Peaks
 from jaxev.models.model import Model
 from jaxev.models.tabular import Sheet, Tabular, figure
@@ -137,18 +139,19 @@ def _assess(sample: FitSample, positions: str) -> GoodnessOfFit:
     return GoodnessOfFit(*_distances(model, fitted), asae, *whole, body, tail, None, None)
 
 
-def _p_values(sample: FitSample, observed: Distances, seeds: Seeds, resamples: int) -> tuple[Distances, Array]:
-    """With the number of refits that failed."""
+@dataclasses.dataclass(frozen=True)
+class _PValues(Refits):
+    """It is given the observed distances, and also counts the refits that failed."""
 
-    def again(key: Array) -> Distances:
-        new = replicate(sample, key, True)
+    def one(self, sample: Any, seeds: Seeds, given: Distances, case: Array) -> Distances:
+        new = replicate(sample, seeds.wrap(case), True)
         return _distances(new.model, new.fitted)
 
-    simulated = map_refits(again, sample, jax.random.split(seeds.key(), resamples))
-    good = jnp.sum(~jnp.isnan(simulated.ks))
-    usable = (sample.fitted.status == 0) & (2 * good >= resamples)
-    shares = ((1 + jnp.sum(draws >= seen)) / (1 + good) for draws, seen in zip(simulated, observed, strict=True))
-    return Distances(*(jnp.where(usable, share, jnp.nan) for share in shares)), resamples - good
+    def finish(self, sample: Any, seeds: Seeds, given: Distances, kept: Distances) -> tuple[Distances, Array]:
+        good = jnp.sum(~jnp.isnan(kept.ks))
+        usable = (sample.fitted.status == 0) & (2 * good >= self.count)
+        shares = ((1 + jnp.sum(draws >= seen)) / (1 + good) for draws, seen in zip(kept, given, strict=True))
+        return Distances(*(jnp.where(usable, share, jnp.nan) for share in shares)), self.count - good
 
 
 def goodness_of_fit(fit: Fit, key: Any = None, *, resamples: int = 999, positions: str = "cunnane") -> GoodnessOfFit:
@@ -178,6 +181,5 @@ def goodness_of_fit(fit: Fit, key: Any = None, *, resamples: int = 999, position
     found = map_fit(_assess, estimates, options=(positions,))
     if seeds is None:
         return found._keyed(fit._keys)
-    arguments, fits = (sample, Distances(*found[:3]), seeds), resamples * sample.cost()
-    p_values, n_failed = map_fit(_p_values, *arguments, options=(resamples,), fits=fits, what="a p-value")
+    p_values, n_failed = _PValues(resamples).run(sample, seeds, Distances(*found[:3]), "a p-value")
     return found._replace(p_values=p_values, n_failed=n_failed)._keyed(fit._keys)

@@ -1,6 +1,7 @@
 """How much each observation drives a return level, or any other quantity."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -10,7 +11,7 @@ from jax import Array
 
 from jaxev.estimators.contract import Quantity, Result, Sample
 from jaxev.inference.question import Question, map_fit, shared, values_of
-from jaxev.inference.resampling import map_refits
+from jaxev.inference.refits import Refits
 from jaxev.models.tabular import Tabular
 from jaxev.numerics.batching import on_host
 from jaxev.numerics.seeds import Seeds
@@ -46,7 +47,7 @@ def _used(sample: Sample) -> Array:
     return (sample.counts() > 0) & (sample.fitted.status == 0)
 
 
-def _derivative(sample: Sample, targets: Quantity, seeds: Seeds | None) -> Any:
+def _derivative(sample: Sample, seeds: Seeds | None, targets: Quantity) -> Any:
     def where_fitted(derivative: Array, x: Array) -> Array:
         return jnp.where((_used(sample).reshape(-1, *[1] * (x.ndim - 1)) & ~jnp.isnan(x))[None], derivative, jnp.nan)
 
@@ -55,11 +56,17 @@ def _derivative(sample: Sample, targets: Quantity, seeds: Seeds | None) -> Any:
     return jax.tree.map(where_fitted, in_shift(jax.tree.map(jnp.zeros_like, values)), values)
 
 
-def _left_out(sample: Sample, targets: Quantity, seeds: Seeds | None) -> Array:
-    used = _used(sample)
-    rows = jnp.arange(len(used))
-    levels = map_refits(lambda i: _after(sample, targets, seeds, sample.without(rows == i)), sample, rows)
-    return jnp.where(used[None, :], levels.T - values_of(sample, targets)[:, None], jnp.nan)
+class _LeftOut(Refits):
+    """It is given the targets. Its `count` is 0, so that records of several lengths can share a program."""
+
+    def cases(self, sample: Sample, seeds: Seeds) -> Array:
+        return jnp.arange(len(sample.counts()))
+
+    def one(self, sample: Sample, seeds: Seeds, given: Quantity, case: Array) -> Array:
+        return _after(sample, given, seeds, sample.without(self.cases(sample, seeds) == case))
+
+    def finish(self, sample: Sample, seeds: Seeds, given: Quantity, kept: Array) -> Array:
+        return jnp.where(_used(sample)[None, :], kept.T - values_of(sample, given)[:, None], jnp.nan)
 
 
 def influence(fit: Result, return_period: Any = 100, *, key: Any = None, parameter: Any = None) -> Influence:
@@ -78,19 +85,19 @@ def influence(fit: Result, return_period: Any = 100, *, key: Any = None, paramet
     if parameter is None and (isinstance(named, str) or callable(named)):
         parameter = return_period
     question = Question(fit, parameter, return_period if parameter is None else None)
-    return Influence(_for_each_row(_derivative, question, key, 1), leave_one_out(question, key))._keyed(question.keys)
+    derivative = _for_each_row(partial(map_fit, _derivative, fits=fit._sample().cost()), question, key)
+    return Influence(derivative, leave_one_out(question, key))._keyed(question.keys)
 
 
 def leave_one_out(question: Question, key: Any) -> Array:
-    return _for_each_row(_left_out, question, key, question.result._rows()[0])
+    return _for_each_row(partial(_LeftOut(0).run, about=question.result._rows()[0]), question, key)
 
 
-def _for_each_row(function: Callable[..., Any], question: Question, key: Any, refits: int) -> Any:
+def _for_each_row(run: Callable[..., Any], question: Question, key: Any) -> Any:
     fit = question.result
     sample, (n, index) = fit._sample(), fit._rows()
     seeds = Seeds.of(key, fit.status.shape, "this fit's method") if fit._is_random() else None
-    arguments = shared(fit, question.target), seeds
-    result = on_host(map_fit(function, sample, *arguments, fits=refits * sample.cost(), what="the influence"))
+    result = on_host(run(sample, seeds, shared(fit, question.target), what="the influence"))
     return question.restore(jax.tree.map(lambda a: _as_given(a, n, index, fit.status.ndim + 1), result))
 
 

@@ -1,5 +1,6 @@
 """`interval` and `profile`: check the call, choose the kind, and run it over the batch."""
 
+import dataclasses
 from collections.abc import Callable
 from functools import partial
 from statistics import NormalDist
@@ -18,13 +19,14 @@ from jaxev.estimators.result import Fit
 from jaxev.inference import bayes
 from jaxev.inference.inversion.spans import Inversions, inversions
 from jaxev.inference.question import Question, for_each_target, map_fit, shared, values_of
-from jaxev.inference.resampling import RESAMPLES, bootstrap_limits, is_parametric
+from jaxev.inference.refits import Refits
+from jaxev.inference.resampling import RESAMPLES, bootstrap_limits, drawn_values, is_parametric
 from jaxev.inference.walk import walk
 from jaxev.inference.zeros import involves_zeros, with_zeros
 from jaxev.models.status import Status
 from jaxev.models.tabular import Batched, Keys, Sheet, Tabular
 from jaxev.numerics.batching import broadcast_map, on_host
-from jaxev.numerics.implicit import not_differentiable
+from jaxev.numerics.implicit import not_differentiable, only_if, unless_missing
 from jaxev.numerics.seeds import Seeds
 from jaxev.numerics.tree import MOST_DRAWS, Node, as_float, is_traced, namespace, require, static, whole_number
 from jaxev.wording import option, warn
@@ -206,12 +208,12 @@ def _of_kind(
             found = found._replace(lower=lower, upper=upper, status=xp.minimum(found.status, plain.status))
         return question.restore(found._replace(kind=kind))
     seeds = Seeds.of(key, result.status.shape, f"the {kind} interval")
-    options: tuple[Any, ...]
-    options, fits = (bayes.CHAINS, resamples, bayes.WARMUP), 8 * bayes.CHAINS
+    given, what = shared(result, (question.target, level)), f"a {kind} interval"
     if kind == "bootstrap":
-        options, fits = (resamples, is_parametric(result, parametric), bool(bca)), resamples * sample.cost()
-    arguments = *shared(result, (question.target, level)), seeds
-    found = map_fit(_drawn, sample, *arguments, options=(kind, options), fits=fits, what=f"a {kind} interval")
+        found = _Bootstrap(resamples, is_parametric(result, parametric), bool(bca)).run(sample, seeds, given, what)
+    else:
+        chains = bayes.run_chains(sample, seeds, bayes.CHAINS, resamples, bayes.WARMUP, what)
+        found = map_fit(_credible, sample, *given, chains, fits=8 * bayes.CHAINS, what=what)
     return question.restore(found)
 
 
@@ -291,7 +293,10 @@ def _assemble(kind: str, sample: Sample, targets: Quantity, limits: Array, se: A
 
 
 def _wald(sample: Sample, targets: Quantity, level: Array) -> Interval:
-    estimate, se, z = values_of(sample, targets), for_each_target(sample.se, targets), ndtri((1 + level) / 2)
+    estimate, se = (
+        for_each_target(partial(unless_missing, of, sample), targets) for of in (type(sample).value, type(sample).se)
+    )
+    z = ndtri((1 + only_if(jnp.isfinite(se), level)) / 2)
     # Where a function is flat, the delta method sees none of its uncertainty.
     half = jnp.where(se == 0, jnp.nan, z * se) if targets.may_be_flat() else z * se
     lower = jnp.maximum(estimate - half, targets.lowest()) if targets.may_be_flat() else estimate - half
@@ -302,9 +307,25 @@ def _inverted(sample: Sample, targets: Quantity, found: Inversions) -> Interval:
     return _assemble("inversion", sample, targets, *found.span(targets))
 
 
-def _drawn(sample: Sample, targets: Quantity, level: Array, seeds: Seeds, kind: str, options: Any) -> Interval:
-    limits = bootstrap_limits if kind == "bootstrap" else bayes.credible_limits
-    return _assemble(kind, sample, targets, *limits(sample, targets.for_draws(), level, seeds, *options))
+@dataclasses.dataclass(frozen=True)
+class _Bootstrap(Refits):
+    """It is given the targets and the level."""
+
+    parametric: bool
+    bca: bool
+
+    def one(self, sample: Sample, seeds: Seeds, given: Any, case: Array) -> Array:
+        return drawn_values(sample, given[0].for_draws(), seeds.wrap(case), self.parametric)
+
+    def finish(self, sample: Sample, seeds: Seeds, given: Any, kept: Array) -> Interval:
+        targets, level = given
+        limits = bootstrap_limits(sample, targets.for_draws(), level, seeds, kept.T, self.bca)
+        return _assemble("bootstrap", sample, targets, *limits)
+
+
+def _credible(sample: Sample, targets: Quantity, level: Array, chains: bayes.Chains) -> Interval:
+    limits = bayes.credible_limits(sample, targets.for_draws(), level, chains)
+    return _assemble("bayes", sample, targets, *limits)
 
 
 def _follow(sample: Sample, targets: Quantity, goals: Array, corrected: Any, kind: str) -> tuple[Interval, Profile]:

@@ -11,7 +11,7 @@ from jaxev.estimators.result import Fit
 from jaxev.models.tabular import along
 from jaxev.numerics.batching import WithOptions, insert_axes, map_samples, reshape, to_device
 from jaxev.numerics.compilation import ordinary_jax
-from jaxev.numerics.implicit import not_differentiable
+from jaxev.numerics.implicit import not_differentiable, only_if
 from jaxev.numerics.tree import is_traced
 
 
@@ -100,4 +100,4 @@ def for_each_target(function: Callable[[Quantity], Any], targets: Quantity) -> A
 
 
 def values_of(sample: Sample, targets: Quantity) -> jax.Array:
-    return for_each_target(sample.value, targets)
+    return for_each_target(sample.value, only_if(sample.fitted.status == 0, targets))

@@ -1,5 +1,6 @@
 """The bootstrap and the jackknife, with the resamples as a batch axis."""
 
+import dataclasses
 from typing import Any, TypeVar
 
 import jax
@@ -9,8 +10,8 @@ from jax.scipy.special import ndtr, ndtri
 
 from jaxev.estimators.contract import Quantity, Result, Sample
 from jaxev.estimators.fitting import warn_of_failures
-from jaxev.inference.question import map_fit, require_result, values_of
-from jaxev.numerics.batching import each
+from jaxev.inference.question import require_result, values_of
+from jaxev.inference.refits import Refits, map_refits
 from jaxev.numerics.ranks import quantiles, spread
 from jaxev.numerics.seeds import Seeds
 from jaxev.numerics.tree import MOST_DRAWS, whole_number
@@ -22,29 +23,28 @@ RESAMPLES = 1000
 _JACKKNIFE_GROUPS = 256
 
 
-def map_refits(function: Any, sample: Sample, arguments: Any) -> Any:
-    """`function`, which refits the sample, for each of the arguments."""
-    return each(function, arguments, sum(a.size for a in jax.tree.leaves(sample.model)) * sample.cost())
-
-
 def replicate(sample: S, key: Array, parametric: bool) -> S:
     data_key, method_key = jax.random.split(key)
     return sample.refit(sample.resampled(data_key, parametric), method_key)
 
 
+def drawn_values(sample: Sample, targets: Quantity, key: Array, parametric: bool) -> Array:
+    """Return the targets' values in one resample, which are NaN if its refit fails."""
+    return _values(replicate(sample.for_estimates_only(), key, parametric), targets)
+
+
 def bootstrap_limits(
-    sample: Sample, targets: Quantity, level: Array, seeds: Seeds, resamples: int, parametric: bool, bca: bool
+    sample: Sample, targets: Quantity, level: Array, seeds: Seeds, draws: Array, bca: bool
 ) -> tuple[Array, Array, Array]:
-    """The limits (targets, 2), the standard errors, and the numbers of resamples that gave no value."""
-    sample = sample.for_estimates_only()
-    keys = jax.random.split(seeds.key(), resamples)
-    draws = map_refits(lambda key: _values(replicate(sample, key, parametric), targets), sample, keys).T
+    """From draws (targets, resamples): the limits (targets, 2), the standard errors, and how many gave no value."""
+    sample, resamples = sample.for_estimates_only(), draws.shape[1]
     good = jnp.sum(~jnp.isnan(draws), axis=1)
     p = jnp.broadcast_to(jnp.stack([1 - level, 1 + level]) / 2, (len(draws), 2))
     if bca:
         centre = _values(sample, targets)[:, None]
         bias = ndtri((jnp.sum(draws < centre, axis=1) + jnp.sum(draws == centre, axis=1) / 2) / good)[:, None]
-        z, acceleration = bias + ndtri(p), _acceleration(sample, targets, keys[0])[:, None]
+        key = jax.random.split(seeds.key(), resamples)[0]
+        z, acceleration = bias + ndtri(p), _acceleration(sample, targets, key)[:, None]
         p = ndtr(bias + z / jnp.where(acceleration * z < 1, 1 - acceleration * z, jnp.nan))
     limits = jax.vmap(quantiles)(draws, p)
     enough = (2 * good >= resamples)[:, None] & ~jnp.isnan(p)
@@ -79,12 +79,14 @@ def is_parametric(result: Result, parametric: bool | None) -> bool:
     return not reason
 
 
-def _replicates(sample: Sample, seeds: Seeds, resamples: int, parametric: bool, rows: int) -> Sample:
-    def one(key: Array) -> Sample:
-        new = replicate(sample, key, parametric)
-        return new._replace(model=new.model.on_rows(lambda a, ndim: a[:rows]), method=None)
+@dataclasses.dataclass(frozen=True)
+class _Replicates(Refits):
+    parametric: bool
+    rows: int
 
-    return map_refits(one, sample, jax.random.split(seeds.key(), resamples))
+    def one(self, sample: Sample, seeds: Seeds, given: Any, case: Array) -> Sample:
+        new = replicate(sample, seeds.wrap(case), self.parametric)
+        return new._replace(model=new.model.on_rows(lambda a, ndim: a[: self.rows]), method=None)
 
 
 def bootstrap(fit: R, key: Any, resamples: int = RESAMPLES, parametric: bool | None = None) -> R:
@@ -102,7 +104,7 @@ def bootstrap(fit: R, key: Any, resamples: int = RESAMPLES, parametric: bool | N
     require_result(fit)
     resamples = whole_number(resamples, "resamples", 1, MOST_DRAWS)
     sample, seeds, (n, kept) = fit._sample(), Seeds.of(key, fit.status.shape, "the bootstrap"), fit._rows()
-    options = (resamples, is_parametric(fit, parametric), n if kept is None else kept.shape[-1])
-    refits = map_fit(_replicates, sample, seeds, options=options, fits=resamples * sample.cost(), what="the bootstrap")
+    job = _Replicates(resamples, is_parametric(fit, parametric), n if kept is None else kept.shape[-1])
+    refits = job.run(sample, seeds, what="the bootstrap")
     warn_of_failures(refits.fitted.status, fit._failures)
     return fit._with_replicates(refits)

@@ -177,11 +177,19 @@ def along_batch(given: Any, axes: tuple[Axis, ...], what: str) -> Any:
         found = Labelled(as_float(list(given.values()), what), (Axis(None, Labels.of(np.array(list(given), object))),))
     else:
         found = as_given(given, what)
-    if not found.axes or len(axes) < 2:
+    return matched_to_batch(found, axes[:-1], what)
+
+
+def matched_to_batch(found: Labelled, batch: tuple[Axis, ...], what: str) -> Any:
+    """Return the values with an axis for each of the batch's, and in the order of its labels."""
+    if not found.axes or not batch:
         return found.values
-    paired = _pairs(found.axes, axes[:-1], None)
+    paired = _pairs(found.axes, batch, None)
+    unnamed = len(batch) == 1 or all(axis.name is None for axis in found.axes)
+    if unnamed and all(i is None for i in paired) and len(found.axes) <= len(batch):  # they meet as in NumPy
+        paired[len(batch) - len(found.axes) :] = range(len(found.axes))
     with kept_quiet("There is no value"):  # a sample that gets none has NaN, which is then an error
-        return _arranged(found, [0] if len(found.axes) == len(paired) == 1 else paired, axes[:-1], [], what)
+        return _arranged(found, paired, batch, [], what)
 
 
 def _pairs(own: tuple[Axis, ...], batch: tuple[Axis, ...], rows: int | None) -> list[int | None]:

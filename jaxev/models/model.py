@@ -22,8 +22,14 @@ from jaxev.models.status import Status, first_that_holds
 from jaxev.models.weighting import Weighting
 from jaxev.models.zeros import Zeros
 from jaxev.numerics.batching import lengthened
+from jaxev.numerics.implicit import warned_if_apart
 from jaxev.numerics.tree import Node, is_traced, namespace
 from jaxev.wording import either, option
+
+_HELD_ZEROS = (
+    "This derivative holds the share of zeros, and leaves out any values that cross zero. It is right if the zeros stay"
+    " zeros and no others reach it, as when all are multiplied; otherwise take differences over a wide step."
+)
 
 
 class Model(Node):
@@ -52,7 +58,9 @@ class Model(Node):
                 raise ValueError(f"unknown family {family!r}; choose one of {', '.join(FAMILIES)}")
             family = FAMILIES[family]
         data, law, per_year = observations(x, any_blocks=True), family._law, _blocks_per_year(x, per_year)
-        data = data._replace(notes=()) if isinstance(data, Peaks) else data
+        data = data._for_a_fit() if isinstance(data, Peaks) else data
+        if zeros and isinstance(data, Values):
+            data = data._replace(values=warned_if_apart(data.values, 0.0, _HELD_ZEROS)[0])
         if not data._suits(law):
             what = "values over a threshold" if isinstance(data, Peaks) else "block maxima"
             raise ValueError(f"{type(data).__name__} data are {what}; use the family {families_that(data._suits)}")

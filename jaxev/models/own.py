@@ -132,6 +132,35 @@ class OwnModel(Node):
             lambda a: a if a.shape == (n,) else jnp.broadcast_to(a, (n, *a.shape)), self.at(point, None)
         )
 
+    def can_draw(self) -> bool:
+        """Whether `draw` gives a value for each row, from the law whose density was fitted."""
+        assert self.distribution is not None
+        law = self.distribution.output
+        drawing, density = (_defining(type(law), name) for name in ("sample", "log_prob"))
+        packages = {cls.__module__.partition(".")[0] for cls in (drawing, density)}
+        if not issubclass(drawing, density) and len(packages) > 1:  # a user's subclass has changed the density alone
+            return False
+        if isinstance(law, Distribution):
+            return True
+        try:
+            shape = jax.eval_shape(lambda law: law.sample(jax.random.key(0)), law).shape
+        except (AttributeError, NotImplementedError, TypeError, ValueError):
+            return False
+        return shape in ((), (1,)) or (self.rows.covariates is None and shape == (self.rows.length(),))
+
+    def draw(self, point: Array, key: Array) -> Array:
+        """An independent value for each row. Another library's law may not take its shape from its arrays."""
+        assert self.distribution is not None
+        if isinstance(self.distribution.output, Distribution):
+            return self.on_each_row(point).sample(key)
+
+        def one(key: Array, covariates: Any) -> Array:
+            return jnp.asarray(self.at(point, covariates).sample(key), point.dtype).reshape(-1)
+
+        if len(jax.eval_shape(one, key, jax.tree.map(lambda a: a[0], self.rows.covariates))) > 1:
+            return one(key, None)  # it closes over an array with a value for each row
+        return jax.vmap(one)(jax.random.split(key, self.rows.length()), self.filled().covariates)[:, 0]
+
     def independence(self, point: Array) -> tuple[Array | bool, Array | bool]:
         """Whether the terms ignore the rows that are left out, and whether a row alone has the same term."""
         params, rows, used = self.parameters.split(point), self.filled(), self.counts() > 0
@@ -153,6 +182,10 @@ class OwnModel(Node):
             apart = jax.vmap(lambda row: log_terms(self.at(point, row.covariates), row.x))(two)
             alone = jnp.all(~used[ends] | same(apart, terms[ends]))  # type: ignore[assignment]
         return of_gaps, alone
+
+
+def _defining(cls: type, method: str) -> type:
+    return next((base for base in cls.__mro__ if method in vars(base)), object)
 
 
 def row_terms(program: Program, params: dict[str, Any], rows: Rows) -> Array:

@@ -11,11 +11,16 @@ from jax import Array
 from jaxev.distributions import Law, standard
 from jaxev.models.inputs import along_batch, by_time
 from jaxev.models.observations import Observations, Row
+from jaxev.numerics.implicit import warned_if_apart
 from jaxev.numerics.ranks import extent
 from jaxev.numerics.special import log1p_over
 from jaxev.numerics.tree import as_float, namespace, require, static
 
 _DAILY = 300  # values a year from which a series is taken to be regular, and not a list of events
+_CROSSINGS = (
+    "This derivative leaves out the values that cross the threshold of Peaks, and can have the wrong sign. Set the"
+    " threshold by rank, as in jax.lax.top_k(values, k + 1)[0][..., -1] for k peaks, so that it moves with the values."
+)
 
 
 class Peaks(Observations):
@@ -62,6 +67,11 @@ class Peaks(Observations):
 
     def _suits(self, law: type[Law]) -> bool:
         return law.of_excesses or law.of_process
+
+    def _for_a_fit(self) -> Self:
+        """Without its notes, and with a watch on any derivative that is taken through it."""
+        values, threshold = warned_if_apart(self.values, self.threshold, _CROSSINGS)
+        return self._replace(values=values, threshold=threshold, notes=())
 
     def _passed(self) -> Any:
         """Which values are beyond the threshold, for a sample or a batch."""

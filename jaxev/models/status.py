@@ -96,8 +96,8 @@ _MESSAGES = {
         " where every row is inside the support"
     ),
     Status.UNIDENTIFIED: (
-        "the likelihood is flat along a parameter, or a combination of them; drop or fix one, centre the covariates,"
-        " or add a penalty"
+        "the likelihood is flat along a parameter, or a combination of them, to the precision in use; centre the"
+        " covariates, drop or fix a parameter, or add a penalty"
     ),
     Status.MAXIMUM_AT_INFINITY: (
         "the likelihood keeps rising as a parameter runs off to infinity or into a singularity; bound it, or add a"

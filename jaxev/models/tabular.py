@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 import jax
 import numpy as np
 
+from jaxev.distributions.pairing import Dimension, Dimensions
 from jaxev.models.inputs import Axis
 from jaxev.models.status import Status
 from jaxev.numerics.batching import picked
@@ -68,6 +69,19 @@ def keys_picked(keys: Keys, batch: tuple[int, ...], index: Any) -> Keys:
         return ()
     names, arrays = zip(*_completed(keys, batch), strict=True)
     return tuple(map(Key, names, picked(arrays, batch, index)))
+
+
+def dimensions(keys: Keys, rank: int) -> Dimensions:
+    """Return the name and the labels of each axis of a batch. Several keys along one axis make tuples."""
+    found = []
+    for i in range(rank):
+        own = [key for key in keys if key.values.shape[i : i + 1] == (key.values.size,) != (1,)]
+        columns = [key.values.ravel() for key in own]
+        if len(own) > 1:
+            found.append(Dimension(None, np.fromiter(zip(*map(np.ndarray.tolist, columns), strict=True), object)))
+        else:
+            found.append(Dimension(own[0].name, columns[0]) if own else Dimension())
+    return tuple(found)
 
 
 def keys_after(keys: Keys, count: int) -> Keys:

@@ -100,10 +100,11 @@ def insert_axes(tree: T, position: int, count: int) -> T:
 def on_host(tree: T) -> T:
     """NumPy views of the arrays that live on the one default CPU device; the tree itself if any lives elsewhere."""
     arrays = [leaf for leaf in jax.tree.leaves(tree) if isinstance(leaf, jax.Array)]
-    return jax.tree.map(np.asarray, tree) if arrays and _host_can_run(arrays) else tree
+    return jax.tree.map(np.asarray, tree) if arrays and host_can_run(arrays) else tree
 
 
-def _host_can_run(leaves: list[Any]) -> bool:
+def host_can_run(leaves: list[Any]) -> bool:
+    """Say whether a batch of these arrays is run by chunks, in programs of our own on a CPU."""
     return current_plan() is not Plan.AT_ONCE and at_home(leaves)
 
 
@@ -128,7 +129,7 @@ def padded_length(n: int, samples: int, traced: bool = False) -> int:
 
 def broadcast_map(function: Callable[..., Any], arguments: tuple[Any, ...], batch: tuple[int, ...]) -> Any:
     """As `map_samples`, for a function so cheap that the whole batch can be done at once."""
-    if 1 < math.prod(batch) <= _CHEAP_IN_TURN and _host_can_run(jax.tree.leaves(arguments)):
+    if 1 < math.prod(batch) <= _CHEAP_IN_TURN and host_can_run(jax.tree.leaves(arguments)):
         return map_samples(function, arguments, batch, 32)
     return _at_once(function, arguments, batch)
 
@@ -167,7 +168,7 @@ def map_samples(
     leaves = [leaf for leaf in jax.tree.leaves(arguments) if isinstance(leaf, jax.Array)]
     if (sharding := _batch_sharding(leaves, batch)) is not None:
         return _map_sharded(function, pad(arguments), batch, cost, sharding)
-    if math.prod(batch) and _host_can_run(leaves):
+    if math.prod(batch) and host_can_run(leaves):
         return _map_on_host(function, on_host(arguments) if leaves else arguments, batch, cost, pad)
     return _map_traced(function, pad(arguments), batch, cost)
 

@@ -141,7 +141,8 @@ class Compiled:
         return self
 
     def _find(self, folder: Path | None) -> None:
-        call = self._function, self._static, [*map(str, self._types)], self._plan, self._costly
+        types, options = [*map(str, self._types)], str(kernels.recipe(self._costly))
+        call = self._function, self._static, types, self._plan, self._costly, options
         name = folder and key_of_call(call)
         if folder and name and (pointer := _unpickled(folder, name)) and running.agrees(pointer.code, pointer.imported):
             self.structure, self.executable = pointer.structure, _load(folder, pointer.key)

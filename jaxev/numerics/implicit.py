@@ -6,11 +6,13 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.custom_derivatives import SymbolicZero
 
 from jaxev.numerics.linalg import inverse, product
 from jaxev.numerics.minimize import Minimum
 from jaxev.numerics.newton import Objective
 from jaxev.numerics.tree import is_traced
+from jaxev.wording import warn
 
 
 def only_if(ok: Array, tree: Any) -> Any:
@@ -64,6 +66,32 @@ def isolated(function: Callable[[Any], tuple[Any, Array]], argument: Any) -> tup
         return result, jax.jvp(lambda argument: only_if(ok, function(only_if(ok, argument))), primals, tangents)[1]
 
     return guarded(argument)
+
+
+def unless_missing(function: Callable[..., Array], *arguments: Any) -> Array:
+    """Return `function(*arguments)`, a number. If it is not finite, its derivatives are exactly zero."""
+
+    def with_code(arguments: Any) -> tuple[Array, Array]:
+        value = function(*arguments)
+        return value, (~jnp.isfinite(value)).astype(jnp.int32)
+
+    return isolated(with_code, arguments)[0]
+
+
+def warned_if_apart(first: Any, second: Any, text: str) -> tuple[Any, Any]:
+    """Return the same two arrays. A derivative in which one moves and the other stays comes with this warning."""
+
+    @jax.custom_jvp
+    def identity(*both: Any) -> tuple[Any, ...]:
+        return both
+
+    def rule(primals: Any, tangents: Any) -> Any:
+        if sum(isinstance(tangent, SymbolicZero) for tangent in tangents) == 1:
+            warn(text)
+        return identity(*primals), tangents
+
+    identity.defjvp(rule, symbolic_zeros=True)
+    return identity(first, second) if is_traced((first, second)) else (first, second)
 
 
 def not_differentiable(tree: Any, what: str) -> Any:

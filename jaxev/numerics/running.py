@@ -18,9 +18,8 @@ import time
 from collections.abc import Iterable, Mapping
 from functools import cache, cached_property, partial
 from operator import attrgetter
-from types import FunctionType, MethodType, ModuleType
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import jax.extend.backend
 import numpy as np
@@ -181,7 +180,7 @@ class _OfOurs(_Reading):
         self._words.append(function.__qualname__)
         if self._is_new(function):
             self._functions.append(function)
-            self._words.append(function.__code__)
+            self._words.append(_bytecode(function.__code__))
             self._value(function.__defaults__)
             self._value(function.__kwdefaults__)
             for cell in function.__closure__ or ():
@@ -242,6 +241,15 @@ class _OfALibrary(_Reading):
                 self._callable(part)
 
 
+def _bytecode(code: CodeType) -> bytes:
+    """Marshal's second version is the last that gives equal objects equal bytes. It cannot hold a constant slice."""
+    try:
+        return marshal.dumps(code, 2)
+    except ValueError:
+        constants = (_bytecode(c) if type(c) is CodeType else repr(c) for c in code.co_consts)
+        return marshal.dumps(code.replace(co_consts=tuple(constants)), 2)
+
+
 @cache
 def _is_installed(module: str) -> bool:
     """Whether it is read, or is another library. A script's or a mock's functions use variables that nobody reads."""
@@ -262,7 +270,7 @@ def _equal(now: Any, before: Any) -> bool:
 
 
 _readings: dict[str, _Reading] = {}
-_classes: WeakKeyDictionary[type, dict[str, Any]] = WeakKeyDictionary()
+_classes: dict[type, dict[str, Any]] = {}
 _lock = threading.RLock()
 
 

@@ -37,7 +37,11 @@ class Seeds(Node):
 
     def key(self) -> Array:
         """One sample's."""
-        return jax.random.fold_in(jax.random.wrap_key_data(self.data, impl=self.implementation), self.index)
+        return jax.random.fold_in(self.wrap(self.data), self.index)
+
+    def wrap(self, data: Array) -> Array:
+        """Return the key of the same kind that has these data."""
+        return jax.random.wrap_key_data(data, impl=self.implementation)
 
     def _event_ndims(self) -> Self:
         return self._replace(data=1, index=0)

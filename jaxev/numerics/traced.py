@@ -121,7 +121,8 @@ class Program(Node):
             for a, v in given
         ]
         count = len(self.constants)
-        return structure.unflatten(jax.core.eval_jaxpr(jaxpr, values[:count], *values[count:]))
+        results = jax.core.eval_jaxpr(jaxpr, values[:count], *values[count:])
+        return structure.unflatten([a if isinstance(a, jax.Array) else jnp.asarray(a) for a in results])
 
     def _event_ndims(self) -> Self:
         return self._replace(constants=[v.aval.ndim + _is_key(v.aval) for v in self.traced.code.jaxpr.constvars])

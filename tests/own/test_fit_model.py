@@ -121,3 +121,50 @@ def test_a_model_that_centres_its_covariate_has_no_value_at_one():
         found.distribution_at(1.0)
     with pytest.raises(ValueError, match="must return a distribution"):
         jaxev.fit_model(lambda p: p["loc"], GEV_START, gev())
+
+
+def numpyro_models():
+    laws = pytest.importorskip("numpyro.distributions")
+    known = np.linspace(1, 2, 200)
+    return {
+        "plain": (lambda p: laws.Exponential(1 / p["b"]), None),
+        "a constant": (lambda p: laws.Laplace(0.0, p["b"]), None),
+        "a constant and a covariate": (lambda p, t: laws.Laplace(0.0, p["b"] * t), known),
+        "an array that it closes over": (lambda p: laws.Exponential(known / p["b"]), None),
+        "a law of laws": (lambda p: laws.FoldedDistribution(laws.Normal(0.0, p["b"])), None),
+        "counts": (lambda p: laws.Poisson(p["b"]), None),
+    }
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "name",
+    ["plain", "a constant", "a constant and a covariate", "an array that it closes over", "a law of laws", "counts"],
+)
+def test_the_bootstrap_of_another_librarys_law_draws_each_row(name):
+    model, covariates = numpyro_models()[name]
+    law = model({"b": 3.0}, *([] if covariates is None else [covariates]))
+    x = np.array(law.sample(KEY, () if law.batch_shape else (200,)), float)
+    x[7] = np.nan
+    found = jaxev.fit_model(model, {"b": 1.0}, x, covariates, bounds={"b": (0, None)})
+    refits = jaxev.bootstrap(found, KEY, 400, parametric=True).params["b"]
+    # The standard deviation of 400 draws has a relative error of 1/sqrt(800), and this is four of those.
+    np.testing.assert_allclose(np.std(refits), found.se["b"], rtol=0.14)
+
+
+@pytest.mark.slow
+def test_another_librarys_law_has_the_shape_of_the_points():
+    model, covariates = numpyro_models()["a constant and a covariate"]
+    found = jaxev.fit_model(model, {"b": 1.0}, np.resize([-2.0, 1.0], 200), covariates, bounds={"b": (0, None)})
+    assert len(set(found.distribution_at(np.ones(5)).sample(KEY).tolist())) == 5
+
+
+@pytest.mark.slow
+def test_a_subclass_with_a_density_of_its_own_is_not_simulated_as_its_base():
+    class Wider(jaxev.Gumbel):
+        def log_prob(self, x):
+            return super().log_prob(x / 2) - jnp.log(2)
+
+    found = jaxev.fit_model(lambda p: Wider(p["loc"], 2.0), {"loc": 5.0}, gev())
+    with pytest.raises(ValueError, match="parametric=False"):
+        jaxev.bootstrap(found, KEY, 10, parametric=True)

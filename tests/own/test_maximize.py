@@ -144,6 +144,13 @@ def test_a_bound_on_which_the_derivatives_do_not_exist():
         (lambda a, b, x: laws.norm.logpdf(x, a + b**2) - a**2, (1, 0), Status.SADDLE),
         (lambda a, b, x: laws.laplace.logpdf(x, a, b), (0, 1), Status.UNIDENTIFIED),
         (lambda a, b, x: laws.expon.logpdf(x, a, b), (-5, 1), Status.NO_SMOOTH_MAXIMUM),
+        (lambda a, b, x: laws.norm.logpdf(x, a + b) - 9 * jnp.abs(b), (0, 0.5), Status.NO_SMOOTH_MAXIMUM),
+        pytest.param(
+            lambda a, b, x: laws.norm.logpdf(x, a) - jnp.log(b),
+            (0, 1),
+            Status.MAXIMUM_AT_INFINITY,
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_the_status_names_the_cause(function, start, status):
@@ -152,6 +159,16 @@ def test_the_status_names_the_cause(function, start, status):
     assert found.status == status
     assert np.isnan(found.params["a"])
     assert "gml" not in str(caught[0].message)
+
+
+@pytest.mark.slow
+def test_a_ridge_that_is_too_narrow_for_float32_is_no_maximum_at_infinity():
+    def line(params, x, year):
+        return laws.norm.logpdf(x, params["a"] + params["b"] * year, params["sd"])
+
+    year = 1990.0 + np.arange(len(NORMAL)) % 30
+    with jax.enable_x64(False), pytest.warns(jaxev.FitWarning, match="UNIDENTIFIED.*centre the covariates"):
+        jaxev.maximize(line, {"a": 1.0, "b": 0.0, "sd": 1.0}, NORMAL + 0.1 * (year - 2000), year)
 
 
 def test_a_function_that_mixes_its_rows_cannot_have_gaps():

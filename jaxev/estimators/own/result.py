@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxev.distributions import Distribution
+from jaxev.distributions.pairing import Dimension, Dimensions, in_one_order
 from jaxev.estimators.contract import Function, Quantity, Result, standard_error
 from jaxev.estimators.own.sample import Coordinate, OwnSample, View
 from jaxev.estimators.own.search import Found, Search
@@ -18,8 +19,9 @@ from jaxev.models import Censored
 from jaxev.models.inputs import by_name
 from jaxev.models.own import OwnModel
 from jaxev.models.status import failures
-from jaxev.models.tabular import Sheet
+from jaxev.models.tabular import Sheet, dimensions
 from jaxev.numerics.batching import WithOptions, broadcast_map, insert_axes
+from jaxev.numerics.implicit import only_if
 from jaxev.numerics.tree import as_float, require, static
 from jaxev.wording import listed
 
@@ -81,18 +83,21 @@ class Maximum(Result):
                     "this model's distribution is no pytree, so it has no batch; pick a sample, as found[0]"
                 )
             return self._function(self.params, *jax.tree.map(jnp.asarray, () if covariates is None else (covariates,)))
-        where, points = self._points(covariates)
+        where, points, labelled = self._points(covariates)
         message = "the model draws on all rows at once, so it has no value at one; take any means before the call"
         require(lambda sound: sound, self._estimate.row_by_row, message)
         view = self._sample().view(self._estimate.point)
         arguments = (insert_axes(view, len(batch), len(points)), insert_axes(where, 0, len(batch)))
-        return broadcast_map(WithOptions(_placed, (model.parameters,)), arguments, batch + points)
+        found = broadcast_map(WithOptions(_placed, (model.parameters,)), arguments, batch + points)
+        if isinstance(found, Distribution):
+            return found._replace(_dimensions=dimensions(self._keys, len(batch)) + labelled)
+        return _with_its_batch(found)
 
     def _as_start(self, numbers: Array) -> dict[str, Array]:
         return dict(self._model.parameters.split(numbers))
 
-    def _points(self, given: Any) -> tuple[Any, tuple[int, ...]]:
-        """The covariates, broadcast to one shape of points."""
+    def _points(self, given: Any) -> tuple[Any, tuple[int, ...], Dimensions]:
+        """The covariates, broadcast to one shape of points, and the labels of those."""
         assert self._model.distribution is not None
         row = self._model.distribution.traced.arguments[1]
         if (given is None) != (row is None):
@@ -102,6 +107,9 @@ class Maximum(Result):
         wanted, structure = jax.tree.flatten(row)
         parts, shapes = [], []
         values = [given[name] for name in sorted(row)] if isinstance(row, Mapping) else [given][: len(wanted)]
+        single = {f"covariate {i + 1}": value for i, value in enumerate(values) if not wanted[i].shape}
+        single, labelled = in_one_order(single)
+        values = [single.get(f"covariate {i + 1}", value) for i, value in enumerate(values)]
         for value, one, names in zip(values, wanted, self._column_names, strict=True):
             value = by_name(value, names, "the covariates") if names else as_float(value, "the covariates")
             value = value[..., None] if one.shape == (1,) and value.shape[-1:] != (1,) else value
@@ -112,9 +120,8 @@ class Maximum(Result):
             parts.append(value)
             shapes.append(value.shape[: value.ndim - one.ndim])
         points = np.broadcast_shapes(*shapes)
-        return jax.tree.unflatten(
-            structure, [jnp.broadcast_to(a, points + b.shape) for a, b in zip(parts, wanted, strict=True)]
-        ), points
+        arrays = [jnp.broadcast_to(a, points + b.shape) for a, b in zip(parts, wanted, strict=True)]
+        return jax.tree.unflatten(structure, arrays), points, (Dimension(),) * (len(points) - len(labelled)) + labelled
 
     def _terms(self) -> list[Term]:
         point, cov, held = (np.asarray(a) for a in (self._estimate.point, self.cov, self._estimate.on_bound))
@@ -174,9 +181,9 @@ class Maximum(Result):
         x, program = self._model.rows.x, self._model.distribution
         if isinstance(x, Censored):
             return x._NOT_SIMULATED
-        if program is not None and hasattr(x, "shape") and _draws_one_value(program):
+        if program is not None and hasattr(x, "shape") and self._model.can_draw():
             return None
-        return "simulation needs fit_model, and a distribution that is a pytree with sample(key)"
+        return "simulation needs fit_model, and a distribution that is a pytree with a sample(key) for its log_prob"
 
     def _failures(self, status: Any) -> str:
         if self._method.procedure is not None:
@@ -201,14 +208,15 @@ class Maximum(Result):
 
 
 def _placed(view: View, covariates: Any, parameters: Any) -> Any:
+    covariates, view = only_if(view.status == 0, (covariates, view))
     assert view.distribution is not None
     return view.distribution(parameters.split(jnp.where(view.row_by_row, view.point, jnp.nan)), covariates)
 
 
-def _draws_one_value(program: Any) -> bool:
-    if isinstance(program.output, Distribution):
-        return True
-    try:
-        return jax.eval_shape(lambda one: one.sample(jax.random.key(0)), program.output).shape == ()
-    except (AttributeError, TypeError, ValueError):
-        return False
+def _with_its_batch(law: Any) -> Any:
+    """NumPyro notes a batch's shape apart from the arrays, and would draw one random number for all of a batch."""
+    if not any(cls.__module__.startswith("numpyro.") for cls in type(law).__mro__):
+        return law
+    from numpyro.distributions.batch_util import promote_batch_shape
+
+    return promote_batch_shape(law)

@@ -61,7 +61,7 @@ class OwnSample(Sample):
         model = self.model
         if not parametric:
             return model._replace(weighting=model.weighting.resampled(key, model.counts()))
-        drawn = jnp.where(self.fitted.row_by_row, stored(model.on_each_row(self.fitted.point).sample(key)), jnp.inf)
+        drawn = jnp.where(self.fitted.row_by_row, stored(model.draw(self.fitted.point, key)), jnp.inf)
         return model._replace(rows=model.rows._replace(x=jnp.where(model.absent(), jnp.nan, drawn)))
 
     def without(self, rows: Array) -> OwnModel:

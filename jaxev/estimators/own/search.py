@@ -13,7 +13,7 @@ from jaxev.models import Censored
 from jaxev.models.own import OwnModel
 from jaxev.models.status import Status, first_that_holds
 from jaxev.numerics.implicit import differentiable, only_if
-from jaxev.numerics.linalg import inverse, quadratic
+from jaxev.numerics.linalg import flatness, inverse, quadratic
 from jaxev.numerics.minimize import Minimum, minimize, unsolved
 from jaxev.numerics.traced import Program
 from jaxev.numerics.tree import Node, select, static
@@ -130,26 +130,40 @@ def _attempts(model: OwnModel, objective: OwnObjective, start: Array, wanted: Ar
     found = lax.while_loop(unfinished, attempt, (jnp.int32(0), unsolved(objective, start)))[1]
     edge = jnp.where(found.pressure > 0, objective.lower, objective.upper)
     found = found._replace(point=jnp.where(found.held & found.converged, edge, objective.pin(found.point)))
-    converged, lost_hold = _look_further(objective, start, found)
-    return found._replace(converged=converged), jnp.where(converged, 0, _cause(model, start, found, lost_hold))
+    converged, runs_off = _look_further(objective, start, found)
+    return found._replace(converged=converged), jnp.where(converged, 0, _cause(model, objective, found, runs_off))
 
 
 def _look_further(objective: OwnObjective, start: Array, found: Minimum) -> tuple[Array, Array]:
-    """Whether it has converged after all, and whether a parameter is on its way to infinity.
+    """Whether it has converged after all, and whether a parameter is on its way to infinity or into a pole.
 
-    Far out, rounding in the derivatives can mimic a maximum, but a true one is as round as its Hessian says. And a
-    parameter that has lost its hold on the likelihood is on that way only if it can go as far again.
+    One more value, further along, tells those from their lookalikes. Rounding in the derivatives can mimic a maximum
+    far out, but a true one is as round as its Hessian says. A parameter that has lost its hold on the likelihood may
+    only be between two kinks, unless it can go as far again. One that has shrunk to nothing may be on a lasso's kink,
+    unless the likelihood still rises. And the search also creeps along a ridge that is too narrow for the precision.
     """
-    travel, far = found.point - start, _is_far(start, found) & objective.free()
-    curvature = jnp.abs(jnp.diagonal(found.hessian))
+    travel, far, memory = found.point - start, _is_far(start, found) & objective.free(), found.memory
+    curvature, size = jnp.abs(jnp.diagonal(found.hessian)), jnp.abs(found.point / jnp.where(start == 0, 1, start))
     loose = ~found.held & (jnp.abs(travel) > jnp.maximum(1e-3 * jnp.abs(start), 1e-6)) & (curvature * travel**2 < 1e-6)
-    further = jnp.where(
-        found.converged, jnp.where(far, 0.1 * jnp.sign(travel) / jnp.sqrt(curvature), 0), loose * travel
-    )
+    calm = memory.calm > 0
+    shrunk = ~calm & (size < 1e-12) & (start != 0)
+    on_the_way = jnp.select([shrunk.any(), loose.any()], [-0.999 * shrunk * found.point, loose * travel], 1000 * travel)
+    further = jnp.where(found.converged, jnp.where(far, 0.1 * jnp.sign(travel) / jnp.sqrt(curvature), 0), on_the_way)
     step = objective.pin(found.point + further) - found.point
     rise, expected = objective.value(found.point + step) - found.value, quadratic(found.hessian, step) / 2
     round_ = ~far.any() | (expected < 1e-6) | (jnp.abs(rise / expected - 1) < 0.3)
-    return found.converged & round_, loose.any() & ~(rise > 1e-3)
+    goes_on = ~(rise > 1e-3)
+    creeps = memory.creeping & (~_is_on_ridge(objective, found) | (rise < 1e-3))
+    huge = min(1e100, float(jnp.finfo(rise.dtype).max) / 1e3)
+    overflows = jnp.any(size > 1e12) | jnp.any((curvature > huge) & ~shrunk) | (shrunk.any() & ~(rise > -1e-3))
+    runs_off = jnp.where(calm, creeps | (loose.any() & goes_on), overflows) | jnp.any(far & (goes_on | (curvature > 0)))
+    return found.converged & round_, runs_off
+
+
+def _is_on_ridge(objective: OwnObjective, found: Minimum) -> Array:
+    """Whether the curvature along some combination of the parameters is lost in the rounding of their own."""
+    rounding = flatness(found.point.dtype) * jnp.abs(jnp.diagonal(found.hessian))
+    return jnp.any(objective.free() & ~found.held & (jnp.abs(found.memory.pivots) < rounding))
 
 
 def _is_far(start: Array, found: Minimum) -> Array:
@@ -159,20 +173,17 @@ def _is_far(start: Array, found: Minimum) -> Array:
     return ~found.held & (start != 0) & (travel > 100 * jnp.abs(start)) & (curvature * travel**2 < 10)
 
 
-def _cause(model: OwnModel, start: Array, found: Minimum, lost_hold: Array) -> Array:
-    memory, curvature = found.memory, jnp.abs(jnp.diagonal(found.hessian))
-    calm = memory.calm > 0
-    size = jnp.abs(found.point) / jnp.where(start == 0, 1, jnp.abs(start))
-    ran_off = jnp.any(size > 1e12) | jnp.any((size < 1e-12) & (start != 0)) | jnp.any(curvature > 1e100)
+def _cause(model: OwnModel, objective: OwnObjective, found: Minimum, runs_off: Array) -> Array:
+    memory, calm = found.memory, found.memory.calm > 0
     checks = {Status.START_OUTSIDE_SUPPORT: ~jnp.isfinite(found.value)}
     if model.distribution is not None and isinstance(model.distribution.output, Distribution):
         shape = model.on_each_row(found.point).shape
         checks[Status.SHAPE_TO_MINUS_ONE] = jnp.any(shape < -0.9)
         checks[Status.SHAPE_RAN_AWAY] = ~calm & jnp.any(shape > 2)
     checks |= {
-        Status.MAXIMUM_AT_INFINITY: jnp.where(calm, memory.creeping | lost_hold, ran_off) | _is_far(start, found).any(),
+        Status.MAXIMUM_AT_INFINITY: runs_off,
         Status.SADDLE: calm & memory.saddle,
-        Status.UNIDENTIFIED: calm,
+        Status.UNIDENTIFIED: calm | _is_on_ridge(objective, found),
         Status.OUT_OF_STEPS: found.cut_short,
     }
     return first_that_holds(checks, Status.NO_SMOOTH_MAXIMUM)

@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -11,8 +12,10 @@ from jaxev.inference.inversion.batch import inverted
 from jaxev.inference.inversion.curves import in_units
 from jaxev.inference.inversion.limits import Limits
 from jaxev.inference.question import map_fit
-from jaxev.inference.resampling import RESAMPLES, bootstrap_limits
+from jaxev.inference.refits import Refits
+from jaxev.inference.resampling import RESAMPLES, drawn_values
 from jaxev.numerics.batching import insert_axes
+from jaxev.numerics.ranks import spread
 from jaxev.numerics.seeds import Seeds
 
 
@@ -38,13 +41,18 @@ def inversions(sample: Any, targets: Quantity, level: Any) -> Inversions:
         parts.append((own.fitted, inverted(own, targets, level)))
     if methods[0] is sample.method:
         return Inversions(parts, None)
-    arguments = *insert_axes((targets, level), 0, rank), Seeds.fixed(rank)
-    return Inversions(parts, map_fit(_errors, sample, *arguments, fits=RESAMPLES))
+    return Inversions(parts, _Errors(RESAMPLES).run(sample, Seeds.fixed(rank), insert_axes(targets, 0, rank)))
 
 
 def _refitted(sample: Sample) -> Any:
     return sample.refit(sample.model, None).fitted
 
 
-def _errors(sample: Sample, targets: Quantity, level: Array, seeds: Seeds) -> Array:
-    return bootstrap_limits(sample, targets, level, seeds, RESAMPLES, parametric=True, bca=False)[1]
+class _Errors(Refits):
+    """The standard errors of the targets that it is given, by the parametric bootstrap."""
+
+    def one(self, sample: Sample, seeds: Seeds, given: Quantity, case: Array) -> Array:
+        return drawn_values(sample, given, seeds.wrap(case), parametric=True)
+
+    def finish(self, sample: Sample, seeds: Seeds, given: Quantity, kept: Array) -> Array:
+        return jax.vmap(lambda x: spread(x, 1))(kept.T)

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 from jax import lax
 
+from jaxev.distributions.pairing import Dimensions, in_order_of
 from jaxev.models.covariates import gather, name_collinear
 from jaxev.models.inputs import Axis, along_batch, axes_of, by_name, is_record, record_axes
 from jaxev.models.intake import observations
 from jaxev.models.observations import Values
+from jaxev.models.tabular import dimensions, keys_of
 from jaxev.numerics.batching import on_host
 from jaxev.numerics.tree import is_traced, namespace, require
 from jaxev.wording import kept_quiet, listed, option, spans
@@ -84,10 +86,16 @@ def climate_of(given: Any, names: tuple[str, ...], axes: tuple[Axis, ...], what:
     """The covariates in one climate, (..., k)."""
     if len(names) == 1:
         value = along_batch(given, axes, what)[..., None]
-    elif (value := by_name(given, names, what)).shape[-1:] != (len(names),):
+    elif (value := by_name(in_order_of(given, _batch(axes), what, columns=True), names, what)).shape[-1:] != (
+        len(names),
+    ):
         raise ValueError(f"there are {len(names)} covariates, so {what} needs shape (..., {len(names)})")
     require(np.isfinite, value, f"{what} must be a finite value of the covariate")
     return value
+
+
+def _batch(axes: tuple[Axis, ...]) -> Dimensions:
+    return dimensions(keys_of(axes, len(axes) - 1), len(axes) - 1)
 
 
 def beyond_reach(covariate: Any, data: Values, *climates: Any) -> np.ndarray:
