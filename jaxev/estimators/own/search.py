@@ -131,7 +131,9 @@ def _attempts(model: OwnModel, objective: OwnObjective, start: Array, wanted: Ar
     edge = jnp.where(found.pressure > 0, objective.lower, objective.upper)
     found = found._replace(point=jnp.where(found.held & found.converged, edge, objective.pin(found.point)))
     converged, runs_off = _look_further(objective, start, found)
-    return found._replace(converged=converged), jnp.where(converged, 0, _cause(model, objective, found, runs_off))
+    return found._replace(converged=converged), jnp.where(
+        converged, 0, _cause(model, objective, start, found, runs_off)
+    )
 
 
 def _look_further(objective: OwnObjective, start: Array, found: Minimum) -> tuple[Array, Array]:
@@ -173,8 +175,9 @@ def _is_far(start: Array, found: Minimum) -> Array:
     return ~found.held & (start != 0) & (travel > 100 * jnp.abs(start)) & (curvature * travel**2 < 10)
 
 
-def _cause(model: OwnModel, objective: OwnObjective, found: Minimum, runs_off: Array) -> Array:
+def _cause(model: OwnModel, objective: OwnObjective, start: Array, found: Minimum, runs_off: Array) -> Array:
     memory, calm = found.memory, found.memory.calm > 0
+    vanished = jnp.any(jnp.abs(found.point) < 1e-6 * jnp.abs(start))  # as on a lasso's kink
     checks = {Status.START_OUTSIDE_SUPPORT: ~jnp.isfinite(found.value)}
     if model.distribution is not None and isinstance(model.distribution.output, Distribution):
         shape = model.on_each_row(found.point).shape
@@ -183,7 +186,7 @@ def _cause(model: OwnModel, objective: OwnObjective, found: Minimum, runs_off: A
     checks |= {
         Status.MAXIMUM_AT_INFINITY: runs_off,
         Status.SADDLE: calm & memory.saddle,
-        Status.UNIDENTIFIED: calm | _is_on_ridge(objective, found),
+        Status.UNIDENTIFIED: calm | (_is_on_ridge(objective, found) & ~vanished),
         Status.OUT_OF_STEPS: found.cut_short,
     }
     return first_that_holds(checks, Status.NO_SMOOTH_MAXIMUM)
