@@ -32,7 +32,7 @@ _USUAL_MODES = {
     "numpy_dtype_promotion": "standard",
     "numpy_rank_promotion": "allow",
 }
-_generation = jax.make_user_context(None)  # so that JAX does not answer with what it traced of earlier code
+_code = jax.make_user_context(None)  # so that JAX does not answer with what it traced of earlier code
 
 
 def _setting(name: str) -> Any:
@@ -185,7 +185,7 @@ class Compiled:
         whole.__name__ = "jaxev_stored" if stored else "jaxev"
         types = [jax.ShapeDtypeStruct(a.shape, a.dtype, weak_type=a.weak_type) for a in self._types]
         no_tracebacks = process.in_this_thread("jax_traceback_in_locations_limit", 0)  # XLA is slow with them
-        with following(self._plan), _generation(running.generation()), no_tracebacks:
+        with following(self._plan), _code((running.generation(), running.edition())), no_tracebacks:
             return jax.jit(whole, keep_unused=True).lower(*types)  # so that the text says which arguments it reads
 
 

@@ -46,6 +46,8 @@ _WRAPPERS = {
 _REPLACEABLE = [*map(attrgetter, ("__code__", "__defaults__", "__kwdefaults__"))]
 _MADE_BY_CODE = 1 << 9  # among a class's flags
 
+_numbers = itertools.count()
+
 Digests = dict[str, str]
 
 
@@ -61,9 +63,15 @@ _STARTED = _started()
 
 
 @cache
-def generation(_count: Any = itertools.count()) -> int:  # noqa: B008
-    """Return a number that changes when code is seen to have changed, and with `jax.clear_caches()`."""
-    return next(_count)
+def generation() -> int:
+    """Return a number that changes when a class of a call is seen to have changed, and with `jax.clear_caches()`."""
+    return next(_numbers)
+
+
+@cache
+def edition() -> int:
+    """Return a number that changes when a survey finds that any module has changed."""
+    return next(_numbers)
 
 
 jax.extend.backend.register_backend_cache(generation, "jaxev's programs")
@@ -288,7 +296,7 @@ def survey(thoroughly: bool = True) -> Digests | None:
             if before is None or before.module is not module or not before.holds(thoroughly):
                 _readings[name] = (_OfOurs if name.partition(".")[0] == "jaxev" else _OfALibrary)(name, module)
                 if before and (before.digest is None or before.digest != _readings[name].digest):
-                    generation.cache_clear()
+                    edition.cache_clear()
             found[name] = _readings[name].digest
     return None if None in found.values() else found  # type: ignore[return-value]
 

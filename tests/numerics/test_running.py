@@ -111,6 +111,17 @@ def test_a_method_that_is_replaced_counts_at_the_next_call(monkeypatch):
     assert median() == pytest.approx(0.5)
 
 
+@pytest.mark.slow
+def test_a_function_that_is_replaced_counts_once_jaxs_caches_are_cleared(monkeypatch):
+    assert jaxev.Gumbel(0, 1).cdf(1.0) == pytest.approx(math.exp(-math.exp(-1)))
+    with monkeypatch.context() as patch:
+        patch.setattr(standard, "reduce", lambda x, *parameters: 0 * x)
+        jax.clear_caches()
+        patched = jaxev.Gumbel(0, 1).cdf(1.0)
+    jax.clear_caches()
+    assert (patched, jaxev.Gumbel(0, 1).cdf(1.0)) == pytest.approx((math.exp(-1), math.exp(-math.exp(-1))))
+
+
 @pytest.mark.parametrize(
     "setting",
     [
