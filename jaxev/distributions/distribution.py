@@ -136,6 +136,7 @@ class Distribution(Node):
         """With trailing axes, so that results have the parameters' shape followed by an argument's."""
         return jax.tree.map(lambda a: a.reshape(a.shape + (1,) * ndim), self)
 
+    @kept(1, 2, 3)
     def _moment(self, order: int, formula: Callable[[Array], Array], otherwise: float) -> Array:
         shape = self._elements()[0].shape
         missing = self._law.lacks_moment(order, shape)

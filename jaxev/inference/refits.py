@@ -61,9 +61,20 @@ class Refits:
                 samples = (picked(aligned, batch, index) if batch else aligned for index in np.ndindex(batch))
                 found = on_host([self._in_stages(*own, size * sample.cost()) for own in samples])
                 return to_device(jax.tree.map(lambda *a: np.stack(a).reshape(batch + a[0].shape), *found))
-        return map_fit(self.whole, sample, seeds, given, fits=fits, what=what)
+        return map_fit(_Step(self, "whole"), sample, seeds, given, fits=fits, what=what)
 
     def _in_stages(self, sample: Sample, seeds: Seeds | None, given: Any, cost: int) -> Any:
-        cases = map_samples(self.cases, (sample, seeds), (), self.count)
-        kept = map_samples(self.one, (*insert_axes((sample, seeds, given), 0, 1), cases), (len(cases),), cost)
-        return map_samples(self.finish, (sample, seeds, given, kept), (), self.count)
+        cases = map_samples(_Step(self, "cases"), (sample, seeds), (), self.count)
+        kept = map_samples(_Step(self, "one"), (*insert_axes((sample, seeds, given), 0, 1), cases), (len(cases),), cost)
+        return map_samples(_Step(self, "finish"), (sample, seeds, given, kept), (), self.count)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Step:
+    """A method of a job. Unlike a bound method it equals that of an equal job, and so finds its program again."""
+
+    job: Refits
+    name: str
+
+    def __call__(self, *arguments: Any) -> Any:
+        return getattr(self.job, self.name)(*arguments)

@@ -116,8 +116,6 @@ def classes_in(item: Any) -> Iterator[type]:
             if cls.__module__ != "builtins" or cls.__dictoffset__:
                 yield cls
                 yield from (base for own in vars(cls).values() if isinstance(own, type) for base in own.__mro__[:-1])
-    elif isinstance(item, MethodType):
-        yield from classes_in(item.__self__)
     elif isinstance(item, jax.tree_util.PyTreeDef):
         yield from classes_in((item.node_data(), item.children()))
     elif isinstance(item, tuple | list):

@@ -7,7 +7,7 @@ import pytest
 import jaxev
 from jaxev.inference import bayes, refits
 from jaxev.inference.errors import bootstrap_errors
-from jaxev.numerics import chunks
+from jaxev.numerics import chunks, compilation
 
 X, KEY = 10 + 2 * np.random.default_rng(0).gumbel(size=(2, 30)), jax.random.key(0)
 JOBS = {
@@ -24,6 +24,9 @@ JOBS = {
 def test_refits_in_stages_are_the_same(name, monkeypatch):
     fit = jaxev.fit(X[0] if name == "interval" else X, "gumbel", "lmom")
     whole = jax.tree.leaves(JOBS[name](fit))
+    programs = compilation._compiled.cache_info().misses
+    JOBS[name](fit)
+    assert compilation._compiled.cache_info().misses == programs
     monkeypatch.setattr(refits, "map_fit", None)
     monkeypatch.setattr(refits, "_LONG", 1)
     for found, expected in zip(jax.tree.leaves(JOBS[name](fit)), whole, strict=True):
