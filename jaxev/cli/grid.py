@@ -1,7 +1,11 @@
 """`jaxev grid`."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
-from typing import Annotated, Literal
+from threading import current_thread, main_thread
+from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
@@ -9,8 +13,10 @@ from jaxev.analysis.progress import progress
 from jaxev.cli.choices import Family, Kind
 from jaxev.cli.output import note, print_line
 from jaxev.cli.patterns import matches
+from jaxev.numerics.process import as_here
 from jaxev.numerics.seeds import check_seed
 from jaxev.records.source import expanded
+from jaxev.wording import FitWarning, warn
 
 
 @Parameter(name="*", group="What is fitted")
@@ -121,7 +127,7 @@ def grid(
         raise ValueError("give the input and then the output, as in: jaxev grid rain.nc levels.nc --variable pr")
     check_seed(options.seed)
     inputs, output = [path for word in files[:-1] for path in matches(word)], expanded(files[-1])
-    with progress("Blocks of cells") as update:
+    with progress("Blocks of cells") as update, _warnings_of_workers():
         summary, any_estimate = fit_files(
             inputs,
             output,
@@ -135,3 +141,23 @@ def grid(
     note(f"note: Wrote {output}.")
     print_line(summary)
     return 0 if any_estimate else 1
+
+
+@contextmanager
+def _warnings_of_workers() -> Iterator[None]:
+    """Dask hands these to Python's own machinery, in a thread of its own. Only the main thread may redirect that."""
+    if current_thread() is not main_thread():
+        yield
+        return
+    usual, ours = warnings.showwarning, as_here(warn)
+
+    def show(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, FitWarning):
+            ours(str(message))
+        else:
+            usual(message, category, *place, **more)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", FitWarning)
+        warnings.showwarning = show
+        yield

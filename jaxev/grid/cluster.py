@@ -12,6 +12,7 @@ import dask
 import jax
 from distributed import Client, KilledWorker, LocalCluster, WorkerPlugin
 
+from jaxev.numerics import store
 from jaxev.numerics.tree import whole_number
 from jaxev.wording import option
 
@@ -70,6 +71,7 @@ def _local(workers: int) -> Iterator[Client]:
             dashboard_address="127.0.0.1:0",  # with None, the scheduler's health page would claim port 8787
             scheduler_kwargs={"dashboard": False},
             silence_logs=logging.CRITICAL,
+            env=store.for_workers(),
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):

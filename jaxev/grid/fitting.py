@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Hashable, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -25,6 +24,7 @@ from jaxev.grid.times import dates_of, time_dimension, with_dates
 from jaxev.models.dates import describe
 from jaxev.models.doubts import KIND, about_attributes, about_spacing
 from jaxev.models.inputs import dimension_labels
+from jaxev.numerics.process import Threads
 from jaxev.wording import warn
 
 _BATCHES = 8  # in a block, or else as few as leave the grid this many blocks
@@ -89,7 +89,7 @@ def fit(
     offsets = [np.arange(size) * math.prod(shape[axis + 1 :]) for axis, size in enumerate(shape)]
     if isinstance(values, da.Array) or isinstance(columns, da.Array):
         return labelled(_lazily(da.asarray(values), columns, offsets, recipe), data, dim, recipe)
-    with ThreadPoolExecutor(CPU_COUNT) as threads:
+    with Threads(CPU_COUNT) as threads:
         result = labelled(fit_block(values, columns, *offsets, recipe=recipe, run=threads.map), data, dim, recipe)
     if result["status"].any() or (interval and result["interval_status"].any()):
         warn(summary(result))

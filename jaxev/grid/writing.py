@@ -8,15 +8,18 @@ from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
+import dask
 import h5netcdf
 import h5py
 import numpy as np
 import xarray as xr
 from dask import threaded
 from dask.highlevelgraph import HighLevelGraph
+from dask.system import CPU_COUNT
 from distributed import Client, Future, as_completed
 
 from jaxev.grid.output import require_replaceable
+from jaxev.numerics.process import Threads
 from jaxev.records.atomic import replacing_file
 
 Block = tuple[int, ...]
@@ -57,14 +60,16 @@ def compute_blocks(
     progress(done, len(every))
     if not (blocks := [block for block in every if block not in finished]):
         return
+    threads = Threads(dask.config.get("num_workers", None) or CPU_COUNT)
     try:
         if client is None:
-            threaded.get(*_graph(result, blocks, deliver))
+            threaded.get(*_graph(result, blocks, deliver), pool=threads)
         else:
             _collect(dict(zip(client.get(*_graph(result, blocks, _kept), sync=False), blocks, strict=True)), deliver)
     finally:
         with turn:  # dask's threads outlive an error or an interrupt
             is_open = False
+        threads.shutdown(wait=False, cancel_futures=True)
 
 
 def _graph(result: xr.Dataset, blocks: list[Block], use: Callable[[Block, Values], Any]) -> tuple[Any, list[Any]]:

@@ -5,6 +5,7 @@ import contextvars
 import os
 import sys
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from operator import attrgetter
 from typing import Any, TypeVar
 
@@ -42,6 +43,13 @@ def as_here(function: Callable[..., T]) -> Callable[..., T]:
             return context.copy().run(function, *arguments)
 
     return call
+
+
+class Threads(ThreadPoolExecutor):
+    """A pool whose tasks run as they would in the thread that hands them over."""
+
+    def submit(self, function: Any, /, *arguments: Any) -> Future[Any]:  # type: ignore[override]
+        return super().submit(as_here(function), *arguments)
 
 
 def _backends() -> list[Any]:

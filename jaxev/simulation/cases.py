@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -18,7 +17,7 @@ from jaxev.estimators.penalties import BetaPenalty
 from jaxev.estimators.result import Fit
 from jaxev.numerics.compilation import kept
 from jaxev.numerics.plan import following
-from jaxev.numerics.process import as_here
+from jaxev.numerics.process import Threads
 from jaxev.numerics.seeds import Seeds
 
 _PADDING_BUDGET = 2**23  # values: fitting so many takes about as long as compiling for another length
@@ -101,8 +100,8 @@ class Case:
             with following(plan):
                 return estimator.errors(self, block)
 
-        with ThreadPoolExecutor(_METHODS_AT_ONCE) as threads:
-            found = list(threads.map(as_here(errors), self.estimators))
+        with Threads(_METHODS_AT_ONCE) as threads:
+            found = list(threads.map(errors, self.estimators))
         return [Errors(values[:kept], status[:kept]) for values, status in found]
 
 
