@@ -3,6 +3,7 @@
 `OUT.partial/` holds `state.json`, a checksum in `done/` for each finished block, and the arrays in `draft/`.
 """
 
+import asyncio
 import json
 import os
 import shutil
@@ -16,6 +17,7 @@ import locket
 import numpy as np
 import xarray as xr
 import zarr
+import zarr.core.sync
 from distributed import Client
 
 from jaxev.grid.output import require_replaceable
@@ -137,6 +139,11 @@ def _in_blocks(result: xr.Dataset, shape: Any) -> xr.Dataset:
     return result.assign({name: variable.variable.chunk(blocks) for name, variable in result.data_vars.items()})
 
 
+async def _other_writes() -> None:
+    """Zarr writes several files at once. After one has failed, the rest would make the draft again once it is gone."""
+    await asyncio.gather(*(asyncio.all_tasks() - {asyncio.current_task()}), return_exceptions=True)
+
+
 def _start(folder: Path, result: xr.Dataset, static: xr.Dataset, state: dict[str, Any]) -> None:
     (folder / "state.json").unlink(missing_ok=True)
     for name in ("done", "draft", "previous"):
@@ -144,7 +151,11 @@ def _start(folder: Path, result: xr.Dataset, static: xr.Dataset, state: dict[str
             shutil.rmtree(folder / name)
     (folder / "done").mkdir()
     layout = static.assign({name: variable.variable for name, variable in result.data_vars.items()})
-    layout.to_zarr(folder / "draft", mode="w-", compute=False, zarr_format=2, consolidated=False)
+    try:
+        layout.to_zarr(folder / "draft", mode="w-", compute=False, zarr_format=2, consolidated=False)
+    except OSError:
+        zarr.core.sync.sync(_other_writes())
+        raise
     os.replace(folder / "draft" / ".zgroup", folder / "group")  # without it, nothing opens the draft as a dataset
     (folder / "state.new").write_text(json.dumps(state, indent=2))
     os.replace(folder / "state.new", folder / "state.json")
