@@ -116,7 +116,7 @@ class Reading:
     def with_files(self, files: Sequence[str]) -> tuple["Reading", list[str]]:
         """In `--by basin number FILE`, the flag takes the file too. That is given back, and patterns are expanded."""
         reading, found = self, list(files)
-        several = [name for name in ("by", "time", "where", "missing", "exclude") if len(getattr(self, name)) > 1]
+        several = [name for name in ("by", "time", "where", "exclude") if len(getattr(self, name)) > 1]
         for name in several:
             words = getattr(self, name)
             start = next((i for i in range(1, len(words)) if _is_file(words[i])), len(words))

@@ -68,6 +68,10 @@ def test_a_flag_of_several_words_gives_back_the_file(run, floods, command):
     assert "cannot read 'absent'" in run(f"{command} --by basin absent").err
 
 
+def test_marks_for_a_missing_value_are_not_taken_for_files(run, floods):
+    assert run("read floods.csv --missing x - * ?").code == 0
+
+
 def test_one_of_several_files_is_excluded_by_its_name(run, floods):
     for name, shift in (("avon", 0), ("tay", 5), ("spey", -30)):
         floods.assign(year=floods["year"] + shift, site=name).to_csv(f"{name}.csv", index=False)
