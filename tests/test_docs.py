@@ -25,7 +25,7 @@ MODULES = [
 
 
 # Their examples compile programs that no quick test shares.
-SLOW = re.compile(r"attribution|smooth-trends|report\.trends|idf|rainfall|bayes")
+SLOW = re.compile(r"attribution|differentiation|own-likelihood|smooth-trends|report\.trends|idf|rainfall|bayes")
 
 
 def marked(cases):

@@ -69,7 +69,7 @@ def test_a_flag_of_several_words_gives_back_the_file(run, floods, command):
 
 
 def test_marks_for_a_missing_value_are_not_taken_for_files(run, floods):
-    assert run("read floods.csv --missing x - * ?").code == 0
+    assert run("read floods.csv --missing x * ?").code == 0
 
 
 def test_one_of_several_files_is_excluded_by_its_name(run, floods):

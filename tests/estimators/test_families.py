@@ -138,6 +138,7 @@ def test_the_test_of_fit_is_on_the_values_and_simulates_them():
     assert found.p_values.ks > 0.05 and found.n_failed == 0
 
 
+@pytest.mark.slow
 def test_a_study_and_a_grid():
     study = jaxev.simulate(jaxev.GLO(10, 2, 0.15), 60, "lmom", 200, jax.random.key(0)).to_frame().set_index("quantity")
     assert set(study["family"]) == {"glo"} and np.all(np.abs(study["bias"]) < 0.3 * study["sd"])

@@ -93,6 +93,7 @@ def test_posterior_matches_quadrature():
     assert draws.divergences == 0
 
 
+@pytest.mark.slow
 def test_pooling_recovers_a_prior_and_beats_gml_far_from_its_mean():
     shapes = np.random.default_rng(0).beta(6, 14, (300, 1)) - 0.5  # mean -0.2, sd 0.1
     x = gev(shapes, (300, 50))

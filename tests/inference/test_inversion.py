@@ -33,6 +33,7 @@ def all_misses(fit, shape, levels, sign=1):
 
 @pytest.mark.parametrize(("method", "sign"), [("lmom", 1), ("tl01", -1)])
 @pytest.mark.parametrize("shape", [-0.13, 0.31])
+@pytest.mark.slow
 def test_each_side_misses_as_often_as_it_should(method, sign, shape):
     fit = jaxev.fit(sign * gev(shape, (20_000, 27)), method=method, minima=sign < 0)
     found = all_misses(fit, shape, stats.genextreme.isf(1 / PERIODS, -shape, 10, 2), sign)

@@ -69,6 +69,7 @@ def test_copies_within_a_group_add_nothing():
     np.testing.assert_allclose(answers(3), answers(1), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_profiles_and_tests_are_adjusted_by_the_inflation_of_the_variance():
     x, start = gev() + TIME, GEV_START | {"slope": 0.0}
     naive, fit = (jaxev.fit(x, covariates={"loc": TIME}, groups=groups) for groups in (None, GROUPS))

@@ -94,6 +94,7 @@ def test_jaxs_own_cache_gets_no_second_copy(folder, tmp_path, monkeypatch):
     assert "cumsum" in names and "jaxev" not in names
 
 
+@pytest.mark.slow
 def test_a_users_edits_count_in_a_later_process(folder):
     code = """
 from jaxev.estimators.method import DirectMethod
