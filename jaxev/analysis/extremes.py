@@ -127,10 +127,9 @@ def _around(history: History, record: Record, out: np.ndarray) -> History:
     periods = list(history.periods)
     for year in record.years[out].astype(int).tolist() if periods and record.years is not None else ():
         if year not in history.floods:
-            halves = ((a, min(b, year - 1), level, max(a, year + 1), b) for a, b, level in periods)
-            periods = [
-                own for a, b, level, c, d in halves for own in ((a, b, level), (c, d, level)) if own[0] <= own[1]
-            ]
+            before = [(first, min(last, year - 1), level) for first, last, level in periods if first < year]
+            after = [(max(first, year + 1), last, level) for first, last, level in periods if last > year]
+            periods = before + after
     return replace(history, periods=periods)
 
 

@@ -13,6 +13,7 @@ from jaxev.analysis.progress import progress
 from jaxev.analysis.results import Level
 from jaxev.analysis.sites import Network
 from jaxev.analysis.subject import definition
+from jaxev.analysis.text import period_of_record
 from jaxev.distributions import FAMILIES, Law
 from jaxev.inference import Interval
 from jaxev.inference.ratios import WITH_CURVES
@@ -30,7 +31,7 @@ class RegionalAnalysis:
     name: str
     units: str
     what: str
-    period: str  # of the record, such as "1950 to 2020"; empty if the years are not known
+    period: str  # of the record, as it ends a heading
     region: Region
     chosen: bool  # the family was the user's choice
     level: float
@@ -50,7 +51,7 @@ class RegionalAnalysis:
     def description(self) -> str:
         used = np.asarray(self.region.status) == 0
         size = f"{np.asarray(self.region.n_obs)[used].sum():,} {self.what} at {counted(used.sum(), 'site')}"
-        size += f", {self.period}" * bool(self.period)
+        size += self.period
         return f"Regional L-moment analysis: {size}" + (f" [{self.units}]" if self.units else "")
 
     @property
@@ -126,7 +127,7 @@ def analyse_region(
         name=name,
         units=source.units if isinstance(source, Record) else "",
         what=what,
-        period=_period(source, np.asarray(region.status) == 0) if isinstance(source, Record) else "",
+        period=period_of_record(_years(source, np.asarray(region.status) == 0)),
         region=region,
         chosen=family is not None,
         growth=growth,
@@ -137,9 +138,10 @@ def analyse_region(
     )
 
 
-def _period(record: Record, used: np.ndarray) -> str:
-    years = np.empty(0) if record.years is None else record.years[used[:, None] & ~record.historic]
-    return f"{years.min():.0f} to {years.max():.0f}" if (years := years[~np.isnan(years)]).size else ""
+def _years(source: Record | pd.DataFrame, used: np.ndarray) -> np.ndarray:
+    if not isinstance(source, Record) or source.years is None:
+        return np.empty(0)
+    return source.years[used[:, None] & ~source.historic]
 
 
 def _one_sided(growth: list[Level], sites: list[list[Level]]) -> Iterator[str]:

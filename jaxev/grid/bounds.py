@@ -27,7 +27,7 @@ def starts_in(dataset: xr.Dataset, dim: Hashable) -> np.ndarray | None:
 
 
 def without_bounds(data: xr.DataArray, dim: Hashable, times: np.ndarray | None = None) -> xr.DataArray:
-    """With a time axis that no longer refers to bounds, and has any new `times`."""
+    """Return the data with a time axis that names no bounds, and that has the `times` if they are given."""
     if times is None and "bounds" not in data[dim].attrs:
         return data
     attrs = {name: value for name, value in data[dim].attrs.items() if name != "bounds"}

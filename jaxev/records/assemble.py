@@ -125,7 +125,8 @@ def _drop_flagged(rows: Rows, notes: list[str]) -> np.ndarray | None:
     """Returns the times of the values that it drops."""
     if rows.flags is None or not (doubted := (rows.flags != "") & ~np.isnan(rows.values)).any():
         return None
-    notes.append("Read {} as missing:{}.".format(*count_flags(rows.flags[doubted]).split(":", 1)))
+    count, each = count_flags(rows.flags[doubted])
+    notes.append(f"Read {count} as missing: {each}.")
     rows.values[doubted], rows.flags[doubted] = np.nan, ""
     return None if rows.times is None else rows.times[doubted & ~np.isnat(rows.times)]
 

@@ -65,7 +65,8 @@ def restated(record: Record, minima: bool = False) -> Record:
 
 def about_values(record: Record, minima: bool = False) -> Iterator[Note]:
     if record.flags is not None and (doubted := (record.flags != "") & ~np.isnan(record.values)).any():
-        kept = f"Kept {count_flags(record.flags[doubted])}. {option('drop_flagged', True)} drops them."
+        count, each = count_flags(record.flags[doubted])
+        kept = f"Kept {count}: {each}. {option('drop_flagged', True)} drops them."
         yield Note(kept).about(FLAGS)
     if record.kind in ("maxima", "minima"):
         yield from flagged_extremes(record, "minima" * minima)
@@ -75,9 +76,10 @@ def about_values(record: Record, minima: bool = False) -> Iterator[Note]:
             yield from (note.of(name) for note in historic_left_out(own, _in_a_period(own)))
 
 
-def count_flags(flags: np.ndarray) -> str:
-    counts = listed(f"{count:,} {flag}" for flag, count in Counter(flags.tolist()).most_common())
-    return f"{counted(len(flags), 'flagged value')}: {counts}"
+def count_flags(flags: np.ndarray) -> tuple[str, str]:
+    """How many values are flagged, and how many have each flag, in words."""
+    each = listed(f"{count:,} {flag}" for flag, count in Counter(flags.tolist()).most_common())
+    return counted(len(flags), "flagged value"), each
 
 
 def flagged_extremes(record: Record, what: str = "") -> Iterator[Note]:
@@ -111,11 +113,13 @@ def _about_flags(record: Record, flags: np.ndarray, what: str) -> Note:
 
 def has_code(record: Record, codes: Iterable[str]) -> np.ndarray:
     """Whether each value has any of these USGS codes."""
+    return np.zeros(record.values.shape, bool) if record._codes is None else among(record._codes, codes)
+
+
+def among(listings: np.ndarray, codes: Iterable[str]) -> np.ndarray:
+    """Whether each listing, of codes with spaces between them, has any of these."""
     wanted = set(codes)
-    if record._codes is None:
-        return np.zeros(record.values.shape, bool)
-    found = [not wanted.isdisjoint(own.split()) for own in record._codes.ravel()]
-    return np.array(found, bool).reshape(record.values.shape)
+    return np.array([not wanted.isdisjoint(own.split()) for own in listings.ravel()], bool).reshape(listings.shape)
 
 
 def coded_years(record: Record, meanings: dict[str, str]) -> str:

@@ -10,6 +10,7 @@ from jaxev.records.agencies.historic import perception_periods
 from jaxev.records.assemble import assemble
 from jaxev.records.options import Options
 from jaxev.records.record import Record, named_roles
+from jaxev.records.remarks import among
 from jaxev.records.rows import Rows
 from jaxev.records.tables.cells import Cells
 from jaxev.records.tables.codes import mask_codes
@@ -163,10 +164,6 @@ def _codes_in(cell: str) -> list[str]:
     return [] if is_missing(cell) else re.findall(r"B[dm]|[0-9A-Z]", cell.removesuffix(".0"))
 
 
-def _among(codes: np.ndarray, wanted: str) -> np.ndarray:
-    return np.array([not set(wanted).isdisjoint(own.split()) for own in codes], bool)
-
-
 def _place(rows: Rows, sites: Cells | None, options: Options) -> str:
     """Give the rows their stations if there are several, and return a name for the record."""
     if sites is None:
@@ -191,14 +188,14 @@ def _peaks(table: dict[str, Cells], options: Options, notes: list[str]) -> Recor
     own_codes, doubts = (
         (codes, np.full(count, "", object)) if discharge else _highest_stages(table, values, options, notes)
     )
-    censored[_among(own_codes, "4")] = -1
-    censored[_among(codes, "8") & discharge] = 1
+    censored[among(own_codes, "4")] = -1
+    censored[among(codes, "8") & discharge] = 1
     for code, meaning in (_DOUBTFUL_CODES if discharge else _STAGE_CODES).items():
-        doubts[_among(own_codes, code)] = f"{'code' if discharge else 'stage code'} {code}, {meaning}"
+        doubts[among(own_codes, code)] = f"{'code' if discharge else 'stage code'} {code}, {meaning}"
     if not discharge:
-        doubts[_among(codes, "3")] = f"code 3, {_DOUBTFUL_CODES['3']}"
+        doubts[among(codes, "3")] = f"code 3, {_DOUBTFUL_CODES['3']}"
     times, years = _peak_dates(table["peak_dt"], options, notes)
-    rows = Rows(values, cells.lines, times, years, censored, _among(codes, "7O"), flags=doubts, codes=codes)
+    rows = Rows(values, cells.lines, times, years, censored, among(codes, "7O"), flags=doubts, codes=codes)
     name = _place(rows, table.get("site_no"), options)
     mask_codes(rows, cells.name, notes, declared=True)
     notes.append(f"USGS annual peaks, in {Blocks(_OCTOBER)}.")
@@ -219,7 +216,7 @@ def _highest_stages(
     count, blank = len(stages), Cells.of("", [""] * len(stages), table["gage_ht"].lines)
     highest = parse_numbers(table.get("ag_gage_ht", blank), options.decimal or ".", options.missing)[0]
     codes = _codes(table.get("gage_ht_cd"), count)
-    lower = _among(codes, "2")
+    lower = among(codes, "2")
     swapped = lower & ~np.isnan(highest)
     stages[swapped] = highest[swapped]
     if swapped.any():
