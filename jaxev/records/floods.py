@@ -92,12 +92,13 @@ class FloodYears(Node):
                 )
 
 
+def log_ways(total: int, part: int) -> float:
+    """The logarithm of the binomial coefficient."""
+    return math.lgamma(total + 1) - math.lgamma(part + 1) - math.lgamma(total - part + 1)
+
+
 def _fisher(k: int, n: int, j: int, m: int) -> float:
     """The lesser tail of Fisher's exact test, for k of n against j of m."""
-
-    def log_ways(total: int, part: int) -> float:
-        return math.lgamma(total + 1) - math.lgamma(part + 1) - math.lgamma(total - part + 1)
-
     possible = range(max(0, k + j - n), min(m, k + j) + 1)
     chances = {i: math.exp(log_ways(m, i) + log_ways(n, k + j - i) - log_ways(n + m, k + j)) for i in possible}
     return min(sum(chance for i, chance in chances.items() if side * i <= side * j) for side in (-1, 1))

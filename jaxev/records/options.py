@@ -56,10 +56,6 @@ class Options:
 
 
 def _several(given: str | int | Sequence[str | int] | None) -> tuple[str | int, ...]:
-    return (
-        ()
-        if given is None
-        else tuple(given)
-        if isinstance(given, Iterable) and not isinstance(given, str)
-        else (given,)
-    )
+    if given is None:
+        return ()
+    return tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,)

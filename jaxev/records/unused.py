@@ -5,11 +5,12 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from math import lgamma, log
+from math import log
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxev.records.floods import log_ways
 from jaxev.records.remarks import STAMPS
 from jaxev.records.rows import Rows
 from jaxev.records.tables.cells import SEPARATOR, Cells
@@ -92,18 +93,18 @@ class Unused:
         for column, codes, labels in Unused(columns)._labels(rows.lines[known]):
             counts = np.bincount(codes, minlength=len(labels))
             usual = values[codes == counts.argmax()]
-            beyond = np.bincount(codes[(values < usual.min()) | (values > usual.max())], minlength=len(labels))
             low, high = usual.min(), usual.max()
+            beyond = np.bincount(codes[(values < low) | (values > high)], minlength=len(labels))
             for code in np.flatnonzero((2 * beyond > counts) & (low < high)):
                 own, label = values[codes == code], labels[counts.argmax()]
                 # Classes such as "minor" and "major" lie beyond one another too, but they adjoin. A dry day's is 0.
                 middle = np.median(own)
                 far = abs(middle - (low + high) / 2) > high - low or 0 < middle < low / 2
-                if far and own.any() and _log_ways(len(usual) + beyond[code], beyond[code]) > log(1000):
+                if far and own.any() and log_ways(len(usual) + beyond[code], beyond[code]) > log(1000):
                     yield Caution(
                         f"Marked rows: column {quoted(column.name)} was not used, but the {counted(len(own), 'row')}"
                         f" with {quoted(labels[code])} there ({own.min():g} to {own.max():g}) lie beyond those with"
-                        f" {quoted(label)} ({usual.min():g} to {usual.max():g}). If they are faults or another"
+                        f" {quoted(label)} ({low:g} to {high:g}). If they are faults or another"
                         f" quantity, pass {advice(column.name, label)}."
                     )
                     break
@@ -141,7 +142,3 @@ def _has_few_labels(column: Cells) -> bool:
 def _is_usual_at(column: Cells, lines: np.ndarray) -> bool:
     usual = Counter(column.blocks[0].split(SEPARATOR)).most_common(1)[0][0]
     return all(column.cell(row) == usual for row in np.searchsorted(column.lines, lines))
-
-
-def _log_ways(total: int, part: int) -> float:
-    return lgamma(total + 1) - lgamma(part + 1) - lgamma(total - part + 1)

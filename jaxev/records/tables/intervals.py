@@ -50,14 +50,15 @@ def read_intervals(columns: Sequence[Cells], delimiter: str, options: Options, n
         if bounds.any():
             raise cells.error(int(np.argmax(bounds != 0)), "is a bound already; give the number alone")
     site = next((named[name] for name in _SITES if name in named), None)
-    site = site if options.by is None else station_column(columns, options)[0]
+    chosen, by = station_column(columns, options)
+    site = site if options.by is None else chosen
     notes += () if site is None else about_look_alikes(dict.fromkeys(site), site.name)
     lines = columns[0].lines
     record = _record(
         table, None if site is None else list(site), lambda row: f"line {lines[row]}", notes, options.by is not None
     )
     roles = {column: "flow intervals" for name, column in named.items() if name in COLUMNS}
-    roles |= dict.fromkeys(station_column(columns, options)[1] or filter(None, [site]), "station")
+    roles |= dict.fromkeys(by or filter(None, [site]), "station")
     described = tuple((column.name, roles.get(column, "not used")) for column in columns)
     record = options.choice.applied(replace(record, units=named["lower"].units, _roles=described))
     notes += record.notes
